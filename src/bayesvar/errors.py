@@ -1,0 +1,73 @@
+"""The errors and warnings that users can catch or filter."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from numbers import Real
+from pathlib import Path
+from types import FrameType
+
+
+class InputError(ValueError):
+    """Data or options that cannot be used. The message names the cause and the fix."""
+
+
+class BayesvarWarning(UserWarning):
+    """The base of every warning that bayesvar gives."""
+
+
+class DataWarning(BayesvarWarning):
+    """The data can be used, but something in them looks wrong."""
+
+
+class FewHitsWarning(BayesvarWarning):
+    """The training data hold too few tail days to pin down the quantile."""
+
+
+class ConvergenceWarning(BayesvarWarning):
+    """An estimate failed its checks, so its numbers should not be trusted."""
+
+
+class UndefinedTestWarning(BayesvarWarning):
+    """A test statistic does not exist for these forecasts, and is reported as NaN."""
+
+
+def warn(message: str, category: type[BayesvarWarning]) -> None:
+    """Give a warning that points at the user's line, however deep the package is."""
+    package = Path(__file__).parent
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def check_choice(what: str, value: object, choices: Iterable[str]) -> str:
+    """Return `value` if it is one of `choices`; otherwise suggest the nearest."""
+    known = list(choices)
+    if isinstance(value, str) and value in known:
+        return value
+    nearest = difflib.get_close_matches(str(value).lower(), known, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def check_alpha(alpha: object) -> float:
+    """Return `alpha` as a tail probability, with a hint if it is a confidence level."""
+    if isinstance(alpha, bool) or not isinstance(alpha, Real):
+        raise InputError(f"alpha must be one number, such as 0.01 for 99% VaR; got {alpha!r}.")
+    value = float(alpha)
+    if 0 < value < 0.5:
+        return value
+    if 0.5 < value < 1:
+        hint = f"For {100 * value:g}% VaR use alpha={1 - value:.6g}."
+    elif 50 < value < 100:
+        hint = f"For {value:g}% VaR use alpha={1 - value / 100:.6g}."
+    elif 1 <= value < 50:
+        hint = f"For a {value:g}% tail use alpha={value / 100:.6g}."
+    else:
+        hint = "For 99% VaR use alpha=0.01."
+    raise InputError(
+        f"alpha is the tail probability, above 0 and below 0.5; got {value:g}. {hint}"
+    )
