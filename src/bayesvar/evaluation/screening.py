@@ -1,0 +1,152 @@
+"""Notice forecasts that would be scored without complaint, and wrongly.
+
+What cannot be right is an error. What is only unlikely is a warning.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.evaluation.figures import Floats, find_hits
+
+MIN_DAYS = 20  # fewer say too little about the size and shape of the returns
+UNITS_FACTOR = 15  # beyond a bad model's error, and well short of percent against fractions
+LEAK_CORRELATION = 0.45  # honest forecasts are near 0; GARCH dated a day early is near 1
+LEAK_ERRORS = 5  # standard errors of that correlation, so that short samples raise no alarm
+
+
+def describe_days(labels: pd.Index) -> str:
+    """Such as '3 days (the first is 2020-01-06)'."""
+    if len(labels) == 1:
+        return f"1 day ({_label(labels[0])})"
+    return f"{len(labels)} days (the first is {_label(labels[0])})"
+
+
+def describe_span(labels: pd.Index) -> str:
+    """Such as '2020-01-06 to 2020-12-31'."""
+    return f"{_label(labels[0])} to {_label(labels[-1])}"
+
+
+def _label(label: object) -> str:
+    return str(label).removesuffix(" 00:00:00")
+
+
+def screen(days: pd.DataFrame, alpha: float, sign: int, *, has_es: bool) -> None:
+    """Check aligned days, whose `return` is the market's times `sign`."""
+    known = days.dropna(subset="var")
+    if known.empty:
+        raise InputError("var must hold forecasts, but is NaN on every day. Check how it was made.")
+    for name, faulty, fix in (
+        ("returns", ~np.isfinite(known["return"]), "Drop those days."),
+        ("var", np.isinf(known["var"]), "Write NaN for a forecast that failed."),
+        ("es", np.isinf(known["es"]), "Write NaN for a forecast that failed."),
+    ):
+        if faulty.any():
+            where = describe_days(known.index[faulty])
+            raise InputError(f"{name} must be finite, but is not on {where}. {fix}")
+    returns, var = known["return"].to_numpy(), known["var"].to_numpy()
+    _refuse_prices(sign * returns, var)
+    _check_sign(returns, var, known.index)
+    if len(known) >= MIN_DAYS:
+        _check_units(returns, var, alpha)
+        _check_timing(returns, var)
+    if has_es:
+        _check_shortfall(known)
+    if len(known) < len(days):
+        warn(
+            f"var is missing on {describe_days(days.index[days['var'].isna()])} of the "
+            f"{len(days)} with a return. They are left out, not counted as days without a hit. "
+            "If the forecasts failed in a crisis the figures flatter the model; if the dates "
+            "do not line up, mend them.",
+            DataWarning,
+        )
+
+
+def _refuse_prices(returns: Floats, var: Floats) -> None:
+    if returns.size < MIN_DAYS or returns.min() <= 0 or np.median(var) <= 0:
+        return
+    if 0 < np.median(np.abs(np.diff(returns))) < 0.1 * np.median(returns):
+        raise InputError(
+            f"returns look like prices: all are positive ({returns.min():.4g} to "
+            f"{returns.max():.4g}) and each is close to the last. Pass returns, such as "
+            "100 * np.log(prices).diff()."
+        )
+
+
+def _check_sign(returns: Floats, var: Floats, labels: pd.Index) -> None:
+    if np.median(var) < 0 and find_hits(returns, var).mean() > 0.5:
+        raise InputError(
+            f"var must be a positive loss, but looks like a negative quantile: its median is "
+            f"{np.median(var):.4g}. Pass -var (and -es); do not take absolute values."
+        )
+    if np.any(var < 0):
+        warn(
+            f"var is negative on {describe_days(labels[var < 0])}, which forecasts a gain even "
+            "in the tail. It is scored as given: check the model on those days.",
+            DataWarning,
+        )
+
+
+def _check_units(returns: Floats, var: Floats, alpha: float) -> None:
+    typical = float(np.median(var))
+    quantile = float(np.quantile(np.abs(returns), 1 - 2 * alpha))
+    ceiling = UNITS_FACTOR * max(quantile, float(returns.std()))
+    too_small = typical < quantile / UNITS_FACTOR and find_hits(returns, var).mean() > 2 * alpha
+    if typical > 0 and quantile > 0 and (too_small or typical > ceiling):
+        warn(
+            f"var seems to be in other units than the returns: its median is {typical:.4g}, "
+            f"where the returns suggest about {quantile:.4g}. Put both in percent, both in "
+            "fractions or both in money; until then the figures mean nothing.",
+            DataWarning,
+        )
+
+
+def _check_timing(returns: Floats, var: Floats) -> None:
+    """A forecast made before a day cannot move with that day's surprise."""
+    if var.min() <= 0:
+        return
+    change, surprise = var[1:] / var[:-1], returns[1:] / var[1:]
+    correlation = max(
+        _rank_correlation(change, np.abs(surprise)), abs(_rank_correlation(change, surprise))
+    )
+    if correlation > max(LEAK_CORRELATION, LEAK_ERRORS / np.sqrt(change.size)):
+        warn(
+            f"The dates do not seem to line up: var moves with the return of its own day (rank "
+            f"correlation {correlation:.2f}), which a forecast cannot know. If it is dated by "
+            "the day it was made, pass var.shift(1), so that it is dated by the day it is for.",
+            DataWarning,
+        )
+
+
+def _rank_correlation(first: Floats, second: Floats) -> float:
+    if np.ptp(first) == 0 or np.ptp(second) == 0:
+        return 0.0
+    return float(np.corrcoef(pd.Series(first).rank(), pd.Series(second).rank())[0, 1])
+
+
+def _check_shortfall(days: pd.DataFrame) -> None:
+    known = days.dropna(subset="es")
+    if known.empty:
+        return
+    es, var = float(known["es"].median()), float(known["var"].median())
+    if es < 0 < var:
+        raise InputError(f"es must be a positive loss, like var; its median is {es:.4g}. Pass -es.")
+    below = known.index[known["es"] < known["var"] - 1e-6 * known["var"].abs()]
+    if len(below):
+        warn(
+            f"es is below var on {describe_days(below)}, which a mean loss beyond VaR cannot be. "
+            "Check that both have the same level and units, and are not swapped.",
+            DataWarning,
+        )
+    elif var > 0 and es > UNITS_FACTOR * var:
+        warn(
+            f"es seems to be in other units than var: their medians are {es:.4g} and {var:.4g}. "
+            "Put both in the units of the returns.",
+            DataWarning,
+        )
+    if len(known) < len(days):
+        warn(
+            f"es is missing on {describe_days(days.index[days['es'].isna()])} with a VaR. The ES "
+            f"figures cover the other {len(known)}: give es the same dates as var.",
+            DataWarning,
+        )
