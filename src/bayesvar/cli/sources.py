@@ -1,51 +1,218 @@
-"""The flags that say how to read a file, and the loading of a command's DATA."""
+"""The flags that say how to read a file, and the loading of a command's DATA.
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+pandas is imported inside the functions, so that `--help` does not wait for it.
+"""
 
-from cyclopts import Parameter
+import datetime
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+from bayesvar.errors import DataWarning, InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesvar.data.markets import Market
 
-@Parameter(name="*", group="Reading")
+EXAMPLE = "example:"
+_CHOOSING = Group.create_ordered("Choosing the data")
+_FORM = Group.create_ordered("Overriding the reader's guesses")
+_CHOICE = Parameter(group=_CHOOSING, negative=())
+_OVERRIDE = Parameter(group=_FORM)
+
+
+def _refuse_flags(_: object, sources: str | Sequence[str] | None) -> None:
+    for source in [sources] if isinstance(sources, str) else sources or ():
+        if source.startswith("-") and source != "-":
+            raise ValueError(f"{source} is not an option. See --help.")
+
+
+# Annotates a command's DATA, so that a lone "-" is not taken for an option.
+SOURCE = Parameter(allow_leading_hyphen=True, validator=_refuse_flags)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class _FileFlags:
+    start: Annotated[str | None, _CHOICE] = None
+    """First day to use, as YYYY-MM-DD."""
+    end: Annotated[str | None, _CHOICE] = None
+    """Last day to use, as YYYY-MM-DD."""
+    sheet: Annotated[str | None, _CHOICE] = None
+    """Name of the workbook's sheet."""
+    date_column: Annotated[str | None, _OVERRIDE] = None
+    """Column of dates."""
+    series_column: Annotated[str | None, _OVERRIDE] = None
+    """Column that names the markets of a long file."""
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _OVERRIDE] = None
+    """Order of day, month and year."""
+    timezone: Annotated[str | None, _OVERRIDE] = None
+    """The market's zone, such as Asia/Tokyo, for Unix times and times with an offset."""
+    decimal: Annotated[str | None, _OVERRIDE] = None
+    """Decimal mark: a point or a comma."""
+    separator: Annotated[str | None, _OVERRIDE] = None
+    """Character between cells, or tab or space."""
+    encoding: Annotated[str | None, _OVERRIDE] = None
+    """Text encoding, such as cp1252."""
+    header_line: Annotated[int | None, _OVERRIDE] = None
+    """Line of the column names, from 1; 0 for none."""
+    duplicates: Annotated[Literal["error", "first", "last"], _OVERRIDE] = "error"
+    """Which row to keep of a date with different values."""
+
+    def overrides(self) -> dict[str, Any]:
+        """The flags that are the reader's `Overrides`."""
+        names = {field.name for field in fields(_FileFlags)} - {"start", "end", "sheet"}
+        return {name: getattr(self, name) for name in names}
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Reading(_FileFlags):
     """How to read DATA."""
 
-    start: str | None = None
-    end: str | None = None
+    column: Annotated[list[str] | None, _CHOICE] = None
+    """Column of prices or returns, by name or position. Repeat it for several."""
+    series: Annotated[list[str] | None, _CHOICE] = None
+    """Market of a file that has several. Repeat it for several."""
+    all_series: Annotated[bool, _CHOICE] = False
+    """Take every market of a wide or long file."""
+    kind: Annotated[Literal["auto", "prices", "returns"], _OVERRIDE] = "auto"
+    """What the column holds."""
 
 
-@Parameter(name="*", group="Reading")
+@Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class ForecastReading:
+class ForecastReading(_FileFlags):
     """How to read a file of forecasts."""
 
-    start: str | None = None
-    end: str | None = None
+    return_column: Annotated[str | None, _CHOICE] = None
+    """Column of returns."""
+    var_column: Annotated[str | None, _CHOICE] = None
+    """Column of VaR forecasts."""
+    es_column: Annotated[str | None, _CHOICE] = None
+    """Column of expected shortfall forecasts."""
 
 
 def load_markets(sources: list[str], reading: Reading) -> "dict[str, pd.Series]":
-    """Read each source's returns, by market."""
-    found = [load_exog(source, None, "auto", reading) for source in sources]
-    return {str(returns.name): returns.loc[reading.start : reading.end] for returns in found}
+    """The returns of each market by name, with a note on each to standard error."""
+    return {market.name: _announce(market) for market in find_markets(sources, reading)}
+
+
+def find_markets(sources: list[str], reading: Reading) -> "list[Market]":
+    """The markets of all the sources, uniquely named and cut to --start and --end."""
+    from bayesvar.data.markets import with_unique_names
+
+    if sources.count("-") > 1:
+        raise InputError("Standard input can be read only once. Give '-' once.")
+    start, end = _range(reading)
+    found = [market for source in sources for market in _read(source, reading)]
+    markets, empty = [], []
+    for market in with_unique_names(found):
+        kept = _within(market.name, market.returns.index, start, end)
+        if kept.any():
+            eve = market.eve if kept[0] else None
+            markets.append(replace(market, returns=market.returns[kept], eve=eve))
+        else:
+            empty.append(market)
+    if empty and not (markets and reading.all_series):
+        raise _nothing_within(empty[0].name, empty[0].returns.index)
+    for market in empty:
+        warn(f"{market.name}: left out, having no return from --start to --end.", DataWarning)
+    return markets
 
 
 def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "pd.Series":
-    """Read an exogenous series in full."""
-    from bayesvar.data import read_returns
+    """An exogenous series in full. `column` names its column, or its market in a long file.
 
-    if source.startswith("example:"):
-        from bayesvar.data.examples import example
+    The overrides in `reading` describe the main file, so they apply here only if this file
+    cannot be read without them.
+    """
+    from bayesvar.data.files import load
+    from bayesvar.data.opening import naming
 
-        return example(source.removeprefix("example:"))
-    return read_returns(source, column, kind=kind)
+    choice: dict[str, Any] = {"column": None if column is None else [column], "kind": kind}
+    with naming(source):
+        file = source if source.startswith(EXAMPLE) else load(source)
+    try:
+        markets = _read(file, Reading(**choice))
+    except InputError as error:
+        try:
+            markets = _read(file, Reading(**choice, **reading.overrides()))
+        except InputError:
+            raise InputError(f"In the exogenous series, {error}") from None
+    return _announce(markets[0])
 
 
 def load_forecasts(source: str, reading: ForecastReading) -> "pd.DataFrame":
-    """Read somebody else's forecasts."""
+    """A file of forecasts cut to --start and --end, with a note to standard error."""
     from bayesvar.data import read_forecasts
 
-    return read_forecasts(source)
+    start, end = _range(reading)
+    columns = (reading.return_column, reading.var_column, reading.es_column)
+    frame = read_forecasts(source, *columns, reading.sheet, **reading.overrides())
+    kept = _within(source, frame.index, start, end)
+    if not kept.any():
+        raise _nothing_within(source, frame.index)
+    print(printable(frame.attrs["note"]), file=sys.stderr)
+    return frame[kept]
+
+
+def printable(text: str) -> str:
+    """A file's text without the control characters that a terminal would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def _read(source: Any, reading: Reading) -> "list[Market]":
+    from bayesvar.data.markets import Market, read_source
+    from bayesvar.data.options import check_options
+    from bayesvar.data.selection import Request
+
+    options = check_options(reading.overrides(), reading.sheet, reading.kind)
+    if isinstance(source, str) and source.startswith(EXAMPLE):
+        from bayesvar.data.examples import example
+
+        name = source.removeprefix(EXAMPLE)
+        return [Market(name, example(name), "prices")]
+    request = Request(reading.column or (), reading.series or (), reading.all_series)
+    return read_source(source, options, request)
+
+
+def _announce(market: "Market") -> "pd.Series":
+    print(printable(market.note()), file=sys.stderr)
+    return market.deliver()
+
+
+def _range(flags: _FileFlags) -> tuple[str | None, str | None]:
+    def day(flag: str, text: str | None) -> str | None:
+        try:
+            return None if text is None else datetime.date.fromisoformat(text).isoformat()
+        except ValueError:
+            raise InputError(f"{flag} wants a date such as 2024-01-31; got {text!r}.") from None
+
+    start, end = day("--start", flags.start), day("--end", flags.end)
+    if start and end and start > end:
+        raise InputError(f"--start {start} is after --end {end}. Swap them.")
+    return start, end
+
+
+def _within(name: str, index: "pd.Index", start: str | None, end: str | None) -> Any:
+    """A mask of the rows in the range, both ends included."""
+    import numpy as np
+
+    if not (start or end):
+        return np.ones(len(index), bool)
+    if index.dtype.kind != "M":
+        raise InputError(f"--start and --end need dates, and {name} has none. Leave them out.")
+    days = index.to_numpy().astype("datetime64[D]")
+    return (days >= np.datetime64(start or "0001")) & (days <= np.datetime64(end or "9999"))
+
+
+def _nothing_within(name: str, index: "pd.Index") -> InputError:
+    return InputError(
+        f"{name} has no day from --start to --end: "
+        f"it runs from {index.min():%Y-%m-%d} to {index.max():%Y-%m-%d}."
+    )

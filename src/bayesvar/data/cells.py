@@ -1,0 +1,105 @@
+"""What a cell looks like, and operations on whole columns of text.
+
+The patterns here are loose: they find the table. `numbers` and `dates` then read it strictly.
+Arrow runs them in linear time; Python's `re` sees only short cells.
+"""
+
+import datetime
+import math
+import re
+from decimal import Decimal
+from numbers import Integral, Real
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvar.data.vocabulary import entries, missing_marks
+
+LETTER = r"[^\x00-\x40\x5b-\x60\x7b-\x7f]"
+ORDINAL = r"(?:st|nd|rd|th|er)?"
+WEEKDAY = rf"(?:{LETTER}+\.?,? +)"
+DAY_ENDING = rf"(?:[.日일]| ?[гr]\.?)?(?: ?\({LETTER}+\))?"
+CLOCK = r"\d{1,2}:\d\d.*"
+COMPACT_DATE = r"(?:18|19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+_MONTH = rf"(?:de )?{LETTER}{{3,}}"
+_GAP = r"(?:[-/.年月년월] ?| )"
+DAY = (
+    rf"{WEEKDAY}?(?:\d{{1,4}}{_GAP}\d\d?{_GAP}\d{{1,4}}"
+    rf"|\d{{1,4}}{ORDINAL}[-/. ]*{_MONTH}[-/., ]*(?:de )?\d{{1,4}}"
+    rf"|{_MONTH}[-/. ]*\d\d?{ORDINAL}[-/., ]+\d{{2,4}}){DAY_ENDING}"
+)
+DATE = rf"(?:{DAY}|{COMPACT_DATE}(?:\.0)?)(?:[Tt ,_]+(?:{CLOCK}|\d{{6}}Z?))?"
+CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₪฿￥]|(?:{'|'.join(entries('words', 'currency'))})\.?)"
+NUMBER = (
+    rf"[-+(]?(?:{CURRENCY} ?)?[-+(]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?"
+    rf"(?:%|{CURRENCY})?[-)]?"
+)
+
+_LONGEST_CELL = 80
+_PADDING = " \t\n\f\ufeff\u200b\u200e\u200f'\"="  # spreadsheets protect text as '001 or ="001"
+_LOOKALIKES = {"[\u00a0\u202f\u2009\u3000]": " ", "[\u2212\u2013\u2011]": "-", "\u2019": "'"}
+_DATE, _NUMBER = re.compile(DATE, re.ASCII), re.compile(NUMBER, re.ASCII)
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell looks like a date."""
+    return len(cell) <= _LONGEST_CELL and _DATE.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell looks like a number in some convention."""
+    return len(cell) <= _LONGEST_CELL and _NUMBER.fullmatch(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty or says that it has no value."""
+    return cell.lower() in missing_marks()
+
+
+def flags(mask: pa.Array) -> np.ndarray:
+    """An Arrow mask as a NumPy one."""
+    return mask.to_numpy(zero_copy_only=False)
+
+
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    """Which cells match `pattern` from end to end."""
+    return flags(pc.match_substring_regex(cells, f"^(?:{pattern})$"))
+
+
+def missing(cells: pa.Array) -> np.ndarray:
+    """Which cells have no value."""
+    lower = pc.utf8_lower(cells)
+    marked = pc.is_in(lower, pa.array(missing_marks()))
+    return flags(pc.or_(marked, pc.starts_with(lower, "#n/a ")))
+
+
+def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
+    """The different texts in order of appearance, and each cell's place among them."""
+    encoded = pc.dictionary_encode(cells)
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def tidy(cells: pa.Array) -> pa.Array:
+    """Strip padding, and replace typographic spaces, minus signs and apostrophes."""
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        for pattern, plain in _LOOKALIKES.items():
+            cells = pc.replace_substring_regex(cells, pattern, plain)
+    return pc.utf8_trim(cells, _PADDING)
+
+
+def as_text(value: object) -> str:
+    """A typed cell as text that has only one reading: 1.234 becomes 1234e-3."""
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    if isinstance(value, datetime.date | datetime.time | bool):
+        return str(value)
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Real | Decimal) and math.isfinite(number := float(value)):
+        if number.is_integer():
+            return str(int(number))
+        mantissa, _, exponent = repr(number).partition("e")
+        whole, _, fraction = mantissa.partition(".")
+        return f"{int(whole + fraction)}e{int(exponent or 0) - len(fraction)}"
+    return "" if value is None else str(value)

@@ -1,0 +1,53 @@
+"""Rows of text cells, before it is known which of them form the table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvar.data.cells import flags, tidy
+from bayesvar.data.limits import check_size
+
+ROWS = pa.list_(pa.string())
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything. They may differ in length, so the cells lie end to end."""
+
+    cells: pa.Array
+    starts: np.ndarray
+    widths: np.ndarray
+    lines: np.ndarray
+    separator: str | None  # None in a workbook, whose cells cannot slip sideways
+
+    @classmethod
+    def from_rows(cls, rows: pa.Array, lines: np.ndarray, separator: str | None) -> "Grid":
+        """Build from an Arrow array of lists of text, and each row's line number."""
+        offsets = rows.offsets.to_numpy().astype(np.int64)
+        widths = np.diff(offsets)
+        widest = int(widths.max(initial=0))
+        check_size(rows=len(rows), columns=widest, cells=widest * len(rows))
+        cells = tidy(rows.values)
+        filled = np.concatenate([[0], np.cumsum(flags(pc.not_equal(cells, "")), dtype=np.int32)])
+        kept = np.diff(filled[offsets]) > 0
+        return cls(cells, offsets[:-1][kept], widths[kept], lines[kept], separator)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def row(self, index: int) -> list[str]:
+        """The cells of one row."""
+        return self.cells.slice(self.starts[index], self.widths[index]).to_pylist()
+
+    def block(self, rows: np.ndarray, columns: np.ndarray) -> pa.Array:
+        """The cells of some columns, one column after the other; short rows are padded."""
+        places = (columns[:, None] + self.starts[rows]).ravel()
+        beyond = (columns[:, None] >= self.widths[rows]).ravel()
+        return pc.fill_null(self.cells.take(pa.array(places, mask=beyond)), "")
+
+
+def spread(size: int, most: int = 200) -> np.ndarray:
+    """At most `most` positions, evenly spread, for a look at a long column."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)

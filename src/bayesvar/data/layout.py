@@ -1,0 +1,220 @@
+"""Find the table among titles, other tables and footers: its header rows and its body."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesvar.data.cells import DATE, NUMBER, is_date, is_missing, is_number, matches
+from bayesvar.data.grid import Grid, spread
+from bayesvar.data.options import count, option, quote
+from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, role
+from bayesvar.errors import InputError
+
+_MOST_HEADER_ROWS = 6
+# A run of dated rows this short, or this small a share of the longest, is a summary.
+_SUMMARY_ROWS, _SUMMARY_SHARE = 3, 0.1
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """The column that shows where the data are: one of dates, or else one of numbers."""
+
+    position: int
+    dated: bool
+    marks: np.ndarray  # the rows in which it has a date (or a number)
+
+
+@dataclass
+class Block:
+    """One table, as row numbers of the grid."""
+
+    header: list[int]
+    first: int
+    last: int
+    skipped: list[int] = field(default_factory=list)
+
+    def body(self) -> np.ndarray:
+        """The rows of data."""
+        rows = np.arange(self.first, self.last + 1)
+        return np.delete(rows, np.array(self.skipped, dtype=np.int64) - self.first)
+
+    def __len__(self) -> int:
+        return self.last + 1 - self.first - len(self.skipped)
+
+
+def find_anchor(grid: Grid) -> Anchor | None:
+    """None if the grid has no numbers at all."""
+    if not len(grid):
+        return None
+    rows, columns = spread(len(grid)), np.arange(grid.widths.max())
+    sample = grid.block(rows, columns)
+    dates = matches(sample, DATE).reshape(len(columns), -1)
+    numbers = matches(sample, NUMBER).reshape(len(columns), -1)
+    votes = (dates & (numbers.sum(axis=0) > numbers)).sum(axis=1)
+    # Now and then a volume looks like 20200102.
+    votes[dates.sum(axis=1) < (numbers & ~dates).sum(axis=1) * (dates <= numbers).all(axis=1)] = 0
+    dated = bool(votes.max() >= min(3, max(numbers.any(axis=0).sum() / 2, 1)))
+    position = int((votes if dated else numbers.sum(axis=1)).argmax())
+    cells = grid.block(np.arange(len(grid)), np.array([position]))
+    marks = matches(cells, DATE if dated else NUMBER)
+    return Anchor(position, dated, marks) if marks.any() else None
+
+
+def find_block(grid: Grid, anchor: Anchor, header_line: int | None) -> tuple[Block, list[Block]]:
+    """The table to read, and any others."""
+    rows = _Rows(grid, anchor)
+    marked = np.flatnonzero(anchor.marks)
+    if header_line:
+        marked = marked[grid.lines[marked] > header_line]
+        if header_line not in grid.lines or not len(marked):
+            raise InputError(
+                f"{option('header_line')} wants a line of names with data below it; "
+                f"line {header_line} is not one."
+            )
+    blocks = rows.split(marked)
+    if header_line is None:
+        chosen = _choose(grid, blocks)
+    else:
+        chosen = blocks[0]
+        given = np.flatnonzero(grid.lines == header_line).tolist()
+        below = [row for row in chosen.header if given and row > given[0]]
+        chosen.header = given + below
+        chosen.first = max([chosen.first, *(row + 1 for row in given)])
+    return chosen, [block for block in blocks if block is not chosen]
+
+
+def _choose(grid: Grid, blocks: list[Block]) -> Block:
+    def has_prices(block: Block) -> bool:
+        return any(role(cell) in PRICE_ROLES for row in block.header for cell in grid.row(row))
+
+    longest = max(map(len, blocks))
+    large = [
+        block
+        for block in blocks
+        if len(block) == longest or len(block) > max(_SUMMARY_ROWS, _SUMMARY_SHARE * longest)
+    ]
+    priced = [block for block in large if has_prices(block)]
+    if len(large) > 1 and [len(block) for block in priced] != [longest]:
+        lines = [str(grid.lines[block.header[-1]] if block.header else 0) for block in large[:12]]
+        raise InputError(
+            f"One table is wanted, and there are {count(len(large), 'table')}. "
+            f"Give {option('header_line')} one of: {', '.join(lines)}."
+        )
+    return (priced or large)[0]
+
+
+@dataclass
+class _Rows:
+    """Judges the rows in which the anchor has no date."""
+
+    grid: Grid
+    anchor: Anchor
+
+    def split(self, marked: np.ndarray) -> list[Block]:
+        """Cut the marked rows into tables wherever a new header stands between two of them."""
+        blocks = [self._open(int(marked[0]), 0)]
+        for gap in np.flatnonzero(np.diff(marked) > 1):
+            before, after = int(marked[gap]), int(marked[gap + 1])
+            block = blocks[-1]
+            block.last = before
+            new = self._open(after, before + 1)
+            repeated = self._names(new) == self._names(block) != []
+            if self._starts_table(new, block, repeated):
+                self._close(block, new.header[0])
+                blocks.append(new)
+            else:
+                headers = new.header if repeated else []
+                between = range(before + 1, after)
+                block.skipped += [r for r in between if r in headers or self._is_remark(r)]
+        blocks[-1].last = int(marked[-1])
+        self._close(blocks[-1], len(self.grid))
+        return blocks
+
+    def _open(self, first: int, top: int) -> Block:
+        """The table whose first marked row is `first`, looking no higher than `top`."""
+        start = first
+        while start > top and self._is_data(start - 1):
+            start -= 1
+        header: list[int] = []
+        for row in range(start - 1, max(top, start - _MOST_HEADER_ROWS) - 1, -1):
+            own, others = self._cells(row)
+            if self._is_comment(row) or any(map(is_date, others)):
+                if header:
+                    break
+            elif others or not self.anchor.dated or role(own) in DATE_ROLES:
+                header.insert(0, row)
+            elif header and len(self._cells(header[0])[1]):
+                break
+            elif self.grid.widths[row] == self.grid.widths[first] - 1 == 1:
+                header.insert(0, row)  # one name, over dates and values
+        if not header and start == first - 1 and self._is_codes(start):
+            return Block([start], first, first)
+        return Block(header, start, first)
+
+    def _close(self, block: Block, end: int) -> None:
+        while block.last + 1 < end and self._is_data(block.last + 1):
+            block.last += 1
+
+    def _starts_table(self, new: Block, old: Block, repeated: bool) -> bool:
+        if repeated:  # pages and joined downloads repeat the header, but not the first day
+            return self.anchor.dated and self._cells(new.first)[0] == self._cells(old.first)[0]
+        names = self._names(new)
+        if len(names) < (2 if self.anchor.dated else 1) or any(map(is_number, names)):
+            return False
+        if not self.anchor.dated:  # a word among numbers may be a bad value
+            return not old.header and len(old) <= _SUMMARY_ROWS and any(map(role, names))
+        set_apart = self.grid.lines[new.header[-1]] > self.grid.lines[old.last] + 1
+        return set_apart or any(map(role, names)) or not old.header
+
+    def _names(self, block: Block) -> list[str]:
+        cells = self.grid.row(block.header[-1]) if block.header else []
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def _cells(self, row: int) -> tuple[str, list[str]]:
+        """The anchor's cell, and the other cells that are not empty."""
+        cells = self.grid.row(row)
+        own = cells.pop(self.anchor.position) if self.anchor.position < len(cells) else ""
+        return own, [cell for cell in cells if cell]
+
+    def _is_data(self, row: int) -> bool:
+        """Whether a row at the table's edge belongs to it, though its date is absent or bad."""
+        own, others = self._cells(row)
+        if self._is_comment(row):
+            return False
+        if not self.anchor.dated:
+            blank = is_missing(own) and (bool(own) or any(map(is_number, others)))
+            return (
+                blank or _mostly_digits(own) or (bool(others) and all(map(_mostly_digits, others)))
+            )
+        return any(map(is_number, others)) and (is_missing(own) or _mostly_digits(own))
+
+    def _is_codes(self, row: int) -> bool:
+        """Whether a row is a header of numeric tickers."""
+        own, others = self._cells(row)
+        return not own and all(map(str.isdigit, others))
+
+    def _is_comment(self, row: int) -> bool:
+        own, *others = self.grid.row(row)
+        named = any(map(role, (own, *others))) and any(others)
+        return own.startswith(("# ", "//")) and not named
+
+    def _is_remark(self, row: int) -> bool:
+        """Whether a row inside the table can be passed over without losing data."""
+        own, others = self._cells(row)
+        if self._is_comment(row):
+            return True
+        if not self.anchor.dated or any(map(is_number, others)):
+            return False
+        text = " ".join([own, *others])
+        if re.search(r"\d[-/.]\d\d?[-/.]\d+\s*[,;\t|]\s*\d", text[:200]):
+            raise InputError(
+                f"Line {self.grid.lines[row]} is not split like the others: {quote(text)}. "
+                "Use one separator throughout."
+            )
+        return not _mostly_digits(own)
+
+
+def _mostly_digits(cell: str) -> bool:
+    digits = sum(map(str.isdigit, cell))
+    return digits > sum(map(str.isalpha, cell))

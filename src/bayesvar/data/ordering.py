@@ -1,0 +1,70 @@
+"""Put rows in order of time, with one row for each day."""
+
+import numpy as np
+
+from bayesvar.data.dates import is_monotonic
+from bayesvar.data.options import count, option
+from bayesvar.data.stamps import DAY_SECONDS, Stamps
+from bayesvar.data.table import Fact, Table
+from bayesvar.errors import InputError
+
+
+def sort_rows(rows: np.ndarray, stamps: Stamps) -> tuple[np.ndarray, list[Fact]]:
+    """The rows that have a date, oldest first."""
+    facts = []
+    dated = rows[~np.isnat(stamps.days[rows])]
+    if undated := len(rows) - len(dated):
+        facts.append(Fact("undated", f"dropped {count(undated, 'row')} with no date", True))
+    days = stamps.days[dated]
+    if not is_monotonic(days):
+        facts.append(Fact("order", "sorted rows that were out of order", True))
+    elif len(days) and days[0] > days[-1]:
+        # Reversed first, so that rows of one day also run from early to late.
+        dated = dated[::-1]
+        facts.append(Fact("order", "reversed: the newest row was first"))
+    instants = stamps.days[dated].astype(np.int64) * DAY_SECONDS + stamps.seconds[dated]
+    return dated[np.argsort(instants, kind="stable")], facts
+
+
+def one_row_a_day(
+    table: Table,
+    rows: np.ndarray,
+    values: np.ndarray,
+    stamps: Stamps,
+    duplicates: str,
+    prices: bool,
+) -> tuple[np.ndarray, list[Fact]]:
+    """Which of the sorted rows to keep. `values` has one row for each, and a column or more."""
+    days, seconds = stamps.days[rows], stamps.seconds[rows]
+    again = days[1:] == days[:-1]
+    if not again.any():
+        return np.ones(len(rows), bool), []
+    same = ((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))).all(
+        axis=1
+    )
+    clash = again & ~same
+    intraday = clash & (seconds[1:] != seconds[:-1])
+    if intraday.any() and (duplicates == "error" or not prices):
+        fix = (
+            f"Give {option('duplicates', 'last')} to take each day's last price."
+            if prices
+            else f"Add them up by day first: {option('duplicates')} can pick only among prices."
+        )
+        raise InputError(
+            f"One row a day is wanted, and {days[intraday.argmax()]} has intraday rows. {fix}"
+        )
+    if clash.any() and duplicates == "error":
+        at = int(clash.argmax())
+        first, second = (
+            f"{', '.join(f'{value:.12g}' for value in values[row])} on {table.place(rows[row])}"
+            for row in (at, at + 1)
+        )
+        raise InputError(
+            f"{days[at]} appears twice with different values: {first} and {second}. "
+            f"Give {option('duplicates', 'last')} or 'first', or {option('series_column')} "
+            "if a column tells markets apart."
+        )
+    dropped = count(int(again.sum()), "duplicate row")
+    how = f"kept each day's {duplicates}" if clash.any() else "same date and value"
+    fact = Fact("duplicates", f"dropped {dropped} ({how}; first on {days[again.argmax()]})", True)
+    return np.append(~again, True) if duplicates == "last" else np.append(True, ~again), [fact]

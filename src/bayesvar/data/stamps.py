@@ -1,0 +1,132 @@
+"""Read a column of dates that may carry times and zones, or be counts since an epoch."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvar.data.cells import CLOCK, distinct, matches
+from bayesvar.data.dates import ORDER_NAMES, Cite, read_days
+from bayesvar.data.options import Options, option
+from bayesvar.errors import InputError
+
+DAY_SECONDS = 86_400
+_CLOCK = re.compile(
+    r"(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,:]\d+)?)? ?([ap])?(?:\.?m\.?)? ?"
+    r"(z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)? ?(\(?[a-z/_ ]+\)?)?",
+    re.ASCII | re.IGNORECASE,
+)
+_COUNT = r"-?\d+(?:\.\d*)?(?:[eE][-+]?\d\d?)?"
+# Spreadsheet day numbers from 1927 to 2099. Smaller numbers are more likely to count rows.
+_SERIALS = (10_000, 73_050)
+_SERIAL_OF_1970 = 25_569
+# Unix times from 1973 to 2100. Each finer unit is 1,000 times as large, so they do not overlap.
+_EPOCHS = (1e8, 4.1e9)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """When each row is: its day (NaT if it has none) and the seconds into that day."""
+
+    days: np.ndarray
+    seconds: np.ndarray
+    form: str
+    guessed: bool = False
+
+
+def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
+    """The trading day of each cell. A date with a zone keeps the day that is written."""
+    if counted := read_counts(cells):
+        instants, form = counted
+        days, seconds = _day_and_time(instants)
+        offsets = np.full(len(days), 0.0 if form == "Unix time" else np.nan)
+        guessed = True
+    else:
+        written, clocks = _split_clock(cells)
+        days, order = read_days(written, options.date_order, cite)
+        seconds, offsets = read_clocks(clocks, cite)
+        form, guessed = ORDER_NAMES[order], order != "ymd" and options.date_order is None
+    if options.timezone is None:
+        _check_not_eve(days, seconds, offsets, cite)
+    elif (zoned := ~np.isnan(offsets)).any():
+        instants = days.astype(np.int64) * DAY_SECONDS + seconds
+        utc = pd.DatetimeIndex((instants - offsets)[zoned].astype("datetime64[s]"), tz="UTC")
+        local = utc.tz_convert(options.timezone).tz_localize(None)
+        instants[zoned] = local.to_numpy().astype("datetime64[s]").astype(np.int64)
+        days, seconds = _day_and_time(instants)
+        form += f", in {options.timezone}"
+    return Stamps(days, seconds, form, guessed)
+
+
+def read_counts(cells: pa.Array) -> tuple[np.ndarray, str] | None:
+    """Seconds since 1970, if the cells are Unix times or a spreadsheet's day numbers."""
+    if not matches(cells[:1], _COUNT).all() or not matches(cells, _COUNT).all():
+        return None
+    counts = cells.cast(pa.float64()).to_numpy()
+    if ((counts >= _SERIALS[0]) & (counts <= _SERIALS[1])).all():
+        return np.round((counts - _SERIAL_OF_1970) * DAY_SECONDS).astype(np.int64), "day numbers"
+    sizes = np.abs(counts)
+    if sizes.max() < _EPOCHS[0]:
+        return None
+    units = np.array([1, 1e3, 1e6, 1e9])
+    own = np.searchsorted(_EPOCHS[1] * units, sizes).clip(max=3)
+    # Joined downloads can change the unit on the way, but times near 1970 do not show theirs.
+    each_shows = (sizes / units[own] >= 6 * _EPOCHS[0]).all()
+    seconds = counts / units[own if each_shows else own.max()]
+    if not _EPOCHS[0] <= np.abs(seconds).max() <= _EPOCHS[1]:
+        return None
+    return np.floor(seconds).astype(np.int64), "Unix time"
+
+
+def read_clocks(clocks: pa.Array, cite: Cite) -> tuple[np.ndarray, np.ndarray]:
+    """Seconds since midnight, and the zone's offset in seconds (NaN if none is given)."""
+    texts, which = distinct(clocks)
+    seconds, offsets = np.zeros(len(texts), np.int64), np.full(len(texts), np.nan)
+    for place, text in enumerate(texts):
+        if not text:
+            continue
+        found = _CLOCK.fullmatch(text[:80])
+        if not found or int(found[1]) > 24 or int(found[2]) > 59:
+            row = int((which == place).argmax())
+            raise InputError(f"{cite(row)}, whose time is not like 16:00:00. Mend the cell.")
+        hour, minute, second, half, utc, sign, zone_hours, zone_minutes, _ = found.groups()
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        seconds[place] = 3600 * hours + 60 * int(minute) + int(second or 0)
+        if sign:
+            offsets[place] = int(sign + "1") * (
+                3600 * int(zone_hours) + 60 * int(zone_minutes or 0)
+            )
+        elif utc:
+            offsets[place] = 0
+    return seconds[which], offsets[which]
+
+
+def _day_and_time(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    days, seconds = np.divmod(instants, DAY_SECONDS)
+    return days.astype("datetime64[D]"), seconds
+
+
+def _split_clock(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
+    if matches(cells, r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?").all():
+        raw = cells.cast(pa.binary())
+        day, clock = pc.binary_slice(raw, 0, 10), pc.binary_slice(raw, 11, 1000)
+        return day.cast(pa.string()), clock.cast(pa.string())
+    if not matches(cells, r".*(?::|\d{6}Z?$).*").any() or matches(cells, r"\d{1,8}").all():
+        return cells, pa.repeat("", len(cells))
+    parts = pc.extract_regex(cells, rf"(?s)^(?P<day>.*?)(?:[Tt ,_]+(?P<clock>{CLOCK}|\d{{6}}Z?))?$")
+    return parts.field("day"), parts.field("clock")
+
+
+def _check_not_eve(days: np.ndarray, seconds: np.ndarray, offsets: np.ndarray, cite: Cite) -> None:
+    """Midnight in Tokyo is the day before in UTC, which shows as a week of Sunday to Thursday."""
+    late = (offsets == 0) & (seconds >= 10 * 3600)
+    weekday = (days.astype(np.int64) + 3) % 7
+    sundays = late & (weekday == 6)
+    if sundays.any() and late.sum() >= 5 and not np.isin(weekday[late], (4, 5)).any():
+        raise InputError(
+            f"{cite(int(sundays.argmax()))}, a Sunday in UTC but probably Monday at the market. "
+            f"Give the market's zone, as in {option('timezone', 'Asia/Tokyo')}, or 'UTC'."
+        )

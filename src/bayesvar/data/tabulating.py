@@ -1,0 +1,103 @@
+"""Make a table of a grid: find it, check that its cells line up, and name its columns."""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from bayesvar.data.cells import matches
+from bayesvar.data.grid import Grid, spread
+from bayesvar.data.headers import read_headings
+from bayesvar.data.layout import Anchor, find_anchor, find_block
+from bayesvar.data.options import count, option, quote
+from bayesvar.data.table import Fact, Table, build_columns
+from bayesvar.data.vocabulary import DATE_ROLES, role
+from bayesvar.errors import InputError
+
+
+def tabulate(grid: Grid, header_line: int | None) -> Table:
+    """The one table of data in a grid."""
+    anchor = find_anchor(grid)
+    if anchor is None:
+        if not len(grid):
+            raise InputError("The file is empty: it has only separators.")
+        raise InputError(
+            f"Found no rows of numbers; the file begins {quote(' '.join(grid.row(0)))}. "
+            f"If it has some, check the {option('separator')} and {option('encoding')}."
+        )
+    block, others = find_block(grid, anchor, header_line)
+    body = block.body()
+    levels = [grid.row(row) for row in block.header]
+    if grid.separator is not None:
+        levels = _line_up(grid, body, levels, anchor)
+
+    width = int(grid.widths[body].max())
+    width = max(width, len(levels[-1])) if levels else width
+    headings = read_headings(levels, width, {anchor.position} if anchor.dated else set())
+    columns = build_columns(
+        headings,
+        [partial(grid.block, body, np.array([position])) for position in range(width)],
+        grid.block(body[spread(len(body))], np.arange(width)),
+    )
+    unit = "row" if grid.separator is None else "line"
+    table = Table(columns, grid.lines[body], unit, grid.separator)
+
+    header = ", ".join(str(grid.lines[row]) for row in block.header)
+    where = f"header on {unit} {header}" if header else "no header"
+    extent = f"{where}; data on {unit}s {table.lines[0]} to {table.lines[-1]}"
+    table.facts.append(Fact("table", extent))
+    if outside := len(grid) - len(body) - len(block.header):
+        what = f"skipped {count(outside, unit)} of titles, notes or other tables"
+        table.facts.append(Fact("skipped", what, notable=bool(others or block.skipped)))
+    widths = grid.widths[body]
+    if len(body) > 2 and widths[-1] < widths[:-1].min() and widths[-1] > 1:
+        table.concerns.append(f"the last line ({table.lines[-1]}) is short: is the file cut off?")
+    return table
+
+
+def _line_up(
+    grid: Grid, body: np.ndarray, levels: list[list[str]], anchor: Anchor
+) -> list[list[str]]:
+    """Refuse rows whose cells may stand under the wrong names."""
+    widths = grid.widths[body]
+    usual = int(np.bincount(widths).argmax())
+    named = max(map(len, levels), default=usual)
+    if levels and named == usual - 1 and _lacks_first_name(grid, body, levels[-1], anchor):
+        levels, named = [["", *level] for level in levels], usual
+    bad = (widths > named) & (widths > usual)
+    if usual > named:  # harmless only if every row ends in a separator
+        beyond = grid.block(body, np.arange(named, usual))
+        bad |= ~matches(beyond, "").reshape(usual - named, -1).all(axis=0)
+    elif bad.any() and levels:
+        beyond = grid.block(body[bad], np.arange(named, widths.max()))
+        spilt = ~matches(beyond, "").reshape(-1, bad.sum()).all(axis=0)
+        bad[bad] = spilt | (levels[-1][-1] == "")
+    # Runs of spaces hide an empty cell, and without a header nothing shows which cell is absent.
+    if grid.separator in (" ", "  ") or not levels:
+        bad |= (widths != named) & (widths > 1)
+    if bad.any():
+        row = body[bad.argmax()]
+        raise InputError(
+            f"Line {grid.lines[row]} has {count(int(grid.widths[row]), 'cell')} where "
+            f"{'the header has' if levels else 'most lines have'} {named}: "
+            f"{quote(str(grid.separator).join(grid.row(row)))}. Quote any cell that holds the "
+            f"separator, or check {option('separator')} and {option('header_line')}."
+        )
+    return levels
+
+
+def _lacks_first_name(grid: Grid, body: np.ndarray, names: list[str], anchor: Anchor) -> bool:
+    """Whether the header leaves out the dates or row numbers, as R writes it."""
+    rows = [grid.row(row) for row in body[:20]]
+    if not any(row[-1] for row in rows):
+        return False
+    if [row[0] for row in rows] == [str(number + 1) for number in range(len(rows))]:
+        return True
+    if not anchor.dated or anchor.position or role(names[0]) in DATE_ROLES or not names[0]:
+        return False
+    # An unquoted 1,234.5 or 12,5 also makes every row one cell too long.
+    split_number = re.compile(r"\D{0,3}(\d{1,3},\d{3}(\.\d+)?|\d+(\.\d{3})?,\d{1,6})", re.ASCII)
+    return grid.separator != "," or not any(
+        all(split_number.fullmatch(",".join(row[at : at + 2])[:80]) for row in rows)
+        for at in range(1, len(names))
+    )
