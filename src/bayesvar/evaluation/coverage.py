@@ -18,6 +18,7 @@ from bayesvar.evaluation.figures import (
 )
 
 Counts = Ints | int
+COUNTS_AT_ONCE = 64  # bounds the memory when there are thousands of hits
 
 
 def kupiec(hit: Bools, alpha: float) -> Figures:
@@ -26,7 +27,7 @@ def kupiec(hit: Bools, alpha: float) -> Figures:
     counts = np.arange(days + 1)
     statistics = _coverage_ratio(counts, days, alpha)
     uc = float(statistics[hit.sum()])
-    chance = np.exp(_log_choose(days, counts) + _log_sequence(counts, days, alpha))
+    chance = _binomial(counts, days, alpha)
     return {"uc": uc, "uc_p": chdtrc(1, uc), "uc_p_exact": _tail(chance, statistics, uc)}
 
 
@@ -57,12 +58,16 @@ def christoffersen(hit: Bools, alpha: float) -> Figures:
 
 def _joint_tail(days: int, alpha: float, cc: float) -> float:
     """The chance that a correct model's conditional coverage statistic reaches `cc`."""
-    likely = _likely_counts(days * alpha, days * alpha)
-    counts, log_ways, ind = _patterns(days, likely[(likely > 0) & (likely < days)])
-    # With no hits, or nothing else, there is one sequence and only coverage counts.
-    counts, log_ways, ind = np.r_[counts, 0, days], np.r_[log_ways, 0, 0], np.r_[ind, 0, 0]
-    chance = np.exp(log_ways + _log_sequence(counts, days, alpha))
-    return _tail(chance, _coverage_ratio(counts, days, alpha) + ind, cc)
+    every = np.arange(days + 1)
+    uc = _coverage_ratio(every, days, alpha)
+    tail = _tail(_binomial(every, days, alpha), uc, cc)
+    # The order of the hits matters only where their number falls short of `cc` by itself.
+    undecided = every[~at_least(uc, cc) & (every > 0) & (every < days)]
+    undecided = np.intersect1d(undecided, _likely_counts(days * alpha, days * alpha))
+    for start in range(0, undecided.size, COUNTS_AT_ONCE):
+        counts, log_ways, ind = _patterns(days, undecided[start : start + COUNTS_AT_ONCE])
+        tail += _tail(np.exp(log_ways + _log_sequence(counts, days, alpha)), uc[counts] + ind, cc)
+    return min(1.0, tail)
 
 
 def _patterns(days: int, counts: Ints) -> tuple[Ints, Floats, Floats]:
@@ -115,6 +120,10 @@ def _twice(gain: Floats) -> Floats:
 def _best_log_likelihood(hits: Counts, days: Counts) -> Floats:
     rate = hits / np.maximum(days, 1)
     return xlogy(hits, rate) + xlogy(days - hits, 1 - rate)
+
+
+def _binomial(hits: Ints, days: int, alpha: float) -> Floats:
+    return np.exp(_log_choose(days, hits) + _log_sequence(hits, days, alpha))
 
 
 def _log_sequence(hits: Counts, days: int, alpha: float) -> Floats:

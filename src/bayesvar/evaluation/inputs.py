@@ -31,6 +31,16 @@ def check_count(what: str, value: object) -> int:
     return int(value)
 
 
+def check_size(size: object) -> float:
+    """Return `size` if it can be a test's chance of a false rejection."""
+    if not isinstance(size, Real) or not 0 < float(size) <= 0.5:
+        raise InputError(
+            f"size is the chance of a false rejection, above 0 and at most 0.5; got {size!r}. "
+            "For 90% confidence use size=0.1."
+        )
+    return float(size)
+
+
 def position_sign(position: str) -> int:
     """The factor that turns returns into those of a long position."""
     return 1 if check_choice("position", position, ("long", "short")) == "long" else -1
@@ -53,13 +63,13 @@ def read_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str)
         shortfall = _as_series("es", es, len(forecast))
         days["es"] = _match("es", shortfall, _has_labels(es), forecast.index)
     days["return"] *= sign
-    screen(days, alpha, sign, has_es=es is not None)
+    screen(days, alpha, sign)
     return Forecasts(days, forecast.index)
 
 
 def read_regressors(extra: Any, forecasts: Forecasts, lags: int) -> Floats:
     """Users' DQ regressors (day, regressor) on the days that have a VaR."""
-    values = _as_numbers("extra", extra)
+    values = as_numbers("extra", extra, flags=True)
     if values.ndim not in (1, 2) or not values.size:
         raise InputError(
             f"extra must have a row for each day and a column for each regressor; got shape "
@@ -77,7 +87,8 @@ def read_regressors(extra: Any, forecasts: Forecasts, lags: int) -> Floats:
     return table.to_numpy()
 
 
-def _as_numbers(what: str, values: Any) -> Floats:
+def as_numbers(what: str, values: Any, *, flags: bool = False) -> Floats:
+    """An array of floats, with NaN for whatever is absent. `flags` admits True and False."""
     if callable(values):
         raise InputError(
             f"{what} must hold numbers; got a method. For a column write frame['{what}']: "
@@ -87,7 +98,7 @@ def _as_numbers(what: str, values: Any) -> Floats:
         if _has_labels(values):
             values = values.to_numpy()
         array = np.ma.asarray(values)
-        if array.dtype.kind in "cmM" or (array.dtype.kind == "b" and what != "extra"):
+        if array.dtype.kind in "cmM" or (array.dtype.kind == "b" and not flags):
             raise TypeError(f"they are of type {array.dtype}")
         absent = np.ma.getmaskarray(array) | pd.isna(array.data)
         return np.where(absent, np.nan, array.data.astype(object)).astype(np.float64)
@@ -99,7 +110,7 @@ def _as_numbers(what: str, values: Any) -> Floats:
 
 def _as_series(what: str, values: Any, repeat: int = 0) -> pd.Series:
     """One column of floats. A single number stands for `repeat` equal days."""
-    array = _as_numbers(what, values)
+    array = as_numbers(what, values)
     if repeat and isinstance(values, Real):
         array = np.full(repeat, array)
     if array.ndim == 2 and array.shape[1] == 1:

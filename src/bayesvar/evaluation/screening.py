@@ -3,6 +3,8 @@
 What cannot be right is an error. What is only unlikely is a warning.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -31,8 +33,17 @@ def _label(label: object) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def screen(days: pd.DataFrame, alpha: float, sign: int, *, has_es: bool) -> None:
-    """Check aligned days, whose `return` is the market's times `sign`."""
+def screen(days: pd.DataFrame, alpha: float, sign: int, where: str = "") -> None:
+    """Check aligned days, whose `return` is the market's times `sign`. `where` opens a message."""
+    try:
+        doubts = list(_doubts(days, alpha, sign))
+    except InputError as error:
+        raise InputError(f"{where}{error}") from None
+    for doubt in doubts:
+        warn(f"{where}{doubt}", DataWarning)
+
+
+def _doubts(days: pd.DataFrame, alpha: float, sign: int) -> Iterator[str]:
     known = days.dropna(subset="var")
     if known.empty:
         raise InputError("var must hold forecasts, but is NaN on every day. Check how it was made.")
@@ -46,19 +57,17 @@ def screen(days: pd.DataFrame, alpha: float, sign: int, *, has_es: bool) -> None
             raise InputError(f"{name} must be finite, but is not on {where}. {fix}")
     returns, var = known["return"].to_numpy(), known["var"].to_numpy()
     _refuse_prices(sign * returns, var)
-    _check_sign(returns, var, known.index)
+    yield from _check_sign(returns, var, known.index)
     if len(known) >= MIN_DAYS:
-        _check_units(returns, var, alpha)
-        _check_timing(returns, var)
-    if has_es:
-        _check_shortfall(known)
+        yield from _check_units(returns, var, alpha)
+        yield from _check_timing(returns, var)
+    yield from _check_shortfall(known)
     if len(known) < len(days):
-        warn(
+        yield (
             f"var is missing on {describe_days(days.index[days['var'].isna()])} of the "
             f"{len(days)} with a return. They are left out, not counted as days without a hit. "
             "If the forecasts failed in a crisis the figures flatter the model; if the dates "
-            "do not line up, mend them.",
-            DataWarning,
+            "do not line up, mend them."
         )
 
 
@@ -73,35 +82,33 @@ def _refuse_prices(returns: Floats, var: Floats) -> None:
         )
 
 
-def _check_sign(returns: Floats, var: Floats, labels: pd.Index) -> None:
+def _check_sign(returns: Floats, var: Floats, labels: pd.Index) -> Iterator[str]:
     if np.median(var) < 0 and find_hits(returns, var).mean() > 0.5:
         raise InputError(
             f"var must be a positive loss, but looks like a negative quantile: its median is "
             f"{np.median(var):.4g}. Pass -var (and -es); do not take absolute values."
         )
     if np.any(var < 0):
-        warn(
+        yield (
             f"var is negative on {describe_days(labels[var < 0])}, which forecasts a gain even "
-            "in the tail. It is scored as given: check the model on those days.",
-            DataWarning,
+            "in the tail. It is scored as given: check the model on those days."
         )
 
 
-def _check_units(returns: Floats, var: Floats, alpha: float) -> None:
+def _check_units(returns: Floats, var: Floats, alpha: float) -> Iterator[str]:
     typical = float(np.median(var))
     quantile = float(np.quantile(np.abs(returns), 1 - 2 * alpha))
     ceiling = UNITS_FACTOR * max(quantile, float(returns.std()))
     too_small = typical < quantile / UNITS_FACTOR and find_hits(returns, var).mean() > 2 * alpha
     if typical > 0 and quantile > 0 and (too_small or typical > ceiling):
-        warn(
+        yield (
             f"var seems to be in other units than the returns: its median is {typical:.4g}, "
             f"where the returns suggest about {quantile:.4g}. Put both in percent, both in "
-            "fractions or both in money; until then the figures mean nothing.",
-            DataWarning,
+            "fractions or both in money; until then the figures mean nothing."
         )
 
 
-def _check_timing(returns: Floats, var: Floats) -> None:
+def _check_timing(returns: Floats, var: Floats) -> Iterator[str]:
     """A forecast made before a day cannot move with that day's surprise."""
     if var.min() <= 0:
         return
@@ -110,11 +117,10 @@ def _check_timing(returns: Floats, var: Floats) -> None:
         _rank_correlation(change, np.abs(surprise)), abs(_rank_correlation(change, surprise))
     )
     if correlation > max(LEAK_CORRELATION, LEAK_ERRORS / np.sqrt(change.size)):
-        warn(
+        yield (
             f"The dates do not seem to line up: var moves with the return of its own day (rank "
             f"correlation {correlation:.2f}), which a forecast cannot know. If it is dated by "
-            "the day it was made, pass var.shift(1), so that it is dated by the day it is for.",
-            DataWarning,
+            "the day it was made, pass var.shift(1), so that it is dated by the day it is for."
         )
 
 
@@ -124,7 +130,7 @@ def _rank_correlation(first: Floats, second: Floats) -> float:
     return float(np.corrcoef(pd.Series(first).rank(), pd.Series(second).rank())[0, 1])
 
 
-def _check_shortfall(days: pd.DataFrame) -> None:
+def _check_shortfall(days: pd.DataFrame) -> Iterator[str]:
     known = days.dropna(subset="es")
     if known.empty:
         return
@@ -133,20 +139,17 @@ def _check_shortfall(days: pd.DataFrame) -> None:
         raise InputError(f"es must be a positive loss, like var; its median is {es:.4g}. Pass -es.")
     below = known.index[known["es"] < known["var"] - 1e-6 * known["var"].abs()]
     if len(below):
-        warn(
+        yield (
             f"es is below var on {describe_days(below)}, which a mean loss beyond VaR cannot be. "
-            "Check that both have the same level and units, and are not swapped.",
-            DataWarning,
+            "Check that both have the same level and units, and are not swapped."
         )
     elif var > 0 and es > UNITS_FACTOR * var:
-        warn(
+        yield (
             f"es seems to be in other units than var: their medians are {es:.4g} and {var:.4g}. "
-            "Put both in the units of the returns.",
-            DataWarning,
+            "Put both in the units of the returns."
         )
     if len(known) < len(days):
-        warn(
+        yield (
             f"es is missing on {describe_days(days.index[days['es'].isna()])} with a VaR. The ES "
-            f"figures cover the other {len(known)}: give es the same dates as var.",
-            DataWarning,
+            f"figures cover the other {len(known)}: give es the same dates as var."
         )
