@@ -82,13 +82,14 @@ class Calendars:
 
     def _read_column(self, column: Column) -> Stamps:
         table = self.table
-        rows = np.flatnonzero(~missing(column.text))
+        present = ~missing(column.text)
+        rows = np.flatnonzero(present)
         if not len(rows):
             raise InputError(
                 f"Column {quote(column.name)} is empty. Check {option('date_column')}."
             )
         found = read_stamps(
-            column.text.take(rows), self.options, lambda row: table.cite(column, rows[row])
+            column.text.filter(present), self.options, lambda row: table.cite(column, rows[row])
         )
         days = np.full(len(table), np.datetime64("NaT", "D"))
         seconds = np.zeros(len(table), np.int64)
@@ -136,8 +137,12 @@ def is_row_number(column: Column) -> bool:
     if column.holds != "numbers" or not matches(column.sample, r"\d{1,7}").all():
         return False
     counts = column.sample.cast(pa.int64()).to_numpy()
-    starts_low = counts.min() <= 1 or not column.heading.name
-    return bool(starts_low and counts.min() < 10_000 and (np.diff(counts) > 0).all())
+    # A frame that was filtered or sorted keeps its old row numbers, under no name.
+    labels = column.position == 0 and not column.heading.name and counts.min() < 10_000
+    steps = np.diff(counts)
+    return bool(
+        ((counts.min() <= 1 or labels) and (steps > 0).all()) or (labels and (steps < 0).all())
+    )
 
 
 def _may_be_dates(column: Column, table: Table) -> bool:

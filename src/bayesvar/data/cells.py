@@ -37,7 +37,8 @@ NUMBER = (
 )
 
 _LONGEST_CELL = 80
-_PADDING = " \t\n\f\ufeff\u200b\u200e\u200f'\"="  # spreadsheets protect text as '001 or ="001"
+_PADDING = " \t\n\f'\"="  # spreadsheets protect text as '001 or ="001"
+_INVISIBLE = "\ufeff\u200b\u200e\u200f"
 _LOOKALIKES = {"[\u00a0\u202f\u2009\u3000]": " ", "[\u2212\u2013\u2011]": "-", "\u2019": "'"}
 _DATE, _NUMBER = re.compile(DATE, re.ASCII), re.compile(NUMBER, re.ASCII)
 
@@ -69,9 +70,12 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
 
 def missing(cells: pa.Array) -> np.ndarray:
     """Which cells have no value."""
-    lower = pc.utf8_lower(cells)
+    # No mark begins with a digit, and a comparison rules out most cells cheaply.
+    found = flags(pc.or_(pc.less(cells, "0"), pc.greater_equal(cells, ":")))
+    lower = pc.utf8_lower(cells.filter(found))
     marked = pc.is_in(lower, pa.array(missing_marks()))
-    return flags(pc.or_(marked, pc.starts_with(lower, "#n/a ")))
+    found[found] = flags(pc.or_(marked, pc.starts_with(lower, "#n/a ")))
+    return found
 
 
 def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
@@ -82,10 +86,11 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
 
 def tidy(cells: pa.Array) -> pa.Array:
     """Strip padding, and replace typographic spaces, minus signs and apostrophes."""
-    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
-        for pattern, plain in _LOOKALIKES.items():
-            cells = pc.replace_substring_regex(cells, pattern, plain)
-    return pc.utf8_trim(cells, _PADDING)
+    if flags(pc.string_is_ascii(cells)).all():
+        return pc.ascii_trim(cells, _PADDING)
+    for pattern, plain in _LOOKALIKES.items():
+        cells = pc.replace_substring_regex(cells, pattern, plain)
+    return pc.utf8_trim(cells, _PADDING + _INVISIBLE)
 
 
 def as_text(value: object) -> str:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.grid import typical
+
 # In percent log returns. A fall by 45% or a rise by 80% is rarely real, and a 2-for-1 split is 69.
 _LARGE_JUMP = 100 * np.log(1.8)
 _THREE_FOR_TWO = 100 * np.log(1.5)
@@ -19,15 +21,14 @@ def find_concerns(returns: pd.Series, from_prices: bool, days: np.ndarray) -> li
     `days` are those of the values behind the returns, and so include the first price's.
     """
     values = returns.to_numpy()
-    moves = np.abs(values[values != 0])
-    typical = float(np.median(moves)) if len(moves) else 0.0
+    usual = typical(np.abs(values[values != 0]))
     found = [_gap(days)]
     if from_prices:
-        found += [_jump(returns, typical), _run(returns)]
-    elif (wild := np.abs(values) > _WILD_RETURN * typical).any():
+        found += [_jump(returns, usual), _run(returns)]
+    elif (wild := np.abs(values) > _WILD_RETURN * usual).any():
         at = int(wild.argmax())
         found.append(
-            f"the return of {values[at]:g} {_when(returns, at)} is {abs(values[at]) / typical:.0f} "
+            f"the return of {values[at]:g} {_when(returns, at)} is {abs(values[at]) / usual:.0f} "
             f"times the usual size{_more(wild)}: is it a slipped decimal point or another unit?"
         )
     return [concern for concern in found if concern]
@@ -42,12 +43,12 @@ def _more(found: np.ndarray) -> str:
     return f" (and {found.sum() - 1:,} more like it)" if found.sum() > 1 else ""
 
 
-def _jump(returns: pd.Series, typical: float) -> str | None:
+def _jump(returns: pd.Series, usual: float) -> str | None:
     sizes = np.abs(returns.to_numpy())
     # In a short series the jump itself can be the typical move.
-    typical = min(typical, 6.0)
-    jumps = sizes > max(_LARGE_JUMP, 10 * typical)
-    jumps |= (np.abs(sizes - _THREE_FOR_TWO) < 3 * typical) & (sizes > 20 * typical)
+    usual = min(usual, 6.0)
+    jumps = sizes > max(_LARGE_JUMP, 10 * usual)
+    jumps |= (np.abs(sizes - _THREE_FOR_TWO) < 3 * usual) & (sizes > 20 * usual)
     if not jumps.any():
         return None
     at = int(jumps.argmax())
@@ -77,7 +78,7 @@ def _gap(days: np.ndarray) -> str | None:
     if len(days) < 2:
         return None
     steps = np.diff(days).astype(np.int64)
-    long = steps > max(_LONG_GAP_DAYS, 4 * np.quantile(steps, 0.5, method="lower"))
+    long = steps > max(_LONG_GAP_DAYS, 4 * typical(steps))
     if not long.any():
         return None
     at = int(long.argmax())

@@ -18,6 +18,7 @@ from bayesvar.data.cells import (
     distinct,
     matches,
 )
+from bayesvar.data.grid import typical
 from bayesvar.data.options import DATE_ORDERS, option
 from bayesvar.data.vocabulary import month_number
 from bayesvar.errors import InputError
@@ -75,12 +76,13 @@ def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
 
 
 def _read_iso(cells: pa.Array) -> np.ndarray | None:
-    if not matches(cells, r"(?:19|20)\d\d-\d\d-\d\d").all():
-        return None
     try:
-        return cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
+        cells[:1].cast(pa.date32())  # a cast that fails is slow, as it reports every cell
+        days = cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
+    first, last = np.datetime64(f"{FIRST_YEAR}-01-01"), np.datetime64(f"{LAST_YEAR}-12-31")
+    return days if first <= days.min() and days.max() <= last else None
 
 
 def _separate(cells: pa.Array, order: str | None, cite: Cite) -> pa.Array:
@@ -177,7 +179,7 @@ def _choose(readings: dict[str, np.ndarray], cite: Cite) -> str:
 
 def _usual_step(days: np.ndarray) -> float:
     steps = np.abs(np.diff(days).astype(np.int64))
-    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    return typical(steps[steps > 0])
 
 
 def is_monotonic(days: np.ndarray) -> bool:

@@ -95,7 +95,7 @@ def _known_words(head: bytes, page: str) -> int:
 
 
 def _check_text(text: str) -> None:
-    if not text or text.isspace():
+    if not re.search(r'[^\s,;|"]', text):
         raise InputError("The file is empty.")
     head = text[:_HEAD]
     if "\0" in text or len(re.findall(r"[\x01-\x08\x0e-\x1b]", head)) > len(head) / 50:

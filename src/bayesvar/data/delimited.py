@@ -17,6 +17,7 @@ from bayesvar.errors import InputError
 # Of separators that work equally well the first wins: commas and spaces also occur inside cells.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", "  ": "spaces", " ": "space"}
 _ONE_COLUMN = "\0"
+_CONTENT = re.compile(r"[^\s,;|]")
 _SAMPLE_LINES = 40
 _SAMPLE_CHARACTERS = 1000
 _BATCH = 2000  # rows held as Python strings at a time
@@ -24,34 +25,45 @@ _BATCH = 2000  # rows held as Python strings at a time
 
 def split_text(text: str, options: Options) -> Grid:
     """The cells of delimited text."""
-    check_size(rows=text.count("\n"))
     declared = re.match(r'"?sep=([^"\n])"?[,;\t]*(?=\n)', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
-    lines = pc.split_pattern(pa.array([text]), "\n").values
-    separator = options.separator or (declared[1] if declared else _detect(lines, options))
+    separator = options.separator or (declared[1] if declared else _detect(text, options))
     if separator == _ONE_COLUMN and '"' in text:
         # A spreadsheet that split a file at the wrong separator saves each line as one cell.
-        inner = pc.replace_substring_regex(lines, r'^"(.*)"[,;]*$', r"\1")
-        inner = pc.replace_substring(inner, '""', '"')
+        inner = _replace(text, r'(?m)^"(.*)"[,;]*$', r"\1").replace('""', '"')
         if dated := _dated_separator(_sample(inner)):
-            lines, separator = inner, dated
-    if separator.isspace() and separator != "\t":
-        lines = pc.replace_substring_regex(
-            pc.utf8_trim_whitespace(lines), f"{separator}+", "\t" if separator == "  " else " "
-        )
+            text, separator = inner, dated
     delimiter = "\t" if separator == "  " else separator
-    marks = pc.count_substring(lines, delimiter).to_numpy()
-    check_size(cells=int(marks.sum()) + len(lines))
-    if '"' in text:
-        return Grid.from_rows(*_split_quoted(lines, delimiter), separator)
-    return Grid.from_rows(pc.split_pattern(lines, delimiter), np.arange(len(lines)) + 1, separator)
+    if separator in (" ", "  "):
+        text = _replace(_replace(text, r"(?m)^ +| +$", ""), f"{separator}+", delimiter)
+    if '"' in text or not delimiter.isascii():
+        return Grid.from_rows(*_split_quoted(text, delimiter), separator)
+    rows = _split_plain(text, delimiter)
+    return Grid.from_rows(rows, np.arange(len(rows)) + 1, separator)
 
 
-def _sample(lines: pa.Array) -> list[str]:
-    filled = lines.filter(pc.match_substring_regex(lines, r"[^\s,;|]"))
-    picked = np.union1d(np.arange(min(len(filled), 3)), spread(len(filled), _SAMPLE_LINES))
-    return [line[:_SAMPLE_CHARACTERS].strip(" ") for line in filled.take(picked).to_pylist()]
+def _replace(text: str, pattern: str, replacement: str) -> str:
+    return pc.replace_substring_regex(pa.scalar(text), pattern, replacement).as_py()
+
+
+def _sample(text: str) -> list[str]:
+    """The first lines that hold anything, and others from all through the text."""
+    lines: dict[int, str] = {}
+
+    def take(position: int) -> int:
+        found = _CONTENT.search(text, position, position + 10 * _SAMPLE_CHARACTERS)
+        if not found:
+            return position
+        start = text.rfind("\n", 0, found.start()) + 1
+        line = text[start : start + _SAMPLE_CHARACTERS].partition("\n")[0]
+        lines[start] = line.strip(" ")
+        return start + len(line)
+
+    take(take(take(0)))
+    for position in spread(len(text), _SAMPLE_LINES).tolist():
+        take(position)
+    return [lines[start] for start in sorted(lines)]
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -63,24 +75,22 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _dated_separator(sample: list[str]) -> str | None:
     """The separator that sets a date apart in the most lines."""
-    scores = {
-        separator: sum(
-            len(row := _cells(line, separator)) > 1 and any(map(is_date, row))
-            for line in sample
-            if separator in line
-        )
-        for separator in SEPARATORS
-    }
-    # Spaces also split "2020-01-02 16:00,5" and titles, so they must win by far.
-    marked = max(("\t", ";", "|", ","), key=scores.__getitem__)
-    spaced = max(("  ", " "), key=scores.__getitem__)
-    if scores[marked] > len(sample) / 10:
-        return marked
-    return spaced if scores[spaced] >= max(len(sample) / 2, 1) else None
+
+    def score(separator: str) -> int:
+        rows = (_cells(line, separator) for line in sample if separator in line)
+        return sum(len(row) > 1 and any(map(is_date, row)) for row in rows)
+
+    # Spaces also split "2020-01-02 16:00,5" and titles, so they come last and need more lines.
+    for separators, needed in (("\t;|,", len(sample) / 10), (("  ", " "), len(sample) / 2 - 0.5)):
+        scores = {separator: score(separator) for separator in separators}
+        best = max(scores, key=scores.__getitem__)
+        if scores[best] > max(needed, 0):
+            return best
+    return None
 
 
-def _detect(lines: pa.Array, options: Options) -> str:
-    sample = _sample(lines)
+def _detect(text: str, options: Options) -> str:
+    sample = _sample(text)
     if dated := _dated_separator(sample):
         return dated
     numeric = [line for line in sample if re.search(r"\d", line)]
@@ -98,8 +108,22 @@ def _detect(lines: pa.Array, options: Options) -> str:
     return _ONE_COLUMN
 
 
-def _split_quoted(lines: pa.Array, delimiter: str) -> tuple[pa.Array, np.ndarray]:
-    texts = lines.to_pylist()
+def _split_plain(text: str, delimiter: str) -> pa.Array:
+    """Without quotes no cell needs copying: each keeps the byte that ends it, as a space."""
+    data = np.frombuffer(bytearray(text + "\n", "utf-8"), np.uint8)
+    breaks = data == ord("\n")
+    marks = breaks | (data == ord(delimiter))
+    check_size(rows=int(np.count_nonzero(breaks)) - 1, cells=int(np.count_nonzero(marks)))
+    ends = np.flatnonzero(marks)
+    data[ends] = ord(" ")
+    offsets = np.append(0, ends + 1).astype(np.int32)
+    cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(data))
+    return pa.ListArray.from_arrays(np.append(0, np.flatnonzero(breaks[ends]) + 1), cells)
+
+
+def _split_quoted(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray]:
+    check_size(rows=text.count("\n"), cells=text.count(delimiter))
+    texts = text.split("\n")
     reader = csv.reader((line + "\n" for line in texts), delimiter=delimiter, skipinitialspace=True)
     batches, ends = [], [0]
 

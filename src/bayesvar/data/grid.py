@@ -29,25 +29,41 @@ class Grid:
         widths = np.diff(offsets)
         widest = int(widths.max(initial=0))
         check_size(rows=len(rows), columns=widest, cells=widest * len(rows))
-        cells = tidy(rows.values)
-        filled = np.concatenate([[0], np.cumsum(flags(pc.not_equal(cells, "")), dtype=np.int32)])
-        kept = np.diff(filled[offsets]) > 0
-        return cls(cells, offsets[:-1][kept], widths[kept], lines[kept], separator)
+        cells, starts = rows.values, offsets[:-1]
+        # Nearly every row shows in its first cell that it is not empty.
+        kept = widths > 0
+        kept[kept] = _filled(cells.take(starts[kept]))
+        unsure = rows.filter(~kept)
+        owners = np.flatnonzero(~kept)[pc.list_parent_indices(unsure).to_numpy()]
+        kept[owners[_filled(unsure.flatten())]] = True
+        return cls(cells, starts[kept], widths[kept], lines[kept], separator)
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def row(self, index: int) -> list[str]:
         """The cells of one row."""
-        return self.cells.slice(self.starts[index], self.widths[index]).to_pylist()
+        return tidy(self.cells.slice(self.starts[index], self.widths[index])).to_pylist()
 
     def block(self, rows: np.ndarray, columns: np.ndarray) -> pa.Array:
         """The cells of some columns, one column after the other; short rows are padded."""
         places = (columns[:, None] + self.starts[rows]).ravel()
         beyond = (columns[:, None] >= self.widths[rows]).ravel()
-        return pc.fill_null(self.cells.take(pa.array(places, mask=beyond)), "")
+        if not beyond.any():
+            return tidy(self.cells.take(places))
+        return tidy(self.cells.take(pa.array(places, mask=beyond)).fill_null(""))
+
+
+def _filled(cells: pa.Array) -> np.ndarray:
+    return flags(pc.not_equal(tidy(cells), ""))
 
 
 def spread(size: int, most: int = 200) -> np.ndarray:
     """At most `most` positions, evenly spread, for a look at a long column."""
     return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)
+
+
+def typical(values: np.ndarray) -> float:
+    """The lower median of a thousand of the values, or 0 if there are none."""
+    sample = np.sort(values[spread(len(values), 1000)])
+    return float(sample[(len(sample) - 1) // 2]) if len(sample) else 0.0

@@ -54,7 +54,8 @@ def read_headings(levels: list[list[str]], width: int, keys: set[int]) -> list[H
         above = levels.index(level) < levels.index(main)
         untitled = above and bool(keys) and not level[min(keys)]
         if repeats or (variety(level) == 1 and (caption(level) in IDENTIFIER_ROLES or untitled)):
-            markets = _fill(level, data)
+            # Side by side, a market's name can stand over its dates.
+            markets = _fill(level, data if level[data[0]] else list(range(width)))
             main = [merged[p] if level[p] else main[p] for p in range(width)]
     several = len(set(markets) - {""}) > 1
 
@@ -68,7 +69,7 @@ def read_headings(levels: list[list[str]], width: int, keys: set[int]) -> list[H
             headings.append(Heading(name, labels, None, role(name)))
         elif market and name:
             full = f"{market} {name}" if several else name
-            headings.append(Heading(full, (*labels, name), market, role(name)))
+            headings.append(Heading(full, (*labels, name, market), market, role(name)))
         else:
             headings.append(Heading(name, labels, *split_label(name)))
     return _restore_markets(headings, data)

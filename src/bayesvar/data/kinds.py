@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesvar.data.grid import typical
 from bayesvar.data.options import option, quote
 from bayesvar.data.table import Column
 from bayesvar.data.vocabulary import PRICE_ROLES
@@ -33,7 +34,7 @@ def guess_kind(column: Column, values: np.ndarray, percent: bool) -> tuple[str, 
     known = values[~np.isnan(values)]
     moving = known[known != 0]
     sizes = np.abs(moving)
-    level = len(sizes) > 1 and np.median(np.abs(np.diff(sizes))) < _LEVEL_STEP * np.median(sizes)
+    level = len(sizes) > 1 and typical(np.abs(np.diff(sizes))) < _LEVEL_STEP * typical(sizes)
     negative = float((moving < 0).mean()) if len(moving) else 0.0
     enough = len(moving) >= _FEWEST_TO_OVERRULE
 
@@ -63,7 +64,7 @@ def guess_kind(column: Column, values: np.ndarray, percent: bool) -> tuple[str, 
 
 
 def _is_gross(values: np.ndarray) -> bool:
-    if len(values) < _FEWEST_TO_CORRELATE or abs(np.median(values) - 1) > 0.01:
+    if len(values) < _FEWEST_TO_CORRELATE or abs(typical(values) - 1) > 0.01:
         return False
     centred = values - values.mean()
     return bool(centred[1:] @ centred[:-1] < 0.4 * (centred @ centred))

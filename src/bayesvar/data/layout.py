@@ -4,14 +4,17 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from bayesvar.data.cells import DATE, NUMBER, is_date, is_missing, is_number, matches
+from bayesvar.data.dates import is_monotonic
 from bayesvar.data.grid import Grid, spread
 from bayesvar.data.options import count, option, quote
 from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, role
 from bayesvar.errors import InputError
 
 _MOST_HEADER_ROWS = 6
+_UNIX_TIME = r"[1-9]\d{8,9}(?:\d{3}){0,3}(?:\.0)?"
 # A run of dated rows this short, or this small a share of the longest, is a summary.
 _SUMMARY_ROWS, _SUMMARY_SHARE = 3, 0.1
 
@@ -55,10 +58,24 @@ def find_anchor(grid: Grid) -> Anchor | None:
     # Now and then a volume looks like 20200102.
     votes[dates.sum(axis=1) < (numbers & ~dates).sum(axis=1) * (dates <= numbers).all(axis=1)] = 0
     dated = bool(votes.max() >= min(3, max(numbers.any(axis=0).sum() / 2, 1)))
-    position = int((votes if dated else numbers.sum(axis=1)).argmax())
-    cells = grid.block(np.arange(len(grid)), np.array([position]))
-    marks = matches(cells, DATE if dated else NUMBER)
+    if dated:
+        position, pattern = int(votes.argmax()), DATE
+    elif (counted := _unix_column(sample, numbers)) is not None:
+        position, pattern, dated = counted, _UNIX_TIME, True
+    else:
+        position, pattern = int(numbers.sum(axis=1).argmax()), NUMBER
+    marks = matches(grid.block(np.arange(len(grid)), np.array([position])), pattern)
     return Anchor(position, dated, marks) if marks.any() else None
+
+
+def _unix_column(sample: pa.Array, numbers: np.ndarray) -> int | None:
+    """A column of large whole numbers that run one way, beside other numbers."""
+    large = matches(sample, _UNIX_TIME).reshape(numbers.shape) & (numbers.sum(axis=0) > 1)
+    for position in np.flatnonzero(large.sum(axis=1) >= np.maximum(numbers.sum(axis=1) / 2, 2)):
+        cells = sample.slice(position * large.shape[1], large.shape[1]).filter(large[position])
+        if is_monotonic(cells.cast(pa.float64()).to_numpy()):
+            return int(position)
+    return None
 
 
 def find_block(grid: Grid, anchor: Anchor, header_line: int | None) -> tuple[Block, list[Block]]:
@@ -162,9 +179,9 @@ class _Rows:
         names = self._names(new)
         if len(names) < (2 if self.anchor.dated else 1) or any(map(is_number, names)):
             return False
-        if not self.anchor.dated:  # a word among numbers may be a bad value
-            return not old.header and len(old) <= _SUMMARY_ROWS and any(map(role, names))
         set_apart = self.grid.lines[new.header[-1]] > self.grid.lines[old.last] + 1
+        if not self.anchor.dated:  # a word among numbers may be a bad value
+            return any(map(role, names)) and (set_apart or len(old) <= _SUMMARY_ROWS)
         return set_apart or any(map(role, names)) or not old.header
 
     def _names(self, block: Block) -> list[str]:
@@ -187,6 +204,7 @@ class _Rows:
             return (
                 blank or _mostly_digits(own) or (bool(others) and all(map(_mostly_digits, others)))
             )
+        self._check_split(row, own)
         return any(map(is_number, others)) and (is_missing(own) or _mostly_digits(own))
 
     def _is_codes(self, row: int) -> bool:
@@ -206,13 +224,17 @@ class _Rows:
             return True
         if not self.anchor.dated or any(map(is_number, others)):
             return False
-        text = " ".join([own, *others])
-        if re.search(r"\d[-/.]\d\d?[-/.]\d+\s*[,;\t|]\s*\d", text[:200]):
+        self._check_split(row, own)
+        return not _mostly_digits(own)
+
+    def _check_split(self, row: int, own: str) -> None:
+        """Refuse a row of data that another separator left in one cell."""
+        first, *rest = re.split(r"\s*[,;\t|]\s*", own[:200])
+        if is_date(first) and any(map(is_number, rest)):
             raise InputError(
-                f"Line {self.grid.lines[row]} is not split like the others: {quote(text)}. "
+                f"Line {self.grid.lines[row]} is not split like the others: {quote(own)}. "
                 "Use one separator throughout."
             )
-        return not _mostly_digits(own)
 
 
 def _mostly_digits(cell: str) -> bool:

@@ -11,6 +11,7 @@ from bayesvar.data.calendars import Calendars
 from bayesvar.data.cells import missing
 from bayesvar.data.checks import find_concerns
 from bayesvar.data.files import name_of, stem_of
+from bayesvar.data.grid import typical
 from bayesvar.data.kinds import coded_missing, guess_kind
 from bayesvar.data.numbers import read_numbers
 from bayesvar.data.opening import is_file, naming, open_table
@@ -155,7 +156,7 @@ def _read_market(name: str, table: Table, calendars: Calendars, pick: Pick) -> M
             table, rows, values[:, None], stamps, options.duplicates, kind == "prices"
         )
         rows, values = rows[kept], values[kept]
-        facts += repeats
+        facts += repeats + _spacing(stamps.days[rows])
 
     index = pd.Index(rows) if stamps is None else date_index(stamps.days[rows])
     eve = None
@@ -168,6 +169,12 @@ def _read_market(name: str, table: Table, calendars: Calendars, pick: Pick) -> M
     chosen = Fact("values", f"{what}, {how}", True)
     story = (*table.facts, chosen, *numbers.facts, *facts)
     return Market(name, pd.Series(values, index=index), kind, story, tuple(concerns), eve)
+
+
+def _spacing(days: np.ndarray) -> list[Fact]:
+    step = typical(np.diff(days).astype(np.int64)) if len(days) > 3 else 1
+    text = f"not daily: rows are about {step:.0f} days apart"
+    return [Fact("spacing", text, True)] if step >= 7 else []
 
 
 def _require(found: int, needed: int, pick: Pick) -> None:

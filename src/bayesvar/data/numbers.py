@@ -1,5 +1,6 @@
 """Read a column of numbers, in whichever convention the whole column bears out."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ _LETTER_CODE = "[A-E]"
 # Reading "1.002" beside "998" wrongly moves it by 1,000. No series spans half of that in logs.
 _WIDEST_RANGE = 30
 _MOST_WITNESSES = 20
+_GLANCE = 50
 
 
 def _pattern(decimal: str) -> str:
@@ -82,6 +84,11 @@ class _Parser:
     rows: np.ndarray
 
     def parse(self, cells: pa.Array, decimal: str | None) -> Numbers:
+        if decimal != "," and not matches(cells[:_GLANCE], _PATTERNS[","]).all():
+            # Most columns are plain, and show at a glance that their point is no thousands mark.
+            with suppress(pa.ArrowInvalid):
+                values = cells.cast(pa.float64()).to_numpy()
+                return Numbers(values, facts=(Fact("numbers", "decimal point"),))
         percent = False
         if not matches(cells, _BARE).all():
             self._require(matches(cells, NUMBER), "where a number is wanted. Mend or empty it")

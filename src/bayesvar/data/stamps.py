@@ -47,7 +47,9 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
     else:
         written, clocks = _split_clock(cells)
         days, order = read_days(written, options.date_order, cite)
-        seconds, offsets = read_clocks(clocks, cite)
+        seconds, offsets = np.zeros(len(days), np.int64), np.full(len(days), np.nan)
+        if clocks is not None:
+            seconds, offsets = read_clocks(clocks, cite)
         form, guessed = ORDER_NAMES[order], order != "ymd" and options.date_order is None
     if options.timezone is None:
         _check_not_eve(days, seconds, offsets, cite)
@@ -109,13 +111,15 @@ def _day_and_time(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return days.astype("datetime64[D]"), seconds
 
 
-def _split_clock(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
+def _split_clock(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+    if pc.max(pc.binary_length(cells)).as_py() <= len("2024-01-31"):
+        return cells, None
     if matches(cells, r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?").all():
         raw = cells.cast(pa.binary())
         day, clock = pc.binary_slice(raw, 0, 10), pc.binary_slice(raw, 11, 1000)
         return day.cast(pa.string()), clock.cast(pa.string())
-    if not matches(cells, r".*(?::|\d{6}Z?$).*").any() or matches(cells, r"\d{1,8}").all():
-        return cells, pa.repeat("", len(cells))
+    if not matches(cells, r".*(?::.*|\d{6}Z?)").any():
+        return cells, None
     parts = pc.extract_regex(cells, rf"(?s)^(?P<day>.*?)(?:[Tt ,_]+(?P<clock>{CLOCK}|\d{{6}}Z?))?$")
     return parts.field("day"), parts.field("clock")
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from bayesvar.data.cells import matches
+from bayesvar.data.cells import NUMBER, matches
 from bayesvar.data.grid import Grid, spread
 from bayesvar.data.headers import read_headings
 from bayesvar.data.layout import Anchor, find_anchor, find_block
 from bayesvar.data.options import count, option, quote
 from bayesvar.data.table import Fact, Table, build_columns
-from bayesvar.data.vocabulary import DATE_ROLES, role
+from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, role
 from bayesvar.errors import InputError
 
 
@@ -30,6 +30,9 @@ def tabulate(grid: Grid, header_line: int | None) -> Table:
     levels = [grid.row(row) for row in block.header]
     if grid.separator is not None:
         levels = _line_up(grid, body, levels, anchor)
+
+    if len(levels) == 1 and anchor.dated and anchor.position == 0:
+        levels[-1] = _unshift(grid, body, levels[-1])
 
     width = int(grid.widths[body].max())
     width = max(width, len(levels[-1])) if levels else width
@@ -84,6 +87,22 @@ def _line_up(
             f"separator, or check {option('separator')} and {option('header_line')}."
         )
     return levels
+
+
+def _unshift(grid: Grid, body: np.ndarray, names: list[str]) -> list[str]:
+    """A spreadsheet pads a header that is one cell short, and so hides that it is."""
+    named = names.index("") if "" in names else len(names)
+    if not 0 < named < len(names) or any(names[named:]) or role(names[0]) in DATE_ROLES:
+        return names
+    if not matches(grid.block(body[spread(len(body))], np.array([named])), NUMBER).all():
+        return names
+    if role(names[0]) in (*PRICE_ROLES, "quote", "returns") or named == 1:
+        return ["", *names[:-1]]
+    raise InputError(
+        f"The header seems one cell short: {quote(names[0])} stands over the dates, and column "
+        f"{named + 1} has no name. Mend it, or give {option('header_line', '0')} and "
+        f"{option('column')} a position."
+    )
 
 
 def _lacks_first_name(grid: Grid, body: np.ndarray, names: list[str], anchor: Anchor) -> bool:

@@ -1,0 +1,74 @@
+"""Time `read_returns` against `pandas.read_csv` with date parsing, and check that it scales.
+
+Run: python -m experiments.reader_speed
+"""
+
+import tempfile
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.data import read_markets, read_returns
+
+ROWS = 25_000
+REPEATS = 9
+
+# How each form is written, and what pandas must be told in order to read it.
+FORMS: dict[str, tuple[list[str], dict[str, Any], dict[str, Any]]] = {
+    "date and close": (["Close"], {}, {}),
+    "seven columns": (["Open", "High", "Low", "Close", "Adj Close", "Volume"], {}, {}),
+    "quoted, month first": (
+        ["Price", "Open", "High", "Low"],
+        {"quoting": 1, "date_format": "%m/%d/%Y"},
+        {},
+    ),
+    "decimal comma, day first": (
+        ["Schluss"],
+        {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"},
+        {"sep": ";", "decimal": ",", "dayfirst": True},
+    ),
+    "named months": (["Close"], {"date_format": "%d-%b-%Y"}, {"date_format": "%d-%b-%Y"}),
+    "time zones": (["Close"], {"date_format": "%Y-%m-%d 00:00:00-05:00"}, {}),
+}
+
+
+def prices(names: list[str], rows: int = ROWS) -> pd.DataFrame:
+    """Random walks on weekdays."""
+    steps = np.random.default_rng(0).normal(0, 0.005, (rows, len(names)))
+    days = pd.bdate_range("1928-01-02", periods=rows, name="Date")
+    return pd.DataFrame(1000 * np.exp(steps.cumsum(axis=0)), days, names).round(4)
+
+
+def milliseconds(call: Callable[[], object], repeats: int = REPEATS) -> float:
+    """The best of several runs."""
+    return 1000 * min(timeit.repeat(call, number=1, repeat=repeats))
+
+
+def main() -> None:
+    """Print the ratio for each form, then the time per row as files grow."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "prices.csv"
+        print(f"{'form':26}{'bayesvar ms':>12}{'pandas ms':>12}{'ratio':>8}")
+        for form, (names, writing, reading) in FORMS.items():
+            prices(names).to_csv(path, **writing)
+            ours = milliseconds(partial(read_returns, path))
+            theirs = milliseconds(partial(pd.read_csv, path, parse_dates=["Date"], **reading))
+            print(f"{form:26}{ours:12.1f}{theirs:12.1f}{ours / theirs:8.1f}")
+
+        print(f"\n{'markets of 2,500 days':26}{'wide ms':>12}{'long ms':>12}")
+        for markets in (10, 100, 400):
+            wide = prices([f"M{number}" for number in range(markets)], 2500)
+            times = []
+            for frame in (wide, wide.rename_axis(columns="Ticker").stack().rename("Close")):
+                frame.to_csv(path)
+                times.append(milliseconds(partial(read_markets, path), repeats=2))
+            print(f"{markets:<26}{times[0]:12.0f}{times[1]:12.0f}")
+
+
+if __name__ == "__main__":
+    main()
