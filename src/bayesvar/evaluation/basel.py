@@ -11,7 +11,7 @@ from scipy.special import bdtr
 
 from bayesvar.errors import InputError, check_alpha
 from bayesvar.evaluation.figures import Bools, Figures, Floats, Ints, find_hits
-from bayesvar.evaluation.inputs import read_forecasts
+from bayesvar.evaluation.inputs import align_forecasts
 
 YEAR = 250  # days over which hits are counted
 QUARTER = 60  # days over which VaR is averaged for capital
@@ -37,7 +37,7 @@ def traffic_light(returns: Any, var: Any, alpha: float, *, position: str = "long
         alpha gives NaN.
     """
     alpha = check_alpha(alpha)
-    days = read_forecasts(returns, var, None, alpha, position).known()
+    days = align_forecasts(returns, var, None, alpha, position).known()
     if len(days) < YEAR:
         raise InputError(
             f"The daily traffic light needs at least {YEAR} days with a VaR; got {len(days)}. "

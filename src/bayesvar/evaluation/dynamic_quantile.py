@@ -19,7 +19,7 @@ from bayesvar.evaluation.figures import (
     find_hits,
     require_both_outcomes,
 )
-from bayesvar.evaluation.inputs import check_count, read_forecasts, read_regressors
+from bayesvar.evaluation.inputs import align_forecasts, check_count, read_regressors
 from bayesvar.evaluation.simulation import independent_hits, monte_carlo_p
 
 ROUNDING = 1e-6  # a regressor that differs from the others by less may be float32 noise
@@ -73,7 +73,7 @@ def dq_test(
     chosen = REGRESSORS[check_choice("set of regressors", regressors, REGRESSORS)]
     if lags is not None:
         chosen = chosen._replace(lags=check_count("lags", lags))
-    forecasts = read_forecasts(returns, var, None, alpha, position)
+    forecasts = align_forecasts(returns, var, None, alpha, position)
     columns = None if extra is None else read_regressors(extra, forecasts, chosen.lags)
     days = forecasts.known()
     known_var = days["var"].to_numpy()

@@ -46,7 +46,7 @@ def position_sign(position: str) -> int:
     return 1 if check_choice("position", position, ("long", "short")) == "long" else -1
 
 
-def read_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str) -> Forecasts:
+def align_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str) -> Forecasts:
     """Align and check the inputs."""
     sign = position_sign(position)
     realised = _as_series("returns", returns)

@@ -12,7 +12,7 @@ from bayesvar.evaluation.coverage import christoffersen, kupiec
 from bayesvar.evaluation.duration import duration_test
 from bayesvar.evaluation.dynamic_quantile import dynamic_quantile
 from bayesvar.evaluation.figures import Figures, Floats, Undefined, check_loss, find_hits
-from bayesvar.evaluation.inputs import check_count, read_forecasts
+from bayesvar.evaluation.inputs import align_forecasts, check_count
 from bayesvar.evaluation.shortfall import mcneil_frey, shortfall_scores, tail_size
 
 FIGURES = (
@@ -48,7 +48,7 @@ def evaluate(
         test that is undefined for these data, and then `notes` says why.
     """
     alpha, seed = check_alpha(alpha), check_count("seed", seed)
-    days = read_forecasts(returns, var, es, alpha, position).days
+    days = align_forecasts(returns, var, es, alpha, position).days
     figures = score(
         days["return"].to_numpy(), days["var"].to_numpy(), alpha, days["es"].to_numpy(), seed
     )

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayesvar.errors import InputError
+from bayesvar.evaluation import evaluate, score, traffic_light
+from bayesvar.evaluation.basel import zone
+
+ADD_ONS = {5: 0.40, 6: 0.50, 7: 0.65, 8: 0.75, 9: 0.85}
+
+
+@pytest.mark.parametrize(
+    ("hits", "colour", "multiplier", "frtb"),
+    [
+        (0, "green", 3, 1.5),
+        (4, "green", 3, 1.5),
+        (5, "yellow", 3.4, 1.7),
+        (6, "yellow", 3.5, 1.76),
+        (7, "yellow", 3.65, 1.83),
+        (8, "yellow", 3.75, 1.88),
+        (9, "yellow", 3.85, 1.92),
+        (10, "red", 4, 2),
+        (40, "red", 4, 2),
+    ],
+)
+def test_the_supervisors_table(with_hits, hits, colour, multiplier, frtb):
+    figures = score(*with_hits(250, range(hits)), 1 - 0.99)
+    assert figures["zone"] == figures["zone_all"] == colour
+    assert (figures["multiplier"], figures["frtb_multiplier"]) == (multiplier, frtb)
+    assert np.isnan(figures["mean_capital"])
+
+
+@pytest.mark.parametrize(("alpha", "limit"), [(0.01, 12), (0.025, 30)])
+def test_a_desk_fails_above_its_limit(with_hits, alpha, limit):
+    assert score(*with_hits(250, range(limit)), alpha)["frtb_desk"] == "pass"
+    assert score(*with_hits(250, range(limit + 1)), alpha)["frtb_desk"] == "fail"
+
+
+@pytest.mark.parametrize(("days", "alpha"), [(100, 0.01), (250, 0.05), (2500, 0.025)])
+def test_zones_follow_the_binomial_law(days, alpha):
+    hits = np.arange(days + 1)
+    yellow, red = stats.binom.ppf([0.95, 0.9999], days, alpha)
+    expected = ["red" if k >= red else "yellow" if k >= yellow else "green" for k in hits]
+    assert zone(hits, days, alpha).tolist() == expected
+
+
+def test_no_hits_is_always_green(with_hits):
+    assert score(*with_hits(30, []), 0.001)["zone"] == "green"
+
+
+def test_the_zone_is_the_latest_years(with_hits):
+    figures = score(*with_hits(500, range(221, 251)), 0.01)
+    assert (figures["zone"], figures["zone_hits"], figures["zone_all"]) == ("green", 1, "red")
+
+
+@pytest.mark.parametrize(("days", "alpha"), [(500, 0.05), (249, 0.01)])
+def test_rules_that_do_not_apply_are_nan_without_a_warning(with_hits, days, alpha):
+    figures = evaluate(*with_hits(days, [10, 50, 200]), alpha)
+    assert figures[["multiplier", "frtb_multiplier", "frtb_desk", "mean_capital"]].isna().all()
+    assert figures["notes"] == ""
+
+
+def test_daily_capital_agrees_with_a_loop(garch):
+    returns, var, _ = garch(900, 0.025).dated()
+    var.iloc[600] *= 20  # so that yesterday's VaR binds once
+    y, v = returns.to_numpy(), var.to_numpy()
+    counts = [sum(y[day - 250 : day] < -v[day - 250 : day]) for day in range(250, 901)]
+    factors = [3 + (1 if k >= 10 else ADD_ONS.get(k, 0)) for k in counts]
+    capital = [max(v[t - 1], factors[t - 250] * v[t - 60 : t].mean()) for t in range(250, 900)]
+    assert len(set(factors)) > 2
+    assert v[600] in capital
+
+    daily = traffic_light(returns, var, 0.01)
+    assert daily.index.equals(returns.index[249:])
+    assert daily["zone_hits"].tolist() == counts
+    np.testing.assert_allclose(daily["multiplier"], factors)
+    np.testing.assert_allclose(daily["capital"], [np.nan, *capital])
+    assert evaluate(returns, var, 0.01)["mean_capital"] == pytest.approx(np.mean(capital))
+    assert traffic_light(-returns, var, 0.01, position="short").equals(daily)
+
+
+def test_the_daily_light_needs_a_year(with_hits):
+    with pytest.raises(InputError, match="at least 250 days with a VaR; got 249"):
+        traffic_light(*with_hits(249, [3]), 0.01)
