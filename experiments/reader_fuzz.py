@@ -45,6 +45,14 @@ TEXTS = [
     "date,model,alpha,return,var,es\n1/13/2024,a,0.01,-1,2,3\n1/13/2024,b,1%,-1,2,\n",
     ",x\n0,0.5\n1,-0.25\n2,0.1\n",
 ]
+# Random bytes seldom spell a table, so an input that begins with \x01 picks whole cells.
+CELLS = [
+    *("date", "Date", "time", "close", "Adj Close", "Open", "ret", "var", "ticker", "A", "B Close"),
+    *("year", "month", "day", "alpha", "Currency", "", "", "", "null", "#", "1", "2", "0", "-1.5"),
+    *("1.234", '"1,5"', "2%", "$3", "1e99", "-99", "2024", "45303", "1705017600", "20240115"),
+    *("2024-01-12", "2024-01-15", "2024-01-16 23:00Z", "1/2/24", "13.01.2024", "3-Jan-24", "9:30"),
+]
+PIECES = [cell + end for cell in CELLS for end in (",", ",", "\n")]
 
 
 def workbook(sheet: bytes) -> bytes:
@@ -70,7 +78,11 @@ def check(data: bytes) -> None:
     if len(data) < 2:
         return
     options, content = OPTIONS[data[0] % len(OPTIONS)], data[2:]
-    source = io.BytesIO(workbook(content) if content.startswith(b"<worksheet") else content)
+    if content.startswith(b"<worksheet"):
+        content = workbook(content)
+    elif content.startswith(b"\x01"):
+        content = "".join(PIECES[byte % len(PIECES)] for byte in content[1:]).encode()
+    source = io.BytesIO(content)
     with contextlib.suppress(InputError):
         match data[1] % 4:
             case 0:
@@ -96,6 +108,8 @@ def main() -> None:
     seeds = [text.encode() for text in TEXTS]
     seeds += [gzip.compress(seeds[0]), TEXTS[1].encode("utf-16"), TEXTS[1].encode("cp1252")]
     seeds += [WORKBOOK, sheet, _saved("to_parquet")]
+    table = ["date,", "close\n", "2024-01-12,", "1\n", "2024-01-15,", "2\n"]
+    seeds += [bytes([1, *map(PIECES.index, table)])]
     for number, seed in enumerate(seeds):
         for function in range(4):
             (corpus / f"seed-{number}-{function}").write_bytes(bytes([0, function]) + seed)

@@ -16,7 +16,7 @@ import pandas as pd
 from bayesvar.data import read_markets, read_returns
 
 ROWS = 25_000
-REPEATS = 9
+REPEATS = 20
 
 # How each form is written, and what pandas must be told in order to read it.
 FORMS: dict[str, tuple[list[str], dict[str, Any], dict[str, Any]]] = {
@@ -44,9 +44,10 @@ def prices(names: list[str], rows: int = ROWS) -> pd.DataFrame:
     return pd.DataFrame(1000 * np.exp(steps.cumsum(axis=0)), days, names).round(4)
 
 
-def milliseconds(call: Callable[[], object], repeats: int = REPEATS) -> float:
-    """The best of several runs."""
-    return 1000 * min(timeit.repeat(call, number=1, repeat=repeats))
+def milliseconds(*calls: Callable[[], object], repeats: int = REPEATS) -> np.ndarray:
+    """The best time of each call. They take turns, so that a busy machine slows all alike."""
+    times = [[timeit.timeit(call, number=1) for call in calls] for _ in range(repeats)]
+    return 1000 * np.min(times, axis=0)
 
 
 def main() -> None:
@@ -56,8 +57,10 @@ def main() -> None:
         print(f"{'form':26}{'bayesvar ms':>12}{'pandas ms':>12}{'ratio':>8}")
         for form, (names, writing, reading) in FORMS.items():
             prices(names).to_csv(path, **writing)
-            ours = milliseconds(partial(read_returns, path))
-            theirs = milliseconds(partial(pd.read_csv, path, parse_dates=["Date"], **reading))
+            ours, theirs = milliseconds(
+                partial(read_returns, path),
+                partial(pd.read_csv, path, parse_dates=["Date"], **reading),
+            )
             print(f"{form:26}{ours:12.1f}{theirs:12.1f}{ours / theirs:8.1f}")
 
         print(f"\n{'markets of 2,500 days':26}{'wide ms':>12}{'long ms':>12}")
@@ -66,7 +69,7 @@ def main() -> None:
             times = []
             for frame in (wide, wide.rename_axis(columns="Ticker").stack().rename("Close")):
                 frame.to_csv(path)
-                times.append(milliseconds(partial(read_markets, path), repeats=2))
+                times.extend(milliseconds(partial(read_markets, path), repeats=2))
             print(f"{markets:<26}{times[0]:12.0f}{times[1]:12.0f}")
 
 

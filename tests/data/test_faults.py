@@ -32,6 +32,7 @@ FAULTS = [
     ("date,close\n2024-02-28,1\n2024-02-30,1\n2024-03-01,1", "Line 3 has '2024-02-30'"),
     ("date,close\n2024-O1-15,1\n2024-01-16,1\n2024-01-17,1", "Line 2 has '2024-O1-15'"),
     ("date,close\n2024-01-15,1\nsoon,1\n2024-01-17,1", "Line 3 has 'soon'"),
+    (rows(1, 2, 3) + "\n2024-01-1é,4", "Line 5 has '2024-01-1é'"),
     (rows(1, 2, 3) + "\n2024-01-1x,4", "Line 5 has '2024-01-1x'"),
     ("when,close\n2024Q3,1\n2024Q2,1.1\n2024Q1,1.2", "'2024Q3'.*where a date"),
     (rows("1,2", "1,2", head="date,GE,IBM"), "--column.* one of: 'GE', 'IBM'"),
@@ -204,6 +205,8 @@ def test_other_warnings(write):
         read_returns(write(rows(10.1, *[10] * 12, 10.1)))
     with pytest.warns(DataWarning, match="return of 1.5 on 2024-01-18"):
         read_returns(write(rows(0.01, -0.01, 0.005, 1.5, head="date,return")))
+    with pytest.warns(DataWarning, match="another table of prices, from line 8"):
+        read_returns(write(rows(*walk(5)) + "\nDay,Last\n2024-02-01,99"))
     with pytest.warns(DataWarning, match="cut off"):
         read_returns(write(rows("10.5,7", "10.6,7", "10", head="date,close,volume")))
 

@@ -142,6 +142,8 @@ LAYOUTS = {
     "remark inside": CLEAN.replace("2024-01-15", "Market closed\n2024-01-15"),
     "adjusted wins": fill("{iso},5,{c},9", "DATE,close*, ADJ_CLOSE ,Last"),
     "close beats previous": fill("{iso},5,6,{c}", "Date,Prev Close,Last Price,Close Price (USD)"),
+    "joined names": fill("{iso},5,{c}", "TradeDate,OpenPrice,ClosePrice"),
+    "figures just above": fill("{iso},{c},5", "Low,High,Close\n1,2,3\nDate,Price,Volume"),
     "numbered names": fill("{iso},5,{c}", "timestamp,4. close,5. adjusted close"),
     "bracketed names": fill("X,{d:%Y%m%d},000000,5,{c}", "<TICKER>,<DATE>,<TIME>,<OPEN>,<CLOSE>"),
     "prefixed names": fill("{iso},4,5,{c},9", "Index,GE.Open,GE.Close,GE.Adjusted,GE.Volume"),
@@ -223,6 +225,13 @@ def test_workbook_takes_the_first_sheet_with_dates(tmp_path):
         read_returns(path, sheet="Prizes")
 
 
+def test_workbook_whose_dates_lost_their_format(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        for name, days, closes in (("A", [45303, 45306, 45307], CLOSES), ("B", DAYS, 5)):
+            pd.DataFrame({"Date": days, "Close": closes}).to_excel(book, sheet_name=name)
+    check(read_returns(path))
+
+
 FRAMES = {
     "series": pd.Series(CLOSES, DAYS),
     "zoned": pd.Series(CLOSES, DAYS.tz_localize("Asia/Tokyo"), name="Close"),
@@ -247,6 +256,7 @@ def test_frames_and_parquet(tmp_path, name):
     [
         CLOSES,
         np.array(CLOSES),
+        pd.Series(CLOSES, [20_000, 20_001, 20_005]),
         "close\n998,5\n1002,25\n1010\n",
         "998.5\n1002.25\n\n1010\n",
         ",ACME\n0,998.5\n1,1002.25\n2,1010\n",

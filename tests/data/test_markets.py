@@ -92,3 +92,8 @@ def test_a_market_is_found_under_its_other_name(write):
 def test_a_market_with_one_price_is_left_out_with_a_warning(write):
     with pytest.warns(DataWarning, match="left out 1 market .* 'NEW'"):
         assert list(read_markets(write(FILES["long"] + "2024-01-17,NEW,5\n"))) == ["GE", "IBM"]
+
+
+def test_a_row_of_currencies_names_no_market(write):
+    text = FILES["wide"].replace("Date,GE,IBM", "Name,GE,IBM\nCurrency,USD,EUR")
+    assert list(read_markets(write(text))) == ["GE", "IBM"]

@@ -15,7 +15,9 @@ from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, key, keys
 from bayesvar.errors import InputError
 
 # A month, a quarter, a week or a date in a spelling that is not known.
-_DATE_OF_SORTS = r".*\d.*[^\d.,].*\d.*|.*\D(?:19|20)\d\d|(?:19|20)\d\d\D.*|\pL{3}-\d\d"
+_DATE_OF_SORTS = (
+    r".*\d.*[^\d.,].*\d.*|.*\D(?:19|20)\d\d|(?:19|20)\d\d\D.*|\pL{3,}[- ]\d\d?|\d\d?[- ]\pL{3,}"
+)
 
 
 @dataclass
@@ -137,12 +139,12 @@ def is_row_number(column: Column) -> bool:
     if column.holds != "numbers" or not matches(column.sample, r"\d{1,7}").all():
         return False
     counts = column.sample.cast(pa.int64()).to_numpy()
-    # A frame that was filtered or sorted keeps its old row numbers, under no name.
-    labels = column.position == 0 and not column.heading.name and counts.min() < 10_000
     steps = np.diff(counts)
-    return bool(
-        ((counts.min() <= 1 or labels) and (steps > 0).all()) or (labels and (steps < 0).all())
-    )
+    if column.position == 0 and not column.heading.name:
+        # A frame that was filtered or sorted is saved with its old row numbers, under no name.
+        return bool((steps > 0).all() or (steps < 0).all())
+    first = column.position == 0 or column.role in DATE_ROLES
+    return bool(first and counts.min() <= 1 and (steps > 0).all())
 
 
 def _may_be_dates(column: Column, table: Table) -> bool:
@@ -158,8 +160,13 @@ def _may_be_dates(column: Column, table: Table) -> bool:
     if counted is None or len(column.sample) < 3:
         return False
     instants, form = counted
-    whole = (instants % (DAY_SECONDS if form == "day numbers" else 1) == 0).all()
-    return bool(whole and is_monotonic(instants) and np.ptp(instants) >= DAY_SECONDS)
+    if form == "day numbers":
+        # Row numbers can be as large, but they count up and do not skip the weekends.
+        days, rest = np.divmod(instants, DAY_SECONDS)
+        weekdays = np.is_busday(days.astype("datetime64[D]")).all()
+        if rest.any() or not (weekdays or days[0] > days[-1]):
+            return False
+    return bool(is_monotonic(instants) and np.ptp(instants) >= DAY_SECONDS)
 
 
 def _join_parts(table: Table) -> Column | None:

@@ -67,7 +67,8 @@ def choose_columns(table: Table, calendars: Calendars, taken: list[Column]) -> l
     plain = _best([column for column in named if column.heading.market is None], kind)
     if plain:
         # "Close" beside "Close.1" or "close_spx" is one market of several.
-        peers = [c for c in named if c.heading.market and c.role == plain[0].role != "price"]
+        alike = {"adjusted", plain[0].role} - {"price"}
+        peers = [column for column in named if column.heading.market and column.role in alike]
         return best_of_each_market(plain + peers, kind)
 
     fields = [column for column in named if column.heading.market and column.role != "value"]

@@ -25,6 +25,7 @@ from bayesvar.errors import InputError
 
 Cite = Callable[[int], str]  # opens a message about one of the cells
 
+ISO_LENGTH = len("2024-01-31")
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _GAP = r"(?: de )?[-/., 年月년월]*"
@@ -56,16 +57,6 @@ class _Field:
         return cls(*np.array(pairs)[which].T)
 
 
-def read_days(cells: pa.Array, order: str | None, cite: Cite) -> tuple[np.ndarray, str]:
-    """The days as datetime64[D], and the order that they are written in."""
-    days, found = _read_iso(cells), "ymd"
-    if days is None:
-        days, found = _read_any(_separate(cells, order, cite), order, cite)
-    if order is None:
-        _check_not_swapped(days, cite)
-    return days, found
-
-
 def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Days from their parts, with NaT where there is no such day."""
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -75,8 +66,10 @@ def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     return np.where(real, days, np.datetime64("NaT", "D"))
 
 
-def _read_iso(cells: pa.Array) -> np.ndarray | None:
+def read_iso(cells: pa.Array) -> np.ndarray | None:
+    """The days, if every cell begins like 2024-01-31."""
     try:
+        cells = pc.binary_slice(cells.cast(pa.binary()), 0, ISO_LENGTH).view(pa.string())
         cells[:1].cast(pa.date32())  # a cast that fails is slow, as it reports every cell
         days = cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
@@ -126,8 +119,9 @@ def _in_order(fields: list[_Field], order: str) -> np.ndarray:
     return compose(np.where(possible, full, 0), month.value, day.value)
 
 
-def _read_any(cells: pa.Array, order: str | None, cite: Cite) -> tuple[np.ndarray, str]:
-    fields = _split(cells, cite)
+def read_days(cells: pa.Array, order: str | None, cite: Cite) -> tuple[np.ndarray, str]:
+    """The days as datetime64[D], and the order that they are written in."""
+    fields = _split(_separate(cells, order, cite), cite)
     readings = {each: _in_order(fields, each) for each in DATE_ORDERS}
     unreadable = np.isnat(list(readings.values())).all(axis=0)
     if unreadable.any():
@@ -187,7 +181,7 @@ def is_monotonic(days: np.ndarray) -> bool:
     return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
 
 
-def _check_not_swapped(days: np.ndarray, cite: Cite) -> None:
+def check_not_swapped(days: np.ndarray, cite: Cite) -> None:
     """A spreadsheet set to another country swaps day and month wherever it can."""
     if len(days) < _FEWEST_TO_SUSPECT or is_monotonic(days):
         return

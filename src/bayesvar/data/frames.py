@@ -11,7 +11,7 @@ import pyarrow as pa
 from bayesvar.data.cells import as_text, tidy
 from bayesvar.data.grid import spread
 from bayesvar.data.headers import read_headings
-from bayesvar.data.limits import check_size
+from bayesvar.data.limits import LIMITS, check_size
 from bayesvar.data.table import Table, build_columns
 from bayesvar.errors import InputError
 
@@ -42,7 +42,7 @@ def frame_table(data: Any) -> Table:
     if frame.empty:
         raise InputError("The data are empty.")
     index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    index = [level for level in index if not isinstance(level, pd.RangeIndex)]
+    index = [level for level in index if not _only_counts(level)]
     parts = [pd.Series(level) for level in index] + [column for _, column in frame.items()]
 
     depth = frame.columns.nlevels
@@ -80,6 +80,12 @@ def _as_frame(data: Any) -> pd.DataFrame:
         f"A path, an open file, a Series, a DataFrame or an array is wanted; "
         f"got {type(data).__name__}."
     )
+
+
+def _only_counts(index: pd.Index) -> bool:
+    """Whether an index holds row numbers. A date such as 20240131 is larger than any of those."""
+    unnamed = index.dtype.kind in "iu" and index.name is None
+    return isinstance(index, pd.RangeIndex) or (unnamed and index.max() <= LIMITS["rows"])
 
 
 def _label(label: object) -> str:

@@ -60,7 +60,7 @@ def _filled(cells: pa.Array) -> np.ndarray:
 
 def spread(size: int, most: int = 200) -> np.ndarray:
     """At most `most` positions, evenly spread, for a look at a long column."""
-    return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)
+    return np.arange(size) if size <= most else np.arange(most) * (size - 1) // (most - 1)
 
 
 def typical(values: np.ndarray) -> float:

@@ -6,6 +6,8 @@ from bayesvar.data.vocabulary import (
     IDENTIFIER_ROLES,
     PRICE_ROLES,
     entries,
+    key,
+    keys,
     role,
     split_label,
 )
@@ -13,20 +15,23 @@ from bayesvar.data.vocabulary import (
 _FIELD_ROLES = (*PRICE_ROLES, "returns", "value", "quote", "ancillary")
 
 
-def read_headings(levels: list[list[str]], width: int, keys: set[int]) -> list[Heading]:
+def read_headings(levels: list[list[str]], width: int, captions: set[int]) -> list[Heading]:
     """Work out which header row names fields and which names markets.
 
-    `keys` are the positions of the date column or the frame's index. Their cells in a header of
+    `captions` are the positions of the date column or the frame's index. Their cells in a header of
     several rows say what each row is ("Ticker"), and so are not labels of data.
     """
     levels = [[" ".join(cell.split()) for cell in level] + [""] * width for level in levels]
-    data = [position for position in range(width) if position not in keys]
+    data = [position for position in range(width) if position not in captions]
     named = [level for level in levels if any(level[position] for position in data)]
+    if captions:
+        units = keys("words", "units")
+        named = [level for level in named if key(level[min(captions)]) not in units]
     if not named:
         named = [[""] * width]
 
     def caption(level: list[str]) -> str | None:
-        return role(level[min(keys)]) if keys else None
+        return role(level[min(captions)]) if captions else None
 
     def variety(level: list[str]) -> int:
         return len({level[position] for position in data} - {""})
@@ -52,7 +57,7 @@ def read_headings(levels: list[list[str]], width: int, keys: set[int]) -> list[H
         merged = _fill(main, data)
         repeats = variety(main) < sum(bool(main[p] or level[p]) for p in data)
         above = levels.index(level) < levels.index(main)
-        untitled = above and bool(keys) and not level[min(keys)]
+        untitled = above and bool(captions) and not level[min(captions)]
         if repeats or (variety(level) == 1 and (caption(level) in IDENTIFIER_ROLES or untitled)):
             # Side by side, a market's name can stand over its dates.
             markets = _fill(level, data if level[data[0]] else list(range(width)))
@@ -63,7 +68,7 @@ def read_headings(levels: list[list[str]], width: int, keys: set[int]) -> list[H
     for position in range(width):
         labels = tuple(level[position] for level in levels if level[position])
         name, market = main[position], markets[position]
-        if position in keys:
+        if position in captions:
             dated = [label for label in labels if role(label) in DATE_ROLES]
             name = (dated or labels or [""])[-1] if len(levels) > 1 else name or "".join(labels)
             headings.append(Heading(name, labels, None, role(name)))

@@ -18,15 +18,16 @@ def find_identifier(table: Table, calendars: Calendars) -> Column | None:
     named = _named(table)
     sure = [column for column in named if column.role == "identifier" and _repeats(column)]
     varied = [column for column in sure if len(column.text.unique()) > 1]
-    if varied or calendars.main is None:
+    # Any other column will do if it explains most of the repeated dates.
+    unnamed = [c for c in table.columns if c.holds == "text" and c.role is None]
+    others = named + [column for column in unnamed if not matches(column.sample, CLOCK).all()]
+    if varied or not others or calendars.main is None:
         return next(iter(varied + sure), None)
     days = calendars.read(calendars.main).days
     dated = ~np.isnat(days)
-    repeats = pd.Index(days[dated]).duplicated().sum()
+    repeats = pd.Index(days[dated].astype(np.int64)).duplicated().sum()
     if repeats:
-        # Any column will do that explains most of the repeated dates.
-        unnamed = [c for c in table.columns if c.holds == "text" and c.role is None]
-        for column in named + [c for c in unnamed if not matches(c.sample, CLOCK).all()]:
+        for column in others:
             names, which = distinct(column.text)
             pairs = pd.Index((days.astype(np.int64) * len(names) + which)[dated])
             explains = pairs.duplicated().sum() <= repeats / 10

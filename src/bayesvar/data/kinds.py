@@ -13,6 +13,7 @@ from bayesvar.errors import InputError
 _LEVEL_STEP = 0.25
 # Enough values for the share of negative ones to overrule a name.
 _FEWEST_TO_OVERRULE = 10
+_LARGE_RETURN = 30
 # Enough for the autocorrelation of a random walk to stand clear of that of noise.
 _FEWEST_TO_CORRELATE = 30
 # What CRSP and Kenneth French write for a missing return.
@@ -37,6 +38,7 @@ def guess_kind(column: Column, values: np.ndarray, percent: bool) -> tuple[str, 
     level = len(sizes) > 1 and typical(np.abs(np.diff(sizes))) < _LEVEL_STEP * typical(sizes)
     negative = float((moving < 0).mean()) if len(moving) else 0.0
     enough = len(moving) >= _FEWEST_TO_OVERRULE
+    small = (sizes < _LARGE_RETURN).all()
 
     if column.role == "returns" or percent:
         if not (level and negative == 0 and (enough or sizes.min() > 0.9)):
@@ -44,7 +46,7 @@ def guess_kind(column: Column, values: np.ndarray, percent: bool) -> tuple[str, 
         doubt = "is marked as returns, but its values are all positive and move like a level"
     elif column.role in PRICE_ROLES:
         # pct_change() and diff() keep the name "Close", and leave the first day empty.
-        differenced = not level and negative > 0.2 and (enough or np.isnan(values[0]))
+        differenced = not level and negative > 0.2 and (enough or (small and np.isnan(values[0])))
         return ("returns", True) if differenced else ("prices", False)
     elif column.role == "change":
         doubt = "holds changes, which may be in points and not in percent"
@@ -54,7 +56,7 @@ def guess_kind(column: Column, values: np.ndarray, percent: bool) -> tuple[str, 
         doubt = "scatters around 1, as gross returns do (subtract 1 from those)"
     elif level and (enough or negative < 0.3):
         return "prices", True
-    elif negative > 0.1 and (enough or sizes.max() < 30):
+    elif negative > 0.1 and (enough or small):
         return "returns", True
     else:
         doubt = "moves neither like prices nor like returns"

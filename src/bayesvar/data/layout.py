@@ -4,28 +4,17 @@ import re
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow as pa
 
-from bayesvar.data.cells import DATE, NUMBER, is_date, is_missing, is_number, matches
-from bayesvar.data.dates import is_monotonic
-from bayesvar.data.grid import Grid, spread
+from bayesvar.data.anchor import Anchor
+from bayesvar.data.cells import is_date, is_missing, is_number
+from bayesvar.data.grid import Grid
 from bayesvar.data.options import count, option, quote
-from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, role
+from bayesvar.data.vocabulary import DATE_ROLES, IDENTIFIER_ROLES, PRICE_ROLES, role
 from bayesvar.errors import InputError
 
 _MOST_HEADER_ROWS = 6
-_UNIX_TIME = r"[1-9]\d{8,9}(?:\d{3}){0,3}(?:\.0)?"
 # A run of dated rows this short, or this small a share of the longest, is a summary.
-_SUMMARY_ROWS, _SUMMARY_SHARE = 3, 0.1
-
-
-@dataclass(frozen=True)
-class Anchor:
-    """The column that shows where the data are: one of dates, or else one of numbers."""
-
-    position: int
-    dated: bool
-    marks: np.ndarray  # the rows in which it has a date (or a number)
+SUMMARY_ROWS, _SUMMARY_SHARE = 3, 0.1
 
 
 @dataclass
@@ -44,38 +33,6 @@ class Block:
 
     def __len__(self) -> int:
         return self.last + 1 - self.first - len(self.skipped)
-
-
-def find_anchor(grid: Grid) -> Anchor | None:
-    """None if the grid has no numbers at all."""
-    if not len(grid):
-        return None
-    rows, columns = spread(len(grid)), np.arange(grid.widths.max())
-    sample = grid.block(rows, columns)
-    dates = matches(sample, DATE).reshape(len(columns), -1)
-    numbers = matches(sample, NUMBER).reshape(len(columns), -1)
-    votes = (dates & (numbers.sum(axis=0) > numbers)).sum(axis=1)
-    # Now and then a volume looks like 20200102.
-    votes[dates.sum(axis=1) < (numbers & ~dates).sum(axis=1) * (dates <= numbers).all(axis=1)] = 0
-    dated = bool(votes.max() >= min(3, max(numbers.any(axis=0).sum() / 2, 1)))
-    if dated:
-        position, pattern = int(votes.argmax()), DATE
-    elif (counted := _unix_column(sample, numbers)) is not None:
-        position, pattern, dated = counted, _UNIX_TIME, True
-    else:
-        position, pattern = int(numbers.sum(axis=1).argmax()), NUMBER
-    marks = matches(grid.block(np.arange(len(grid)), np.array([position])), pattern)
-    return Anchor(position, dated, marks) if marks.any() else None
-
-
-def _unix_column(sample: pa.Array, numbers: np.ndarray) -> int | None:
-    """A column of large whole numbers that run one way, beside other numbers."""
-    large = matches(sample, _UNIX_TIME).reshape(numbers.shape) & (numbers.sum(axis=0) > 1)
-    for position in np.flatnonzero(large.sum(axis=1) >= np.maximum(numbers.sum(axis=1) / 2, 2)):
-        cells = sample.slice(position * large.shape[1], large.shape[1]).filter(large[position])
-        if is_monotonic(cells.cast(pa.float64()).to_numpy()):
-            return int(position)
-    return None
 
 
 def find_block(grid: Grid, anchor: Anchor, header_line: int | None) -> tuple[Block, list[Block]]:
@@ -101,17 +58,19 @@ def find_block(grid: Grid, anchor: Anchor, header_line: int | None) -> tuple[Blo
     return chosen, [block for block in blocks if block is not chosen]
 
 
-def _choose(grid: Grid, blocks: list[Block]) -> Block:
-    def has_prices(block: Block) -> bool:
-        return any(role(cell) in PRICE_ROLES for row in block.header for cell in grid.row(row))
+def has_prices(grid: Grid, block: Block) -> bool:
+    """Whether a table's header names a column of prices."""
+    return any(role(cell) in PRICE_ROLES for row in block.header for cell in grid.row(row))
 
+
+def _choose(grid: Grid, blocks: list[Block]) -> Block:
     longest = max(map(len, blocks))
     large = [
         block
         for block in blocks
-        if len(block) == longest or len(block) > max(_SUMMARY_ROWS, _SUMMARY_SHARE * longest)
+        if len(block) == longest or len(block) > max(SUMMARY_ROWS, _SUMMARY_SHARE * longest)
     ]
-    priced = [block for block in large if has_prices(block)]
+    priced = [block for block in large if has_prices(grid, block)]
     if len(large) > 1 and [len(block) for block in priced] != [longest]:
         lines = [str(grid.lines[block.header[-1]] if block.header else 0) for block in large[:12]]
         raise InputError(
@@ -156,7 +115,10 @@ class _Rows:
         header: list[int] = []
         for row in range(start - 1, max(top, start - _MOST_HEADER_ROWS) - 1, -1):
             own, others = self._cells(row)
-            if self._is_comment(row) or any(map(is_date, others)):
+            # Above the names, numbers belong to another table unless they are tickers.
+            tickers = not own or role(own) in (*IDENTIFIER_ROLES, *DATE_ROLES)
+            figures = bool(header) and not tickers and any(map(is_number, others))
+            if figures or self._is_comment(row) or any(map(is_date, others)):
                 if header:
                     break
             elif others or not self.anchor.dated or role(own) in DATE_ROLES:
@@ -181,7 +143,7 @@ class _Rows:
             return False
         set_apart = self.grid.lines[new.header[-1]] > self.grid.lines[old.last] + 1
         if not self.anchor.dated:  # a word among numbers may be a bad value
-            return any(map(role, names)) and (set_apart or len(old) <= _SUMMARY_ROWS)
+            return any(map(role, names)) and (set_apart or len(old) <= SUMMARY_ROWS)
         return set_apart or any(map(role, names)) or not old.header
 
     def _names(self, block: Block) -> list[str]:

@@ -15,7 +15,7 @@ def sort_rows(rows: np.ndarray, stamps: Stamps) -> tuple[np.ndarray, list[Fact]]
     dated = rows[~np.isnat(stamps.days[rows])]
     if undated := len(rows) - len(dated):
         facts.append(Fact("undated", f"dropped {count(undated, 'row')} with no date", True))
-    days = stamps.days[dated]
+    days = stamps.days[dated].astype(np.int64)
     if not is_monotonic(days):
         facts.append(Fact("order", "sorted rows that were out of order", True))
     elif len(days) and days[0] > days[-1]:

@@ -9,16 +9,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvar.data.cells import CLOCK, distinct, matches
-from bayesvar.data.dates import ORDER_NAMES, Cite, read_days
+from bayesvar.data.dates import (
+    ISO_LENGTH,
+    ORDER_NAMES,
+    Cite,
+    check_not_swapped,
+    read_days,
+    read_iso,
+)
 from bayesvar.data.options import Options, option
 from bayesvar.errors import InputError
 
 DAY_SECONDS = 86_400
 _CLOCK = re.compile(
-    r"(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,:]\d+)?)? ?([ap])?(?:\.?m\.?)? ?"
+    r"[t ,_]*(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,:]\d+)?)? ?([ap])?(?:\.?m\.?)? ?"
     r"(z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)? ?(\(?[a-z/_ ]+\)?)?",
     re.ASCII | re.IGNORECASE,
 )
+_BEFORE_CLOCK, _ANY_CLOCK = "[Tt ,_]+", rf"(?:{CLOCK}|\d{{6}}Z?)"
 _COUNT = r"-?\d+(?:\.\d*)?(?:[eE][-+]?\d\d?)?"
 # Spreadsheet day numbers from 1927 to 2099. Smaller numbers are more likely to count rows.
 _SERIALS = (10_000, 73_050)
@@ -45,8 +53,9 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
         offsets = np.full(len(days), 0.0 if form == "Unix time" else np.nan)
         guessed = True
     else:
-        written, clocks = _split_clock(cells)
-        days, order = read_days(written, options.date_order, cite)
+        days, order, clocks = _read_written(cells, options.date_order, cite)
+        if options.date_order is None:
+            check_not_swapped(days, cite)
         seconds, offsets = np.zeros(len(days), np.int64), np.full(len(days), np.nan)
         if clocks is not None:
             seconds, offsets = read_clocks(clocks, cite)
@@ -111,22 +120,29 @@ def _day_and_time(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return days.astype("datetime64[D]"), seconds
 
 
-def _split_clock(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
-    if pc.max(pc.binary_length(cells)).as_py() <= len("2024-01-31"):
-        return cells, None
-    if matches(cells, r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?").all():
-        raw = cells.cast(pa.binary())
-        day, clock = pc.binary_slice(raw, 0, 10), pc.binary_slice(raw, 11, 1000)
-        return day.cast(pa.string()), clock.cast(pa.string())
-    if not matches(cells, r".*(?::.*|\d{6}Z?)").any():
-        return cells, None
-    parts = pc.extract_regex(cells, rf"(?s)^(?P<day>.*?)(?:[Tt ,_]+(?P<clock>{CLOCK}|\d{{6}}Z?))?$")
-    return parts.field("day"), parts.field("clock")
+def _read_written(
+    cells: pa.Array, order: str | None, cite: Cite
+) -> tuple[np.ndarray, str, pa.Array | None]:
+    """The days, the order that they are written in, and the text of any times."""
+    longest = pc.max(pc.binary_length(cells)).as_py()
+    if (days := read_iso(cells)) is not None:
+        if longest == ISO_LENGTH:
+            return days, "ymd", None
+        rest = pc.binary_slice(cells.cast(pa.binary()), ISO_LENGTH, longest).view(pa.string())
+        rest = pc.dictionary_encode(rest)
+        if matches(rest.dictionary, rf"(?:{_BEFORE_CLOCK}{_ANY_CLOCK})?").all():
+            return days, "ymd", rest
+    if not matches(cells, rf".*{_BEFORE_CLOCK}{_ANY_CLOCK}").any():
+        return *read_days(cells, order, cite), None
+    parts = pc.extract_regex(cells, rf"(?s)^(?P<day>.*?)(?P<clock>{_BEFORE_CLOCK}{_ANY_CLOCK})?$")
+    return *read_days(parts.field("day"), order, cite), parts.field("clock")
 
 
 def _check_not_eve(days: np.ndarray, seconds: np.ndarray, offsets: np.ndarray, cite: Cite) -> None:
     """Midnight in Tokyo is the day before in UTC, which shows as a week of Sunday to Thursday."""
     late = (offsets == 0) & (seconds >= 10 * 3600)
+    if not late.any():
+        return
     weekday = (days.astype(np.int64) + 3) % 7
     sundays = late & (weekday == 6)
     if sundays.any() and late.sum() >= 5 and not np.isin(weekday[late], (4, 5)).any():

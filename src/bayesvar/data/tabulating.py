@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from bayesvar.data.anchor import Anchor, find_anchor
 from bayesvar.data.cells import NUMBER, matches
 from bayesvar.data.grid import Grid, spread
 from bayesvar.data.headers import read_headings
-from bayesvar.data.layout import Anchor, find_anchor, find_block
+from bayesvar.data.layout import SUMMARY_ROWS, find_block, has_prices
 from bayesvar.data.options import count, option, quote
 from bayesvar.data.table import Fact, Table, build_columns
 from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, role
@@ -19,8 +20,9 @@ def tabulate(grid: Grid, header_line: int | None) -> Table:
     """The one table of data in a grid."""
     anchor = find_anchor(grid)
     if anchor is None:
-        if not len(grid):
-            raise InputError("The file is empty: it has only separators.")
+        if len(grid) < 2:
+            only = f"one line, {quote(' '.join(grid.row(0)))}" if len(grid) else "empty cells"
+            raise InputError(f"Found no rows of numbers: the file has only {only}.")
         raise InputError(
             f"Found no rows of numbers; the file begins {quote(' '.join(grid.row(0)))}. "
             f"If it has some, check the {option('separator')} and {option('encoding')}."
@@ -51,7 +53,13 @@ def tabulate(grid: Grid, header_line: int | None) -> Table:
     table.facts.append(Fact("table", extent))
     if outside := len(grid) - len(body) - len(block.header):
         what = f"skipped {count(outside, unit)} of titles, notes or other tables"
-        table.facts.append(Fact("skipped", what, notable=bool(others or block.skipped)))
+        table.facts.append(Fact("skipped", what, notable=True))
+    for other in others if header_line is None else ():
+        if has_prices(grid, other) and (other.first > block.last or len(other) > SUMMARY_ROWS):
+            table.concerns.append(
+                f"another table of prices, from {unit} {grid.lines[other.first]}, was not read"
+            )
+            break
     widths = grid.widths[body]
     if len(body) > 2 and widths[-1] < widths[:-1].min() and widths[-1] > 1:
         table.concerns.append(f"the last line ({table.lines[-1]}) is short: is the file cut off?")

@@ -82,7 +82,9 @@ def role(label: str) -> str | None:
     parts = [key(word[0]) for word in words(re.sub(r"^\d[a-z]?\. ", "", label))]
     filler = keys("words", "filler")
     plain = "".join(part for part in parts if part not in filler)
-    return _roles().get(plain) if plain else "price" if "price" in parts else None
+    if not plain:
+        return "price" if "price" in parts else None
+    return _roles().get(plain) or _roles().get(plain.removesuffix("price"))
 
 
 def split_label(label: str) -> tuple[str | None, str | None]:
@@ -97,7 +99,7 @@ def split_label(label: str) -> tuple[str | None, str | None]:
     ]
     splits.sort(key=lambda split: split[1] == "price")  # "AAPL Close Price" is a close
     for market, field in splits:
-        found = role(field) or role(field.removesuffix("price"))
+        found = role(field)
         if found in (*PRICE_ROLES, "returns", "quote", "ancillary"):
             # Tickers such as LOW and MA stand in capitals beside a field that does not.
             ticker = market.isupper() and not label.isupper()

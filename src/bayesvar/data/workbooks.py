@@ -10,13 +10,14 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+from bayesvar.data.anchor import find_anchor
 from bayesvar.data.cells import as_text
 from bayesvar.data.delimited import split_text
 from bayesvar.data.files import read_limited
 from bayesvar.data.grid import ROWS, Grid
-from bayesvar.data.layout import find_anchor
 from bayesvar.data.limits import check_size
 from bayesvar.data.options import Options, listing, option, quote
+from bayesvar.data.vocabulary import role
 from bayesvar.errors import InputError
 
 # The address of a cell that has content.
@@ -46,14 +47,22 @@ def read_sheet(content: bytes, options: Options) -> tuple[Grid, str, list[str]]:
     grids = {}
     for name in tried:
         grid = grids[name] = _cells(book, name, options)
-        anchor = find_anchor(grid)
-        if anchor and anchor.dated and anchor.marks.sum() >= _FEWEST_ROWS:
+        if _has_dated_rows(grid):
             grids = {name: grid}
             break
     if not any(map(len, grids.values())):
         raise InputError(f"The sheet is empty. The workbook's sheets are: {listing(names)}.")
     name = max(grids, key=lambda name: len(grids[name]))
     return grids[name], name, [other for other in names if other != name]
+
+
+def _has_dated_rows(grid: Grid) -> bool:
+    anchor = find_anchor(grid)
+    if anchor is None or anchor.marks.sum() < _FEWEST_ROWS:
+        return False
+    # Dates that lost their format are plain numbers, and only their heading shows them.
+    above = int(anchor.marks.argmax()) - 1
+    return anchor.dated or (above >= 0 and any(role(cell) == "date" for cell in grid.row(above)))
 
 
 def _cells(book: CalamineWorkbook, name: str, options: Options) -> Grid:
