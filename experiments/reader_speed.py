@@ -32,6 +32,14 @@ FORMS: dict[str, tuple[list[str], dict[str, Any], dict[str, Any]]] = {
         {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"},
         {"sep": ";", "decimal": ",", "dayfirst": True},
     ),
+    "quoted, ISO dates": (["Open", "Close"], {"quoting": 2}, {}),
+    "decimal comma, ISO dates": (
+        ["Close"],
+        {"sep": ";", "decimal": ","},
+        {"sep": ";", "decimal": ","},
+    ),
+    "compact dates": (["Close"], {"date_format": "%Y%m%d"}, {}),
+    "year first, slashes": (["Close"], {"date_format": "%Y/%m/%d"}, {}),
     "named months": (["Close"], {"date_format": "%d-%b-%Y"}, {"date_format": "%d-%b-%Y"}),
     "time zones": (["Close"], {"date_format": "%Y-%m-%d 00:00:00-05:00"}, {}),
 }

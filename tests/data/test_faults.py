@@ -70,6 +70,7 @@ FAULTS = [
     (rows(1, 2, 3, 4) + "\n\n" + rows(5, 6, 7, 8), "--header-line.* 1, 7"),
     (rows(*walk(20), head="date,Total Return"), "--kind"),
     (rows(*(walk(41)[1:] / walk(41)[:-1]), head="date,ACME"), "gross returns"),
+    (rows(1, 2, form="%Y-%m-%d 19:00-05:00"), "midnight of the next day.*--timezone"),
     (rows(5, head="date,close"), "1 usable value"),
     ("date,close\n", "no rows of numbers"),
     ("", "empty"),

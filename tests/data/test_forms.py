@@ -95,6 +95,7 @@ def test_counted_dates(write, head, unit):
         ("998.5 USD", "1002.25 USD", "1010 USD"),
         ("9.985E+02", "+1.00225e3", '="1010"'),
         ("99,850", "1,00,225", "1,01,000"),
+        ("９９８．５", "1002.25", "1010"),
         ("1.997", "2.004,5", "2.020"),
         ("99.850", "100.225", "101.000"),
     ],
@@ -136,6 +137,7 @@ LAYOUTS = {
     "comments": fill("{iso},{c}", "# made 2024-02-01, by a script\n# Date,Close"),
     "units row": fill("{iso},1.5,{c}", "Date,Open,Close\n,USD,USD"),
     "line break in a name": fill("{iso},7,{c}", 'Date,Close,"Adj\nClose"'),
+    "line break in a note": fill('"a\nb",{iso},{c}', "Note,Date,Close"),
     "repeated header": CLEAN.replace("2024-01-16", "date,close\n2024-01-16"),
     "dated table above": fill("{iso},{c}", "Date,Dividend\n2023-12-01,0.5\n\nDate,Close"),
     "summary below": fill("{iso},{c}", "Date,Close", "\nDay of high,High\n2024-01-16,1011"),
@@ -188,6 +190,10 @@ def test_layouts(write, name):
 )
 def test_encodings(write, encoding, head):
     check(read_returns(write(fill("{iso},7,{c}", head), encoding=encoding)))
+
+
+def test_a_stray_byte_spoils_only_its_own_cell(write):
+    check(read_returns(write(b"\xef\xbb\xbfSoci\xe9t\xe9\n" + CLEAN.encode())))
 
 
 def zipped(content):

@@ -25,6 +25,7 @@ LANGUAGES = [
 DATES = {
     "%Y-%m-%d": "ymd",
     "%Y%m%d": "ymd",
+    "%Y.%m.%d": "ymd",
     "%y/%m/%d": "ymd",
     "%Y-%m-%dT00:00:00+09:00": "ymd",
     "%d/%m/%Y": "dmy",
@@ -49,7 +50,7 @@ def make_case(seed):
     """A file's bytes, its true returns, and the options that leave nothing to guess."""
     pick = random.Random(seed)
     rng = np.random.default_rng(seed)
-    size, digits = pick.choice([3, 6, 25, 70]), pick.choice([0, 2, 3, 4])
+    size, digits = pick.choice([3, 6, 25, 130]), pick.choice([0, 2, 3, 4])
     first = pd.Timestamp("1995-01-01") + pd.Timedelta(days=pick.randrange(10_000))
     days = pd.bdate_range(first, periods=size)
     changes = rng.normal(0, 1.5, size)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from bayesvar.data.cells import DATE, NUMBER, matches
-from bayesvar.data.dates import is_monotonic, read_iso
+from bayesvar.data.dates import is_monotonic, read_iso, spell_as_iso
 from bayesvar.data.grid import Grid, spread
 
 _EDGE_ROWS = 50
@@ -47,7 +47,7 @@ def find_anchor(grid: Grid) -> Anchor | None:
 def _mark(cells: pa.Array, pattern: str) -> np.ndarray:
     """Which cells match. Reading a run of ISO dates is several times quicker than matching it."""
     middle = cells[_EDGE_ROWS:-_EDGE_ROWS]
-    if pattern != DATE or not len(middle) or read_iso(middle) is None:
+    if pattern != DATE or not len(middle) or read_iso(spell_as_iso(middle)) is None:
         return matches(cells, pattern)
     edges = matches(pa.concat_arrays([cells[:_EDGE_ROWS], cells[-_EDGE_ROWS:]]), pattern)
     return np.insert(edges, _EDGE_ROWS, np.ones(len(middle), bool))

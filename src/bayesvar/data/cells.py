@@ -39,6 +39,7 @@ NUMBER = (
 _LONGEST_CELL = 80
 _PADDING = " \t\n\f'\"="  # spreadsheets protect text as '001 or ="001"
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _LOOKALIKES = {"[\u00a0\u202f\u2009\u3000]": " ", "[\u2212\u2013\u2011]": "-", "\u2019": "'"}
 _DATE, _NUMBER = re.compile(DATE, re.ASCII), re.compile(NUMBER, re.ASCII)
 
@@ -84,10 +85,24 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
+def characters(cells: pa.Array) -> bytes:
+    """The bytes of all the cells, to see quickly that none has some character."""
+    return bytes(cells.buffers()[2] or b"")
+
+
+def swap(cells: pa.Array, old: str, new: str) -> pa.Array:
+    """Replace one ASCII character by another, several times faster than Arrow does."""
+    swapped = pa.py_buffer(characters(cells).translate(bytes.maketrans(old.encode(), new.encode())))
+    buffers = [*cells.buffers()[:2], swapped]
+    return pa.Array.from_buffers(cells.type, len(cells), buffers, offset=cells.offset)
+
+
 def tidy(cells: pa.Array) -> pa.Array:
-    """Strip padding, and replace typographic spaces, minus signs and apostrophes."""
+    """Strip padding, and replace typographic digits, spaces, minus signs and apostrophes."""
     if flags(pc.string_is_ascii(cells)).all():
         return pc.ascii_trim(cells, _PADDING)
+    if matches(cells, ".*[０-９].*").any():
+        cells = pa.array([cell.translate(_FULL_WIDTH) for cell in cells.to_pylist()])
     for pattern, plain in _LOOKALIKES.items():
         cells = pc.replace_substring_regex(cells, pattern, plain)
     return pc.utf8_trim(cells, _PADDING + _INVISIBLE)

@@ -1,6 +1,7 @@
 """Read calendar days from text, in the one order of day, month and year that fits them all."""
 
 import datetime
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,8 +16,10 @@ from bayesvar.data.cells import (
     LETTER,
     ORDINAL,
     WEEKDAY,
+    characters,
     distinct,
     matches,
+    swap,
 )
 from bayesvar.data.grid import typical
 from bayesvar.data.options import DATE_ORDERS, option
@@ -66,6 +69,17 @@ def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     return np.where(real, days, np.datetime64("NaT", "D"))
 
 
+def spell_as_iso(cells: pa.Array) -> pa.Array:
+    """Put dashes into a column that begins like 20240131 or 2024/01/31, for `read_iso` to try."""
+    first = cells[0].as_py()
+    if re.fullmatch(COMPACT_DATE, first) and characters(cells).isascii():
+        raw = pc.binary_replace_slice(cells.view(pa.binary()), 6, 6, "-")
+        return pc.binary_replace_slice(raw, 4, 4, "-").view(pa.string())
+    found = re.fullmatch(r"\d{4}([/.])\d\d\1\d\d", first)
+    # In a time, the same character could mean something else.
+    return swap(cells, found[1], "-") if found and b":" not in characters(cells) else cells
+
+
 def read_iso(cells: pa.Array) -> np.ndarray | None:
     """The days, if every cell begins like 2024-01-31."""
     try:
@@ -99,7 +113,7 @@ def _separate(cells: pa.Array, order: str | None, cite: Cite) -> pa.Array:
 
 def _split(cells: pa.Array, cite: Cite) -> list[_Field]:
     if matches(cells, _PLAIN).all():
-        dashed = pc.replace_substring(pc.replace_substring(cells, "/", "-"), ".", "-")
+        dashed = swap(swap(cells, "/", "-"), ".", "-")
         parts = pc.split_pattern(dashed, "-")
         return [_Field.read(pc.list_element(parts, place)) for place in range(3)]
     cells = pc.utf8_lower(cells)

@@ -39,12 +39,14 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
     for magic, what in _OTHER_FORMATS.items():
         if content.startswith(magic):
             raise InputError(f"This is {what}.")
+    # In marked UTF-8 a stray byte spoils only its own cell.
+    errors = "replace" if not encoding and content.startswith(codecs.BOM_UTF8) else "strict"
     encoding = encoding or _marked_encoding(content)
     if encoding is None:
         text, encoding = _guess(content)
     else:
         try:
-            text = content.decode(encoding)
+            text = content.decode(encoding, errors)
             text.encode()
         except UnicodeError:
             raise InputError(

@@ -37,9 +37,9 @@ def split_text(text: str, options: Options) -> Grid:
     delimiter = "\t" if separator == "  " else separator
     if separator in (" ", "  "):
         text = _replace(_replace(text, r"(?m)^ +| +$", ""), f"{separator}+", delimiter)
-    if '"' in text or not delimiter.isascii():
+    rows = _split_plain(text, delimiter) if delimiter.isascii() else None
+    if rows is None:
         return Grid.from_rows(*_split_quoted(text, delimiter), separator)
-    rows = _split_plain(text, delimiter)
     return Grid.from_rows(rows, np.arange(len(rows)) + 1, separator)
 
 
@@ -108,13 +108,27 @@ def _detect(text: str, options: Options) -> str:
     return _ONE_COLUMN
 
 
-def _split_plain(text: str, delimiter: str) -> pa.Array:
-    """Without quotes no cell needs copying: each keeps the byte that ends it, as a space."""
+def _split_plain(text: str, delimiter: str) -> pa.Array | None:
+    """Split without copying: each cell keeps the byte that ends it, as a space.
+
+    None unless all quotes come in pairs around whole cells on one line.
+    """
     data = np.frombuffer(bytearray(text + "\n", "utf-8"), np.uint8)
     breaks = data == ord("\n")
     marks = breaks | (data == ord(delimiter))
     check_size(rows=int(np.count_nonzero(breaks)) - 1, cells=int(np.count_nonzero(marks)))
     ends = np.flatnonzero(marks)
+    if '"' in text:
+        quotes = np.flatnonzero(data == ord('"'))
+        opening, closing = quotes[::2], quotes[1::2]
+        if len(quotes) % 2 or not (marks[opening - 1].all() and marks[closing + 1].all()):
+            return None
+        events = np.flatnonzero(marks | (data == ord('"')))
+        is_quote = data[events] == ord('"')
+        quoted = np.logical_xor.accumulate(is_quote)[~is_quote]
+        if breaks[ends[quoted]].any():
+            return None
+        ends = ends[~quoted]
     data[ends] = ord(" ")
     offsets = np.append(0, ends + 1).astype(np.int32)
     cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(data))
@@ -139,8 +153,9 @@ def _split_quoted(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray]:
     # A cell may hold line breaks, but not the rows that follow it.
     for row in np.flatnonzero(np.diff(ends) > 1):
         for line in texts[ends[row] + 1 : ends[row + 1]]:
-            cells = [cell.strip(' "') for cell in line.split(delimiter)]
-            if any(map(is_date, cells)) or all(map(is_number, cells)):
+            inside = [cell.strip() for cell in line.partition('"')[0].split(delimiter)]
+            figures = '"' not in line and all(map(is_number, inside))
+            if figures or (len(inside) > 1 and any(map(is_date, inside))):
                 raise _open_quote(ends[row] + 1)
     return pa.concat_arrays(batches), np.array(ends[:-1]) + 1
 

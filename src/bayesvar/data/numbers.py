@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvar.data.cells import CURRENCY, NUMBER, distinct, matches, missing
+from bayesvar.data.cells import CURRENCY, NUMBER, characters, distinct, matches, missing, swap
 from bayesvar.data.options import option, quote
 from bayesvar.data.table import Column, Fact, Table
 from bayesvar.errors import InputError
@@ -73,8 +73,29 @@ def _undress(cells: pa.Array) -> pa.Array:
 
 def _convert(cells: pa.Array, decimal: str) -> np.ndarray:
     for mark in ("," if decimal == "." else ".", "'", " "):
-        cells = pc.replace_substring(cells, mark, "")
-    return pc.replace_substring(cells, ",", ".").cast(pa.float64()).to_numpy()
+        if mark.encode() in characters(cells):
+            cells = pc.replace_substring(cells, mark, "")
+    return swap(cells, ",", ".").cast(pa.float64()).to_numpy()
+
+
+def _describe(decimal: str, guessed: bool) -> tuple[Fact]:
+    comma = decimal == ","
+    return (Fact("numbers", f"decimal {'comma' if comma else 'point'}", guessed and comma),)
+
+
+def _read_plain(cells: pa.Array, decimal: str | None) -> Numbers | None:
+    """The quick way, for a column with no units whose first cells show its decimal mark."""
+    fitting = [mark for mark in ".," if matches(cells[:_GLANCE], _PATTERNS[mark]).all()]
+    if len(fitting) != 1 or decimal not in (None, fitting[0]):
+        return None
+    mark, thousands = fitting[0], b"," if fitting == ["."] else b"."
+    facts = _describe(mark, decimal is None)
+    if thousands not in characters(cells):
+        with suppress(pa.ArrowInvalid):
+            return Numbers(swap(cells, ",", ".").cast(pa.float64()).to_numpy(), facts=facts)
+    if matches(cells, _PATTERNS[mark]).all():
+        return Numbers(_convert(cells, mark), facts=facts)
+    return None
 
 
 @dataclass
@@ -84,11 +105,8 @@ class _Parser:
     rows: np.ndarray
 
     def parse(self, cells: pa.Array, decimal: str | None) -> Numbers:
-        if decimal != "," and not matches(cells[:_GLANCE], _PATTERNS[","]).all():
-            # Most columns are plain, and show at a glance that their point is no thousands mark.
-            with suppress(pa.ArrowInvalid):
-                values = cells.cast(pa.float64()).to_numpy()
-                return Numbers(values, facts=(Fact("numbers", "decimal point"),))
+        if plain := _read_plain(cells, decimal):
+            return plain
         percent = False
         if not matches(cells, _BARE).all():
             self._require(matches(cells, NUMBER), "where a number is wanted. Mend or empty it")
@@ -106,10 +124,7 @@ class _Parser:
             f"which does not fit the decimal mark {decimal!r}. "
             f"Mend the cell, or check {option('decimal')}",
         )
-        text = "decimal point" if decimal == "." else "decimal comma"
-        text += " (a guess that does not change the returns)" if doubt else ""
-        fact = Fact("numbers", text, guessed and decimal == ",")
-        return Numbers(_convert(cells, decimal), percent, (fact,), doubt)
+        return Numbers(_convert(cells, decimal), percent, _describe(decimal, guessed), doubt)
 
     def _require(self, good: np.ndarray, complaint: str) -> None:
         if not good.all():

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvar.data.cells import CLOCK, distinct, matches
+from bayesvar.data.cells import CLOCK, COMPACT_DATE, distinct, matches
 from bayesvar.data.dates import (
     ISO_LENGTH,
     ORDER_NAMES,
@@ -16,6 +16,7 @@ from bayesvar.data.dates import (
     check_not_swapped,
     read_days,
     read_iso,
+    spell_as_iso,
 )
 from bayesvar.data.options import Options, option
 from bayesvar.errors import InputError
@@ -74,7 +75,12 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
 
 def read_counts(cells: pa.Array) -> tuple[np.ndarray, str] | None:
     """Seconds since 1970, if the cells are Unix times or a spreadsheet's day numbers."""
-    if not matches(cells[:1], _COUNT).all() or not matches(cells, _COUNT).all():
+    first = cells[0].as_py()[:80]
+    if (
+        not re.fullmatch(_COUNT, first)
+        or re.fullmatch(COMPACT_DATE, first)
+        or not matches(cells, _COUNT).all()
+    ):
         return None
     counts = cells.cast(pa.float64()).to_numpy()
     if ((counts >= _SERIALS[0]) & (counts <= _SERIALS[1])).all():
@@ -124,11 +130,12 @@ def _read_written(
     cells: pa.Array, order: str | None, cite: Cite
 ) -> tuple[np.ndarray, str, pa.Array | None]:
     """The days, the order that they are written in, and the text of any times."""
-    longest = pc.max(pc.binary_length(cells)).as_py()
-    if (days := read_iso(cells)) is not None:
+    iso = spell_as_iso(cells)
+    if (days := read_iso(iso)) is not None:
+        longest = pc.max(pc.binary_length(iso)).as_py()
         if longest == ISO_LENGTH:
             return days, "ymd", None
-        rest = pc.binary_slice(cells.cast(pa.binary()), ISO_LENGTH, longest).view(pa.string())
+        rest = pc.binary_slice(iso.cast(pa.binary()), ISO_LENGTH, longest).view(pa.string())
         rest = pc.dictionary_encode(rest)
         if matches(rest.dictionary, rf"(?:{_BEFORE_CLOCK}{_ANY_CLOCK})?").all():
             return days, "ymd", rest
@@ -139,7 +146,13 @@ def _read_written(
 
 
 def _check_not_eve(days: np.ndarray, seconds: np.ndarray, offsets: np.ndarray, cite: Cite) -> None:
-    """Midnight in Tokyo is the day before in UTC, which shows as a week of Sunday to Thursday."""
+    """Refuse times that look like the market's midnight, seen from a zone to the west."""
+    if (offsets < 0).all() and (seconds - offsets == DAY_SECONDS).all():
+        raise InputError(
+            f"{cite(0)}, which is midnight of the next day in UTC. "
+            f"Give {option('timezone', 'UTC')} for that day, or the market's zone."
+        )
+    # Midnight in Tokyo is the day before in UTC, which shows as a week of Sunday to Thursday.
     late = (offsets == 0) & (seconds >= 10 * 3600)
     if not late.any():
         return
