@@ -17,26 +17,48 @@ from bayesvar.errors import (
 )
 
 if TYPE_CHECKING:
-    from bayesvar.data import read_returns
-    from bayesvar.evaluation import evaluate
+    from bayesvar.data import read_markets, read_returns
+    from bayesvar.data.examples import example
+    from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
+    from bayesvar.forecasting.backtesting import backtest
+    from bayesvar.forecasting.fitting import fit, fix
+    from bayesvar.forecasting.result import Fit
+    from bayesvar.forecasting.run import Backtest
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
     "BayesvarWarning",
     "ConvergenceWarning",
     "DataWarning",
     "FewHitsWarning",
+    "Fit",
     "InputError",
     "UndefinedTestWarning",
+    "backtest",
+    "compare",
+    "dq_test",
     "evaluate",
+    "example",
+    "fit",
+    "fix",
+    "rank_models",
+    "read_markets",
     "read_returns",
+    "traffic_light",
 ]
 
-_HOMES = {
-    "read_returns": "data",
-    "evaluate": "evaluation",
+_MODULES = {
+    "data": ("read_markets", "read_returns"),
+    "data.examples": ("example",),
+    "evaluation": ("compare", "dq_test", "evaluate", "rank_models", "traffic_light"),
+    "forecasting.backtesting": ("backtest",),
+    "forecasting.fitting": ("fit", "fix"),
+    "forecasting.result": ("Fit",),
+    "forecasting.run": ("Backtest",),
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:

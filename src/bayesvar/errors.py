@@ -68,6 +68,4 @@ def check_alpha(alpha: object) -> float:
         hint = f"For a {value:g}% tail use alpha={value / 100:.6g}."
     else:
         hint = "For 99% VaR use alpha=0.01."
-    raise InputError(
-        f"alpha is the tail probability, above 0 and below 0.5; got {value:g}. {hint}"
-    )
+    raise InputError(f"alpha is the tail probability, above 0 and below 0.5; got {value:g}. {hint}")

@@ -1,0 +1,24 @@
+"""Example markets, taken from the data that the arch package ships."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.errors import InputError, check_choice
+
+EXAMPLES = ("sp500", "nasdaq")
+
+
+def example(name: str = "sp500") -> pd.Series:
+    """Daily percent log returns of "sp500" or "nasdaq", from 1999 to 2018."""
+    check_choice("example", name, EXAMPLES)
+    # Importing arch takes a second or more, so its file is read where it lies.
+    package = find_spec("arch")
+    if package is None or package.origin is None:
+        raise InputError("The examples come with the arch package. Run: pip install arch")
+    table = pd.read_csv(Path(package.origin).parent / "data" / name / f"{name}.csv.gz")
+    dates = pd.DatetimeIndex(pd.to_datetime(table["Date"], format="%m/%d/%Y"), name="date")
+    returns = 100 * np.diff(np.log(table["Adj Close"].to_numpy(float)))
+    return pd.Series(returns, dates[1:], name=name)

@@ -1,0 +1,144 @@
+"""Checks on the series that are passed in from Python."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.errors import DataWarning, InputError, warn
+
+# Below this share of one sign a series cannot be returns: it has no loss, or no gain, to speak of.
+SMALLEST_SIGN_SHARE = 0.02
+ENOUGH_TO_JUDGE = 20
+LEVEL_AUTOCORRELATION = 0.8
+
+
+def as_series(values: Any, what: str) -> pd.Series:
+    """Finite floats in order of time. Leading NaN, as `diff` leaves, are dropped."""
+    series = _one_column(values, what)
+    try:
+        if series.dtype.kind in "bcmM":
+            raise TypeError
+        series = series.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what} must hold numbers; got values of type {series.dtype}. To read text, "
+            "pass it through bayesvar.read_returns."
+        ) from None
+    series = _in_order(series.set_axis(_as_dates(series.index)), what)
+    series = series[series.notna().cummax().to_numpy(bool)]
+    bad = ~np.isfinite(series.to_numpy())
+    if bad.any():
+        raise InputError(
+            f"{what} must be finite, but {bad.sum()} are not: the first is {series[bad].iloc[0]} "
+            f"at {label(series.index[bad][0])}. Drop those days (.dropna() drops NaN), or take "
+            "returns across gaps with bayesvar.read_returns(prices)."
+        )
+    return series
+
+
+def as_returns(values: Any, what: str = "The returns") -> pd.Series:
+    """A series that can be returns: not empty, not constant, and not prices."""
+    series = as_series(values, what)
+    if series.empty:
+        raise InputError(f"{what} are empty. Pass a series of returns, and check any date range.")
+    check_varied(series.to_numpy(), what)
+    return series
+
+
+def check_varied(returns: np.ndarray, what: str) -> None:
+    if len(returns) > 1 and np.ptp(returns) == 0:
+        raise InputError(
+            f"{what} are constant: every value is {returns[0]:g}. Pass returns that vary; "
+            "check that the right column was chosen."
+        )
+    if len(returns) < ENOUGH_TO_JUDGE:
+        return
+    moving = returns[returns != 0]
+    losses = np.mean(moving < 0)
+    if min(losses, 1 - losses) < SMALLEST_SIGN_SHARE:
+        raise InputError(
+            f"{what} look like prices: nearly all have one sign, from {returns.min():g} to "
+            f"{returns.max():g}. Turn prices into returns with bayesvar.read_returns(prices), "
+            "or subtract 1 from gross returns."
+        )
+    centred = (returns - returns.mean()) / np.ptp(returns)
+    if centred[1:] @ centred[:-1] > LEVEL_AUTOCORRELATION * (centred @ centred):
+        warn(
+            f"{what} move like a level, each close to the one before. If they are cumulative "
+            "or overlapping returns, pass one-period returns instead.",
+            DataWarning,
+        )
+
+
+def split_markets(values: Any) -> dict[Any, Any]:
+    """Each market's values by name. In a table of several, NaN means that a market was shut."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] > 1:
+        if not values.columns.is_unique:
+            twice = values.columns[values.columns.duplicated()][0]
+            raise InputError(f"Two markets are named {twice!r}. Give each column its own name.")
+        return {name: values[name].dropna() for name in values.columns}
+    if isinstance(values, Mapping):
+        if not values:
+            raise InputError("No market was given. Pass at least one series of returns.")
+        return dict(values)
+    series = _one_column(values, "The returns")
+    return {"returns" if series.name is None else series.name: series}
+
+
+def label(day: Any) -> str:
+    """A date, or a position in a series without dates, for a message."""
+    return f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"index {day}"
+
+
+def _one_column(values: Any, what: str) -> pd.Series:
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, str | PathLike):
+        raise InputError(
+            f"{what} must be numbers; got the name {str(values)!r}. Read the file first, with "
+            "bayesvar.read_returns(path)."
+        )
+    try:
+        frame = values if isinstance(values, pd.DataFrame) else pd.DataFrame(np.atleast_1d(values))
+    except ValueError:
+        raise InputError(
+            f"{what} must be one series of numbers. Pass a Series or a list."
+        ) from None
+    if frame.shape[1] != 1:
+        raise InputError(
+            f"{what} must be one series; got a table of {frame.shape[1]} columns. Choose one, "
+            "or use backtest, which takes several markets."
+        )
+    column = frame.iloc[:, 0]
+    return column if frame is values else column.rename(None)
+
+
+def _as_dates(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp(how="end").normalize()
+    if index.inferred_type in ("date", "datetime", "string"):
+        try:
+            return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+        except ValueError:
+            raise InputError(
+                f"The index holds labels such as {index[0]!r}, whose order in time is unknown. "
+                "Convert it with pandas.to_datetime, or pass the values alone, oldest first."
+            ) from None
+    return index
+
+
+def _in_order(series: pd.Series, what: str) -> pd.Series:
+    index = series.index
+    if not isinstance(index, pd.DatetimeIndex):
+        return series
+    if index.hasnans:
+        raise InputError(f"{what} have a missing date. Drop that row.")
+    if not index.is_unique:
+        raise InputError(
+            f"{what} have the date {label(index[index.duplicated()][0])} twice. Keep one row "
+            "for each date."
+        )
+    return series.sort_index()

@@ -1,0 +1,1 @@
+"""Runs any model over time, for a batch of coefficients."""

@@ -1,0 +1,1 @@
+"""Everything that forecasts VaR, behind the one interface of `base`. Arrays in, arrays out."""

@@ -1,0 +1,140 @@
+"""The interface at which recursions, and forecasters that have none, meet the rest.
+
+Everything here is NumPy, for a long position, in the units of the sample's returns.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvar.inference.problem import Sample, Settings, Windows
+
+__all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", "Windows"]
+
+# Called with the number of forecasts (days times levels) just finished, from any thread.
+Tick = Callable[[int], None]
+
+
+class Forecasts(NamedTuple):
+    """Forecasts for a run of days. A figure that does not apply, or has failed, is NaN."""
+
+    var: np.ndarray
+    var_low: np.ndarray
+    var_high: np.ndarray
+    es: np.ndarray
+    status: np.ndarray  # ok, unconverged, nonpositive or failed
+
+    @classmethod
+    def of(
+        cls,
+        var: Any,
+        *,
+        low: Any = np.nan,
+        high: Any = np.nan,
+        es: Any = np.nan,
+        converged: Any = True,
+    ) -> "Forecasts":
+        """Build forecasts from numbers and arrays that broadcast, and give each its status."""
+        figures = np.array(np.broadcast_arrays(np.atleast_1d(var), low, high, es), float)
+        failed = ~np.isfinite(figures[0])
+        figures[:, failed] = np.nan
+        faults = [failed, figures[0] <= 0, ~np.broadcast_to(converged, failed.shape)]
+        status = np.select(faults, ["failed", "nonpositive", "unconverged"], "ok")
+        return cls(figures[0], figures[1], figures[2], figures[3], status)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Forecasts"]) -> "Forecasts":
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+class Estimate(ABC):
+    """A forecaster trained on a whole sample, for one level. It never changes.
+
+    Attributes:
+        method: how it was estimated.
+        names: of the coefficients, in the order of `params` and `se`.
+        draws: from the posterior as (parameter, chain, draw), if there is one.
+        diagnostics: figures that show the fit's health.
+        problems: sentences that say why the fit cannot be trusted, and what to try.
+    """
+
+    method: str
+    names: list[str]
+    params: np.ndarray
+    se: np.ndarray
+    draws: np.ndarray | None = None
+    diagnostics: dict[str, Any]
+    problems: list[str]
+
+    @abstractmethod
+    def path(self) -> np.ndarray:
+        """The fitted VaR of each day of the sample; NaN on days that only start the model."""
+
+    def path_at_params(self) -> np.ndarray:
+        """The VaR at `params`, which for a posterior differs from the mean of the draws' VaR."""
+        return self.path()
+
+    @abstractmethod
+    def forecast(self, level: float) -> Forecasts:
+        """The day after the sample, with an interval of probability `level` if there is one."""
+
+    @abstractmethod
+    def update(self, sample: Sample) -> "Estimate":
+        """The estimate for a sample that continues this one's by at least a day."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecaster(ABC):
+    """A way to forecast VaR.
+
+    Attributes:
+        methods: the estimation methods that it takes, the default first.
+        counts_hits: whether it learns the quantile from the hits alone, and so needs several.
+        registered: whether its name is enough to build it again.
+    """
+
+    name: str
+    title: str
+    equation: str
+    source: str
+    methods: tuple[str, ...]
+    needs_exog: bool = False
+    counts_hits: bool = False
+    registered: bool = False
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Travel to other processes by name, so that each builds and compiles a model once."""
+        if not self.registered:
+            return super().__reduce_ex__(protocol)
+        return resolve_name("bayesvar.forecasters.registry:get_forecaster"), (self.name,)
+
+    @abstractmethod
+    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        """Train on the whole sample. `settings.method` is one of `methods`."""
+
+    @abstractmethod
+    def roll(
+        self,
+        sample: Sample,
+        alphas: Sequence[float],
+        windows: Windows,
+        settings: Settings,
+        level: float,
+        tick: Tick,
+    ) -> list[Forecasts]:
+        """Forecast the windows' dates at each level. A window that fails costs only its days.
+
+        The sample may reach past a date; nothing from that date on may touch its forecast.
+        """
+
+    def parameter_names(self) -> list[str]:
+        """The coefficients that `fix` takes."""
+        return []
+
+    def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
+        """An estimate at given coefficients. Called only if there are `parameter_names`."""
+        raise NotImplementedError

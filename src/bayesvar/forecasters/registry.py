@@ -1,0 +1,93 @@
+"""From a name such as `as` or `riskmetrics(decay=0.97)` to a forecaster."""
+
+import ast
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from bayesvar.errors import InputError, check_choice
+from bayesvar.forecasters import empirical, regression, volatility
+from bayesvar.forecasters.base import Forecaster
+from bayesvar.forecasters.caviar import Caviar
+from bayesvar.models import MODELS
+
+# A builder's keyword arguments, all with defaults, are the options of its model.
+BUILDERS: dict[str, Callable[..., Forecaster]] = {
+    **{name: (lambda model: lambda: Caviar.of(model))(model) for name, model in MODELS.items()},
+    **empirical.BUILDERS,
+    **volatility.BUILDERS,
+    **regression.BUILDERS,
+}
+
+
+def option_defaults(name: str) -> dict[str, Any]:
+    parameters = inspect.signature(BUILDERS[name]).parameters.values()
+    return {parameter.name: parameter.default for parameter in parameters}
+
+
+def get_forecaster(model: Any, options: Mapping[str, Any] | None = None) -> Forecaster:
+    """The forecaster that `model` names. Its `name` names it again, options included."""
+    if isinstance(model, Forecaster):
+        return get_forecaster(model.name, options) if options else model
+    name, given = _parse(model)
+    given |= options or {}
+    defaults = option_defaults(name)
+    for option in given:
+        if not defaults:
+            raise InputError(f"{name} takes no options; got {option}. Check the spelling.")
+        check_choice(f"option of {name}:", option, defaults)
+    changed = {key: _plain(given[key]) for key in defaults if key in given}
+    return _build(name, repr({k: v for k, v in changed.items() if v != defaults[k]}))
+
+
+def get_forecasters(models: list[Any], options: Mapping[str, Any]) -> list[Forecaster]:
+    """Distinct forecasters, each with those of `options` that it has."""
+    known = [{} if isinstance(m, Forecaster) else option_defaults(_parse(m)[0]) for m in models]
+    unknown = {k: v for k, v in options.items() if not any(k in own for own in known)}
+    forecasters = (
+        get_forecaster(model, unknown | {k: v for k, v in options.items() if k in own})
+        for model, own in zip(models, known, strict=True)
+    )
+    return list({forecaster.name: forecaster for forecaster in forecasters}.values())
+
+
+@cache
+def _build(name: str, options: str) -> Forecaster:
+    """Built once, because compiled programs are kept by the identity of their model."""
+    changed = ast.literal_eval(options)
+    listed = ", ".join(f"{key}={value!r}" for key, value in changed.items())
+    full_name = f"{name}({listed})" if changed else name
+    return replace(BUILDERS[name](**changed), name=full_name, registered=True)
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    try:
+        return ast.literal_eval(repr(tuple(value) if isinstance(value, list) else value))
+    except (ValueError, SyntaxError):
+        raise InputError(
+            f"A model's option is a finite number, a word or a list of them; got {value!r}."
+        ) from None
+
+
+def _parse(text: Any) -> tuple[str, dict[str, Any]]:
+    name, bracket, rest = text.partition("(") if isinstance(text, str) else (text, "", "")
+    name = check_choice("model", name.strip() if bracket else name, BUILDERS)
+    if not bracket:
+        return name, {}
+    try:
+        call = ast.parse(f"model({rest.strip()}", mode="eval").body
+        if not isinstance(call, ast.Call) or call.args:
+            raise ValueError
+        return name, {
+            str(option.arg): option.value.id
+            if isinstance(option.value, ast.Name)
+            else ast.literal_eval(option.value)
+            for option in call.keywords
+        }
+    except (SyntaxError, ValueError):
+        raise InputError(
+            f"Cannot read the options in {text!r}. Write them as {name}(option=value, ...)."
+        ) from None

@@ -1,0 +1,1 @@
+"""Fits and backtests as users see them: pandas outside, arrays inside."""

@@ -1,0 +1,84 @@
+"""The days after a series ends, and the exogenous value that each day may see."""
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.data.series import label
+from bayesvar.errors import DataWarning, InputError, warn
+
+RECENT_DAYS = 30
+# An exogenous series may start this many days late; those days take the value 0.
+LATE_START_DAYS = 5
+# In calendar days: longer than any exchange's holiday, and than a long weekend.
+STALE_DAYS, AGEING_DAYS = 14, 4
+
+
+def following(index: pd.Index, count: int = 1) -> pd.Index:
+    """Labels for the next days, at the series' own pace. Holidays are not known."""
+    if not isinstance(index, pd.DatetimeIndex):
+        first = index[-1] + 1 if index.dtype.kind in "iu" else len(index)
+        return pd.RangeIndex(first, first + count, name=index.name)
+    recent = index[-RECENT_DAYS:]
+    spacing = _spacing(recent)
+    step: pd.offsets.BaseOffset
+    if spacing >= 25:
+        step = pd.offsets.MonthEnd(round(spacing / 30.4))
+        return pd.date_range(index[-1] + pd.offsets.MonthEnd(0), periods=count + 1, freq=step)[1:]
+    if spacing >= 5:
+        step = pd.offsets.Week(round(spacing / 7))
+    elif spacing < 0.9:
+        step = pd.offsets.Second(max(round(spacing * 86400), 1))
+    else:
+        traded = np.isin(np.arange(7), recent.dayofweek) if len(recent) > 14 else np.arange(7) < 5
+        step = pd.offsets.CustomBusinessDay(weekmask="".join(map(str, traded.astype(int))))
+    return pd.date_range(index[-1] + step, periods=count, freq=step, name=index.name)
+
+
+def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
+    """For each day of `index`, the last exogenous value dated strictly before the next day."""
+    dated = [isinstance(x, pd.DatetimeIndex) for x in (exog.index, index)]
+    if not all(dated):
+        if not dated[0] and not dated[1] and index.is_unique and index.isin(exog.index).all():
+            return exog.loc[index].to_numpy()
+        if len(exog) != len(index):
+            raise InputError(
+                f"Without dates on both, exog must have one value for each return; got "
+                f"{len(exog)} for {len(index)}. Give both a DatetimeIndex, or equal lengths."
+            )
+        return exog.to_numpy()
+    known, targets = _days(exog.index), _days(index[1:].append(following(index)))
+    rows = np.searchsorted(known, targets, side="left") - 1
+    if (rows < 0).sum() > min(LATE_START_DAYS, len(rows) - 1):
+        begins = f"starts on {label(exog.index[0])}" if len(exog) else "is empty"
+        raise InputError(
+            f"exog {begins}, but the returns start on {label(index[0])}. Give an exogenous "
+            "series that covers them, or start the returns later."
+        )
+    age = np.where(rows < 0, 0, (targets - known[rows]).astype(int))
+    usual = _spacing(pd.DatetimeIndex(exog.index))
+    if age[-1] > STALE_DAYS + 2 * usual:
+        raise InputError(
+            f"exog has no value after {known[rows[-1]]}, but one is needed for {targets[-1]}. "
+            "Extend the exogenous series, or end the returns earlier."
+        )
+    stale = age > STALE_DAYS + 2 * usual
+    stale[-1] |= age[-1] > AGEING_DAYS * max(usual, 1)
+    if stale.any():
+        day = int(stale.argmax())
+        warn(
+            f"The exogenous value used for {targets[day]} is {age[day]} days old. Check exog "
+            "for missing days.",
+            DataWarning,
+        )
+    return np.where(rows < 0, 0, exog.to_numpy()[rows])
+
+
+def _days(index: pd.Index) -> np.ndarray:
+    """Each market's own calendar date, whatever its time zone."""
+    return pd.DatetimeIndex(index).tz_localize(None).to_numpy().astype("datetime64[D]")
+
+
+def _spacing(index: pd.DatetimeIndex) -> float:
+    """The usual number of calendar days from one observation to the next."""
+    gaps = np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+    return float(np.median(gaps)) if len(gaps) else 1.0

@@ -1,0 +1,93 @@
+"""Appending new days to a fitted series, and refusing those that do not continue it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, label
+from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.forecasting.calendar import following
+from bayesvar.forecasting.inputs import Position
+
+# Percent and decimal returns differ by 100; calm and crisis by about 10.
+SUSPECT_RATIO = 30
+FEWEST_TO_LOOK_SMALL = 3
+
+
+def extended(position: Position, new_returns: Any, new_exog: Any) -> Position:
+    old = position.returns
+    new = as_series(new_returns, "The new returns")
+    if new.empty and np.size(new_returns):
+        raise InputError("The new returns are NaN. Pass the days that have a return.")
+    if new.empty:
+        return position
+    new = _continuing(old, new)
+    _check_units(old.to_numpy(), new.to_numpy())
+    returns = pd.Series(np.append(old, new), old.index.append(new.index), name=old.name)
+    return Position(returns, position.side, _with_later_exog(position, new_exog, new.index))
+
+
+def _dated(series: pd.Series) -> bool:
+    return isinstance(series.index, pd.DatetimeIndex)
+
+
+def _continuing(old: pd.Series, new: pd.Series) -> pd.Series:
+    if not (_dated(old) and _dated(new)):
+        return new.set_axis(following(old.index, len(new)))
+    zone, index = pd.DatetimeIndex(old.index).tz, pd.DatetimeIndex(new.index)
+    if index.tz != zone:
+        index = index.tz_convert(zone) if zone and index.tz else index.tz_localize(zone)
+    if index[0] <= old.index[-1]:
+        raise InputError(
+            f"The new returns start on {label(index[0])}, but the fit already reaches "
+            f"{label(old.index[-1])}. Pass only the later days, or fit again."
+        )
+    longest = (old.index[1:] - old.index[:-1]).max()
+    if index[0] - old.index[-1] > longest + pd.Timedelta(days=7):
+        warn(
+            f"The fit ends on {label(old.index[-1])} and the new returns start on "
+            f"{label(index[0])}. If the market traded in between, pass those days too.",
+            DataWarning,
+        )
+    return new.set_axis(index.rename(old.index.name))
+
+
+def _check_units(old: np.ndarray, new: np.ndarray) -> None:
+    if len(new) >= ENOUGH_TO_JUDGE and new.any():
+        check_varied(new, "The new returns")
+    before, now = np.abs(old).mean(), np.abs(new).mean()
+    small = len(new) >= FEWEST_TO_LOOK_SMALL and 0 < now < before / SUSPECT_RATIO
+    if small or now > SUSPECT_RATIO * before:
+        warn(
+            f"The new returns average {now:.3g} in size, against {before:.3g} before. Check "
+            "that they are returns, in the same units.",
+            DataWarning,
+        )
+
+
+def _with_later_exog(position: Position, values: Any, days: pd.Index) -> pd.Series | None:
+    old = position.exog
+    if values is None:
+        return old
+    if old is None:
+        raise InputError("exog was given, but this model takes none. Leave it out.")
+    new = as_series(values, "The values of exog")
+    if _dated(old) and _dated(new):
+        shared = old.index.intersection(new.index)
+        revised = shared[~np.isclose(old[shared], new[shared], rtol=1e-9, atol=0)]
+        if len(revised):
+            raise InputError(
+                f"exog for {label(revised[0])} differs from the value that the fit used. "
+                "Pass only later values, or fit again."
+            )
+        return pd.concat([old, new[new.index > old.index[-1]]])
+    if len(new) != len(days):
+        raise InputError(
+            f"Without dates, exog must have one value for each new return; got {len(new)} for "
+            f"{len(days)}."
+        )
+    used = position.sample().exog if not _dated(old) else None
+    if used is None:
+        return pd.concat([old[old.index < days[0]], new.set_axis(days)])
+    return pd.Series(np.append(used, new))

@@ -1,0 +1,121 @@
+"""`fit` and `fix`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.data.series import as_returns
+from bayesvar.errors import InputError, check_alpha
+from bayesvar.forecasters.base import Settings
+from bayesvar.forecasters.registry import get_forecaster
+from bayesvar.forecasting.inputs import (
+    Position,
+    check_exog,
+    check_length,
+    check_position,
+    check_settings,
+    warn_if_few_hits,
+    with_method,
+)
+from bayesvar.forecasting.result import Fit
+
+
+def fit(
+    y: Any,
+    model: Any = "as",
+    alpha: float = 0.01,
+    method: str | None = None,
+    calibrate: bool = True,
+    prior: Any = "weak",
+    position: str = "long",
+    exog: Any = None,
+    seed: int = 0,
+    *,
+    chains: int | None = None,
+    draws: int | None = None,
+    **options: Any,
+) -> Fit:
+    """Estimate a model of the next day's Value-at-Risk.
+
+    Parameters
+    ----------
+    y
+        Returns, oldest first, in any units: a Series, an array or a list.
+    model
+        A name that `bayesvar models` lists.
+    alpha
+        The tail probability: 0.01 for 99% VaR.
+    method
+        How to estimate. Each model has its own default, which for CAViaR is "smc".
+    calibrate
+        Whether to widen the posterior until its intervals cover. False gives the published one.
+    prior
+        "weak" or "flat".
+    position
+        "long" or "short".
+    exog
+        An exogenous series, for the models that take one. Each day sees the last value dated
+        strictly before it.
+    seed
+        The same seed gives the same numbers on the same machine and versions.
+    chains, draws
+        The number of independent chains (SMC populations), and of draws (particles) in each.
+    **options
+        The model's own options.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+    """
+    forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
+    settings = check_settings(Settings(method, calibrate, prior, seed, chains, draws))
+    settings = with_method(settings, forecaster)
+    held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
+    check_length(len(held.returns))
+    if forecaster.counts_hits:
+        warn_if_few_hits(len(held.returns), alpha)
+    return Fit(forecaster, forecaster.fit(held.sample(), alpha, settings), held, alpha)
+
+
+def fix(
+    y: Any,
+    model: Any,
+    params: Any,
+    alpha: float = 0.01,
+    *,
+    position: str = "long",
+    exog: Any = None,
+    **options: Any,
+) -> Fit:
+    """A fit at given coefficients, with nothing estimated.
+
+    `params` is a mapping by name, or a sequence in the model's order. The other arguments are
+    those of `fit`.
+    """
+    forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
+    held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
+    values = _coefficients(params, forecaster.parameter_names(), forecaster.name)
+    return Fit(forecaster, forecaster.fix(held.sample(), alpha, values), held, alpha)
+
+
+def _coefficients(params: Any, names: list[str], model: str) -> np.ndarray:
+    if not names:
+        raise InputError(f"{model} has no coefficients to fix. Use fit instead.")
+    wanted = f"{model} takes {len(names)} finite coefficients: {', '.join(names)}."
+    # A Series with other labels, such as a row b1, b2, ... of a table, is read by position.
+    if isinstance(params, Mapping) or (
+        isinstance(params, pd.Series) and params.index.isin(names).any()
+    ):
+        if sorted(map(str, params.keys())) != sorted(names):
+            raise InputError(f"{wanted} Got {', '.join(map(str, params.keys()))}.")
+        params = [params[name] for name in names]
+    try:
+        values = np.array(params, float, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.array([])
+    if values.shape != (len(names),) or not np.isfinite(values).all():
+        raise InputError(f"{wanted} Got {params!r}.")
+    return values

@@ -1,0 +1,168 @@
+"""`Fit`: a trained model, its forecast, and its step to later days."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.errors import ConvergenceWarning, InputError, warn
+from bayesvar.evaluation.figures import check_loss
+from bayesvar.forecasters.base import Estimate, Forecaster
+from bayesvar.forecasting.calendar import following
+from bayesvar.forecasting.extension import extended
+from bayesvar.forecasting.inputs import Position, check_count, check_level
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FIGURES = ["var", "var_low", "var_high", "es"]
+
+
+class Fit:
+    """A model trained on a series. `bayesvar.fit` and `bayesvar.fix` make one; it never changes."""
+
+    def __init__(
+        self, forecaster: Forecaster, estimate: Estimate, position: Position, alpha: float
+    ) -> None:
+        self._forecaster, self._estimate = forecaster, estimate
+        self._position, self._alpha = position, alpha
+        self._warn_of_problems()
+
+    @property
+    def model(self) -> str:
+        return self._forecaster.name
+
+    @property
+    def method(self) -> str:
+        return self._estimate.method
+
+    @property
+    def alpha(self) -> float:
+        return self._alpha
+
+    @property
+    def position(self) -> str:
+        return self._position.side
+
+    @property
+    def returns(self) -> pd.Series:
+        """The training returns, as they were given."""
+        return self._position.returns.copy()
+
+    @property
+    def params(self) -> pd.Series:
+        """Posterior means, or the optimum."""
+        return pd.Series(self._estimate.params, self._estimate.names, float, "params", copy=True)
+
+    @property
+    def se(self) -> pd.Series:
+        """Posterior standard deviations, or the standard errors of an optimum."""
+        return pd.Series(self._estimate.se, self._estimate.names, float, "se", copy=True)
+
+    @cached_property
+    def loss(self) -> float:
+        """The check loss at `params`, summed over the training days."""
+        var = self._estimate.path_at_params()
+        losses = check_loss(self._position.gains, var, self.alpha)
+        # Days that only start the model have no VaR; a NaN after them is a failure.
+        return float(losses[np.argmax(~np.isnan(var)) :].sum())
+
+    @property
+    def var(self) -> pd.Series:
+        """The VaR of each training day: the posterior mean of the paths."""
+        return pd.Series(self._path, self._position.returns.index, name="var", copy=True)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit passed its checks. `diagnostics["problems"]` says why not."""
+        return not self._estimate.problems
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        return {**self._estimate.diagnostics, "problems": list(self._estimate.problems)}
+
+    @property
+    def posterior(self) -> "xr.Dataset":
+        """The draws, with one variable for each coefficient over `chain` and `draw`."""
+        import xarray as xr
+
+        draws = self._estimate.draws
+        if draws is None:
+            raise InputError(
+                f"A fit by method {self.method!r} has no posterior. Use a sampler, such as "
+                "method='smc'."
+            )
+        variables = zip(self._estimate.names, draws.copy(), strict=True)
+        return xr.Dataset(
+            {name: (("chain", "draw"), values) for name, values in variables},
+            {"chain": np.arange(draws.shape[1]), "draw": np.arange(draws.shape[2])},
+            {"model": self.model, "method": self.method, "alpha": self.alpha},
+        )
+
+    def to_arviz(self) -> Any:
+        """The posterior as an `InferenceData` under arviz 0, or a `DataTree` under arviz 1."""
+        import arviz as az
+        import xarray as xr
+
+        groups = {"posterior": self.posterior}
+        if az.__version__.startswith("0."):
+            return az.InferenceData(**groups)
+        return xr.DataTree.from_dict(groups)
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """Each coefficient's estimate, standard error and central interval of that probability."""
+        tails = np.array([1 - check_level(level), 1 + level]) / 2
+        estimate = self._estimate
+        if estimate.draws is not None:
+            low, high = np.quantile(estimate.draws, tails, axis=(1, 2))
+        else:
+            from scipy.special import ndtri
+
+            low, high = estimate.params + ndtri(tails)[:, None] * estimate.se
+        columns = {"estimate": estimate.params, "se": estimate.se, "low": low, "high": high}
+        return pd.DataFrame(columns, pd.Index(estimate.names, name="parameter"))
+
+    def forecast(self, level: float = 0.9, horizon: int = 1) -> pd.Series:
+        """The next day's `var`, its interval `var_low` to `var_high`, and `es`.
+
+        The Series is named after the day that it is for, and `.attrs["status"]` is "ok" or says
+        what is wrong with it.
+        """
+        if check_count("horizon", horizon, 1) != 1:
+            raise InputError(f"Forecasts reach one day ahead; got horizon={horizon}. Use 1.")
+        forecast = self._estimate.forecast(check_level(level))
+        status = str(forecast.status[0])
+        if status == "ok" and not self.converged:
+            status = "unconverged"
+        if self.converged and status != "ok":
+            warn(f"The {self.model} forecast is {status}. Do not use it.", ConvergenceWarning)
+        self._warn_of_problems()
+        values = [getattr(forecast, figure)[0] for figure in FIGURES]
+        series = pd.Series(values, FIGURES, name=following(self._position.returns.index)[0])
+        series.attrs["status"] = status
+        return series
+
+    def update(self, new_returns: Any, exog: Any = None) -> "Fit":
+        """A new fit that has also seen `new_returns`, and any later values of `exog`."""
+        position = extended(self._position, new_returns, exog)
+        if len(position.returns) == len(self._position.returns):
+            return self
+        estimate = self._estimate.update(position.sample())
+        return Fit(self._forecaster, estimate, position, self.alpha)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", NOT CONVERGED"
+        return (
+            f"Fit({self.model}, alpha={self.alpha:g}, {self.position}, {self.method}, "
+            f"{len(self._position.returns):,} days{state})"
+        )
+
+    @cached_property
+    def _path(self) -> np.ndarray:
+        return self._estimate.path()
+
+    def _warn_of_problems(self) -> None:
+        if not self.converged:
+            problems = " ".join(self._estimate.problems)
+            warn(f"The {self.model} fit cannot be trusted. {problems}", ConvergenceWarning)

@@ -1,0 +1,45 @@
+"""`Backtest`: the forecasts of a run, and their scores."""
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from bayesvar.evaluation import score
+
+KEYS = ["series", "model", "alpha"]
+
+
+class Backtest:
+    """The result of `bayesvar.backtest`.
+
+    Attributes:
+        forecasts: a row for each series, model, level and day.
+        settings: the options of the run.
+        errors: why a market, or a model on a market, was left out; empty if none was.
+    """
+
+    def __init__(
+        self, forecasts: pd.DataFrame, settings: dict[str, Any], errors: dict[str, str]
+    ) -> None:
+        self.forecasts, self.settings, self.errors = forecasts, settings, errors
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row for each series, model and level, with the figures of `bayesvar.evaluate`.
+
+        `flagged` counts the days whose status is not "ok".
+        """
+        sign = 1 if self.settings["position"] == "long" else -1
+        rows = []
+        for key, days in self.forecasts.groupby(KEYS, sort=False):
+            returns, var, es = (days[name].to_numpy() for name in ("return", "var", "es"))
+            row: dict[str, Any] = dict(zip(KEYS, key, strict=True))
+            row |= score(sign * returns, var, row["alpha"], es, self.settings["seed"])
+            rows.append(row | {"flagged": int((days["status"] != "ok").sum())})
+        return pd.DataFrame(rows)
+
+    def __repr__(self) -> str:
+        columns = [*KEYS, "days", "hits", "ratio", "loss", "uc_p", "cc_p", "dq_p", "flagged"]
+        table = self.scores[columns].to_string(index=False, float_format="{:.4g}".format)
+        return "\n".join([table, *(f"{name}: {why}" for name, why in self.errors.items())])

@@ -1,0 +1,6 @@
+"""The posterior samplers by name. Each works for every recursion."""
+
+from bayesvar.inference.draws import Method
+from bayesvar.inference.sequential import Sequential
+
+SAMPLERS: dict[str, Method] = {"smc": Sequential()}

@@ -1,0 +1,67 @@
+"""Tempered SMC as an estimation method, with the checks that say whether to trust it."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesvar.inference import tracking
+from bayesvar.inference.draws import DailyDraws, Draws
+from bayesvar.inference.problem import Problem, Windows
+from bayesvar.inference.summary import RHAT_LIMIT, pool
+
+
+class Sequential:
+    def fit(self, problem: Problem) -> Draws:
+        days = len(problem.returns)
+        return _checked(problem, *tracking.begin(problem, Windows.expanding(days, days)))
+
+    def update(self, problem: Problem, earlier: Problem, draws: Draws) -> Draws:
+        tracker, seen = draws.memory, len(earlier.returns)
+        # The last exogenous value was chosen before the next day's date was known.
+        if problem.sample.exog[seen - 1] != earlier.sample.exog[-1]:
+            tracker = tracking.without_states(tracker)
+        windows = Windows.expanding(seen + 1, len(problem.returns))
+        tracker, daily = deque(tracking.advance(problem, tracker, windows), maxlen=1).pop()
+        return _checked(problem, tracker, DailyDraws(*(x[:, -1:].copy() for x in daily)))
+
+    def roll(self, problem: Problem, windows: Windows) -> Iterator[DailyDraws]:
+        tracker, daily = tracking.begin(problem, windows.take(slice(1)))
+        yield daily
+        for _, daily in tracking.advance(problem, tracker, windows.take(slice(1, None))):
+            yield daily
+
+
+def _checked(problem: Problem, tracker: tracking.Tracker, tomorrow: DailyDraws) -> Draws:
+    params = tracker.equal_draws()
+    size, populations, particles = params.shape
+    even = np.full((populations, size, particles), 1 / particles, np.float32)
+    rhat = pool(params.transpose(1, 0, 2), even).rhat
+    starts, steps, moves = np.sum([p.effort for p in tracker.populations], axis=0).tolist()
+    more = f"Try more particles (draws={4 * particles})"
+    if problem.model.score is None and not problem.settings.calibrate:
+        more += ", or calibrate=True, whose posterior is smoother"
+    problems = []
+    if np.isnan(params).any():
+        problems.append(
+            "No coefficients were found that give a valid VaR on every day. Check the returns "
+            "for a slipped decimal point, or try a simpler model."
+        )
+    elif not tomorrow.healthy.all():
+        problems.append(f"The particles stopped moving in one of the populations. {more}.")
+    elif not rhat.max() <= RHAT_LIMIT:
+        worst = problem.model.names[int(rhat.argmax())]
+        problems.append(
+            f"The independent populations disagree on {worst}: R-hat is {rhat.max():.3f}, "
+            f"above {RHAT_LIMIT}. {more}."
+        )
+    diagnostics = {
+        "rhat": float(rhat.max()),
+        "power": tracker.power,
+        "chains": populations,
+        "draws": particles,
+        "restarts": starts - populations,
+        "tempering_steps": steps,
+        "evaluations": moves * particles,
+    }
+    return Draws(params, tomorrow, diagnostics, problems, memory=tracker)

@@ -1,0 +1,222 @@
+"""Sequential Monte Carlo: one population of particles follows a sequence of posteriors.
+
+A first fit, a new day, a moved window and a new calibration are all the same operation: go
+from the target that the particles represent to the next one. If reweighting leaves enough
+effective particles, that is all. Otherwise the population crosses a bridge of densities
+old^(1 - p) * new^p in as many steps as it needs, or starts again from the prior.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from bayesvar.engine.runtime import program
+from bayesvar.engine.sweep import first_state, sweep
+from bayesvar.inference.draws import DailyDraws
+from bayesvar.inference.moves import Particles, rejuvenate
+from bayesvar.inference.randomness import Stream, normals
+from bayesvar.inference.target import Evaluation, Target, evaluate, prior_moments, select
+from bayesvar.inference.weights import difference, effective_share, largest_step, normalise
+from bayesvar.models.base import Array, Day, Model
+
+# Effective shares of the population. Below the first it is rejuvenated, and no tempering step
+# takes it below the second. The gap lets slow wear be mended in a single step.
+REJUVENATE_BELOW, STEP_KEEPS = 0.7, 0.5
+# Shares of the particles that must take an independent draw, on the bridge and at its end.
+RENEW_ON_THE_WAY, RENEW_AT_THE_END = 0.85, 0.95
+# A mode can gain weight where no particle is left, and no local move will find it. So the
+# population starts again from the prior after this many steps, or when one day leaves less
+# than this effective share.
+RESTART_AFTER_STEPS, RESTART_BELOW = 12, 0.01
+# A bridge has failed if it takes more steps than this, or ends with fewer particles renewed.
+MOST_STEPS, HEALTHY_RENEWAL = 200, 0.25
+
+
+class Effort(NamedTuple):
+    """Running counts of a population's work."""
+
+    starts: Array  # from the prior
+    steps: Array
+    moves: Array
+
+
+class Population(NamedTuple):
+    """Weighted particles and the target that they represent."""
+
+    stream: Stream
+    target: Target
+    params: Array  # (parameter, particle)
+    log_weights: Array
+    evaluation: Evaluation
+    healthy: Array
+    steps_since_start: Array
+    effort: Effort
+
+
+class Plan(NamedTuple):
+    """A stack of targets, of which the first `count` are real, and a day to forecast with each.
+
+    A date is a position at or after its target's `stop`. Over any days between the two, the
+    recursion runs on with the coefficients held.
+    """
+
+    targets: Target
+    dates: Array
+    count: Array
+    even: Array  # whether to rejuvenate however little the weights have worn
+
+
+def _from_prior(model: Model, population: Population, new: Target) -> Population:
+    origin = new.before_data()
+    mean, sd = prior_moments(model, origin.scale)
+    stream, uniforms = population.stream.uniforms(*population.params.shape)
+    return population._replace(
+        stream=stream,
+        target=origin,
+        params=mean + sd * normals(uniforms),
+        log_weights=jnp.zeros_like(population.log_weights),
+        effort=population.effort._replace(starts=population.effort.starts + 1),
+    )
+
+
+def _cross(model: Model, population: Population, days: Day, new: Target) -> Population:
+    """Temper from the population's target to `new`."""
+
+    def assess(params: Array, progress: Array) -> Particles:
+        # At the far end the old density has no weight, so its sweep is skipped.
+        old = select(progress < 1, population.target, new.before_data())
+        before = evaluate(model, params, days, old)
+        return Particles(
+            params, before.log_density, evaluate(model, params, days, new, (old, before))
+        )
+
+    class Loop(NamedTuple):
+        stream: Stream
+        progress: Array
+        particles: Particles
+        log_weights: Array
+        renewed: Array
+        steps: Array
+        moves: Array
+
+    def step(loop: Loop) -> Loop:
+        gain = difference(loop.particles.new.log_density, loop.particles.old_log_density)
+        remaining = 1 - loop.progress
+        stride = largest_step(loop.log_weights, gain, remaining, STEP_KEEPS)
+        progress = jnp.where(stride < remaining, loop.progress + stride, 1)
+        stream, particles, renewed, moves = rejuvenate(
+            loop.stream,
+            loop.particles,
+            normalise(loop.log_weights + stride * gain),
+            progress,
+            lambda params: assess(params, progress),
+            jnp.where(progress < 1, RENEW_ON_THE_WAY, RENEW_AT_THE_END),
+        )
+        even = jnp.zeros_like(loop.log_weights)
+        return Loop(stream, progress, particles, even, renewed, loop.steps + 1, loop.moves + moves)
+
+    def unfinished(loop: Loop) -> Array:
+        alive = jnp.isfinite(loop.particles.new.log_density + loop.log_weights).any()
+        return alive & (loop.progress < 1) & (loop.steps < MOST_STEPS)
+
+    zero, none = jnp.float32(0), jnp.int32(0)
+    first = Loop(
+        population.stream,
+        zero,
+        assess(population.params, zero),
+        population.log_weights,
+        zero,
+        none,
+        none,
+    )
+    last = lax.while_loop(unfinished, step, first)
+    arrived = last.progress == 1
+    starts, steps, moves = population.effort
+    was_prior = population.target.stop == population.target.start
+    return population._replace(
+        stream=last.stream,
+        target=new,
+        params=last.particles.params,
+        log_weights=jnp.where(arrived, last.log_weights, -jnp.inf),
+        evaluation=last.particles.new,
+        healthy=arrived & (last.renewed >= HEALTHY_RENEWAL),
+        steps_since_start=jnp.where(was_prior, 0, population.steps_since_start + last.steps),
+        effort=Effort(starts, steps + last.steps, moves + last.moves),
+    )
+
+
+def _advance(
+    model: Model, population: Population, days: Day, new: Target, even: Array
+) -> Population:
+    """Bring the population to `new` in the cheapest way that is safe, or to `even` weights."""
+    known = (population.target, population.evaluation)
+    evaluation = evaluate(model, population.params, days, new, known)
+    gain = difference(evaluation.log_density, population.evaluation.log_density)
+    log_weights = population.log_weights + (gain - gain.max())
+    share = effective_share(log_weights)
+
+    def reweight() -> Population:
+        return population._replace(target=new, log_weights=log_weights, evaluation=evaluation)
+
+    def attempt(loop: tuple[Array, Array, Population]) -> tuple[Array, Array, Population]:
+        restart, _, current = loop
+        current = lax.cond(restart, lambda: _from_prior(model, current, new), lambda: current)
+        current = _cross(model, current, days, new)
+        return jnp.bool(True), ~restart & ~current.healthy, current
+
+    def temper() -> Population:
+        restart = (share < RESTART_BELOW) | (population.steps_since_start >= RESTART_AFTER_STEPS)
+        first = (restart | ~population.healthy, jnp.bool(True), population)
+        return lax.while_loop(lambda loop: loop[1], attempt, first)[2]
+
+    return lax.cond((share >= REJUVENATE_BELOW) & ~even, reweight, temper)
+
+
+@program
+def follow(
+    model: Model, population: Population, days: Day, plan: Plan
+) -> tuple[Population, DailyDraws]:
+    """Visit each target of the plan in turn, and under it forecast the plan's date.
+
+    The draws come back without their first axis, since this is one population.
+    """
+
+    def one_day(i: Array, carry: tuple[Population, DailyDraws]) -> tuple[Population, DailyDraws]:
+        population, record = carry
+        target = jax.tree.map(lambda x: x[i], plan.targets)
+        population = _advance(model, population, days, target, plan.even)
+        b, held = model.named(population.params), population.evaluation.state
+        state, loss = sweep(
+            model, b, held, days, target.stop, plan.dates[i], target.alpha, target.floor
+        )
+        weights = normalise(jnp.where(loss < jnp.inf, population.log_weights, -jnp.inf))
+        today = DailyDraws(model.outputs(b, state), weights, population.healthy)
+        return population, jax.tree.map(lambda x, row: x.at[i].set(row), record, today)
+
+    outputs = model.outputs(model.named(population.params), population.evaluation.state)
+    one = DailyDraws(outputs, population.log_weights, population.healthy)
+    blank = jax.tree.map(lambda x: jnp.zeros((len(plan.dates), *x.shape), x.dtype), one)
+    return lax.fori_loop(jnp.int32(0), plan.count, one_day, (population, blank))
+
+
+def unborn(
+    model: Model, particles: int, seed: np.random.SeedSequence, target: Target
+) -> Population:
+    """A population with no live particle, which its first target draws from the prior."""
+    params = np.zeros((len(model.parameters), particles), np.float32)
+    shapes = jax.eval_shape(lambda p: first_state(model, model.named(p), target.first), params)
+    state = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
+    dead, none = np.full(particles, -np.inf, np.float32), np.int32(0)
+    return Population(
+        Stream(seed.generate_state(2)),
+        target,
+        params,
+        dead,
+        Evaluation(state, -dead, dead),
+        np.False_,
+        none,
+        Effort(none, none, none),
+    )

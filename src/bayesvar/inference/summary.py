@@ -1,0 +1,43 @@
+"""Means, intervals and Monte Carlo diagnostics of weighted draws from independent populations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+RHAT_LIMIT = 1.05
+
+
+class Pooled(NamedTuple):
+    """Figures for each row of the input."""
+
+    mean: np.ndarray
+    mcse: np.ndarray  # the Monte Carlo standard error of `mean`
+    rhat: np.ndarray
+
+
+def pool(values: np.ndarray, weights: np.ndarray) -> Pooled:
+    """Combine (population, row, draw) values, whose weights sum to 1 in each population.
+
+    The populations share no random number, so the spread of their means is an honest error
+    however much the draws within one depend on each other.
+    """
+    with np.errstate(all="ignore"):
+        values = np.where(weights > 0, values, 0)
+        means = np.einsum("prd,prd->pr", values, weights).astype(float)
+        centred = values - means[..., None].astype(values.dtype)
+        within = np.einsum("prd,prd,prd->pr", centred, centred, weights).mean(axis=0, dtype=float)
+        between = np.square(means - means.mean(axis=0)).sum(axis=0) / (len(means) - 1)
+        rhat = np.sqrt(1 + between / within)
+        return Pooled(means.mean(axis=0), np.sqrt(between / len(means)), rhat)
+
+
+def interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
+    """The central interval of all populations' draws together, as (2, row)."""
+    populations, rows, _ = values.shape
+    values, weights = (np.concatenate(x, axis=1) for x in (values, weights))
+    order = np.argsort(values, axis=1)
+    mass = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
+    tails = populations * np.array([1 - level, 1 + level]) / 2
+    ranks = np.array([np.searchsorted(row, tails.astype(row.dtype)) for row in mass]).T
+    each = np.arange(rows)
+    return np.asarray(values[each, order[each, np.minimum(ranks, mass.shape[1] - 1)]], float)

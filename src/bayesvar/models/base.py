@@ -1,0 +1,116 @@
+"""What a model is: named parameters with a prior, a first state and a step."""
+
+from collections import namedtuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+# A JAX array inside a compiled program; a NumPy array on its way in or out of one.
+Array = Any
+# A named tuple with one array for each parameter; every array has the batch's shape.
+Coefficients = Any
+# An array, or a tuple of arrays, with the batch's shape.
+State = Any
+
+
+class Parameter(NamedTuple):
+    """A coefficient and its weak normal prior, stated for returns of scale 1.
+
+    `units` is the power of the returns' unit that the coefficient carries: 1 for the intercept
+    of VaR, 2 for the intercept of squared VaR, 0 for a ratio.
+    """
+
+    name: str
+    mean: float
+    sd: float
+    units: int = 0
+
+
+class Day(NamedTuple):
+    """What is known at the close of a day, and so may enter the next day's VaR."""
+
+    ret: Array
+    exog: Array
+
+
+def check_loss(ret: Array, var: Array, alpha: Array) -> Array:
+    """The quantile (pinball) loss of a VaR given as a positive loss."""
+    excess = ret + var
+    return excess * jnp.where(excess < 0, alpha - 1, alpha)
+
+
+def empirical_var(returns: np.ndarray, alpha: float) -> float:
+    """Minus the empirical quantile of the first 300 returns, as in Engle and Manganelli."""
+    head = returns[:300]
+    rank = max(int(len(head) * alpha + 0.5 + 1e-9), 1) - 1  # halves round up
+    return -float(np.partition(head, rank)[rank])
+
+
+def _same(_: Coefficients, value: State) -> State:
+    return value
+
+
+def _anywhere(b: Coefficients) -> Array:
+    return jnp.full(jnp.shape(b[0]), True)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A recursion for VaR. Its functions act element by element, so any batch shape works.
+
+    Attributes:
+        step: (coefficients, yesterday's state, yesterday) -> today's state.
+        first: (training returns, alpha) -> the number that starts the recursion, in NumPy.
+        start: (coefficients, that number) -> the first day's state.
+        var: (coefficients, a day's state) -> that day's VaR, as a positive loss. A model of the
+            whole distribution gives its volatility instead.
+        stable: (coefficients) -> whether the recursion forgets its start. The weak prior
+            gives no weight to coefficients that do not.
+        score: (coefficients, a day's state, that day) -> minus the day's log density. Without
+            it the model is fitted by check loss, under the Skewed-Laplace likelihood.
+        report: (coefficients, a day's state) -> the arrays that a forecast needs, if `var`
+            alone is not enough.
+        check: (training returns, their exogenous values) -> None, raising `InputError` for
+            data that cannot identify the coefficients.
+    """
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    step: Callable[[Coefficients, State, Day], State]
+    first: Callable[[np.ndarray, float], float] = empirical_var
+    start: Callable[[Coefficients, Array], State] = _same
+    var: Callable[[Coefficients, State], Array] = _same
+    stable: Callable[[Coefficients], Array] = _anywhere
+    score: Callable[[Coefficients, State, Day], Array] | None = None
+    report: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
+    check: Callable[[np.ndarray, np.ndarray], None] | None = None
+    needs_exog: bool = False
+    title: str = ""
+    equation: str = ""
+    source: str = ""
+
+    def day_loss(self, b: Coefficients, state: State, day: Day, alpha: Array) -> Array:
+        if self.score is None:
+            return check_loss(day.ret, self.var(b, state), alpha)
+        return self.score(b, state, day)
+
+    def outputs(self, b: Coefficients, state: State) -> Array:
+        """What a forecast needs from a day's state, as (output, ...)."""
+        values = (self.var(b, state),) if self.report is None else self.report(b, state)
+        return jnp.stack(jnp.broadcast_arrays(*values))
+
+    @property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    def named(self, params: Iterable[Array]) -> Coefficients:
+        """Name the rows of a (parameter, ...) array."""
+        return self._tuple(*params)
+
+    @cached_property
+    def _tuple(self) -> Any:
+        return namedtuple("Coefficients", self.names)

@@ -1,0 +1,93 @@
+"""Two-regime recursions (Gerlach, Chen and Chan, 2011, equations 8 and 10).
+
+The `_down` coefficients apply after a day on which the switch was at most zero, and the `_up`
+coefficients otherwise.
+"""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+
+from bayesvar.errors import InputError
+from bayesvar.models.absolute import SAV
+from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.indirect import IG
+
+SOURCE = "Gerlach, Chen and Chan (2011)"
+FEWEST_REGIME_DAYS = 10
+
+
+def _in_two_regimes(model: Model) -> tuple[Parameter, ...]:
+    return tuple(
+        parameter._replace(name=f"{parameter.name}_{regime}")
+        for regime in ("down", "up")
+        for parameter in model.parameters
+    )
+
+
+def _switch(b: Coefficients, state: Array, news: Array, switch: Array) -> Array:
+    return jnp.where(
+        switch <= 0,
+        b.intercept_down + b.slope_down * news + b.persistence_down * state,
+        b.intercept_up + b.slope_up * news + b.persistence_up * state,
+    )
+
+
+def _forgets(b: Coefficients) -> Array:
+    # One regime may amplify as long as the two, each met about half the time, contract.
+    return jnp.abs(b.persistence_down * b.persistence_up) < 1
+
+
+def _own_return(b: Coefficients, var: Array, day: Day) -> Array:
+    return _switch(b, var, jnp.abs(day.ret), day.ret)
+
+
+def _exogenous(b: Coefficients, var: Array, day: Day) -> Array:
+    return _switch(b, var, jnp.abs(day.ret), day.exog)
+
+
+def _squared(b: Coefficients, squared: Array, day: Day) -> Array:
+    return _switch(b, squared, day.ret**2, day.ret)
+
+
+def _check_both_regimes(_: np.ndarray, exog: np.ndarray) -> None:
+    down = int(np.sum(exog <= 0))
+    if min(down, len(exog) - down) < max(FEWEST_REGIME_DAYS, 0.02 * len(exog)):
+        raise InputError(
+            f"The regime follows the sign of exog, which is at most zero on {down} of "
+            f"{len(exog)} training days, so one regime is all but empty. Give returns rather "
+            "than prices, or subtract your threshold from exog."
+        )
+
+
+TCAV = Model(
+    name="tcav",
+    parameters=_in_two_regimes(SAV),
+    step=_own_return,
+    stable=_forgets,
+    title="Threshold CAViaR",
+    equation="sav, with the _down coefficients if y <= 0 and the _up ones otherwise",
+    source=SOURCE,
+)
+
+TCAVX = replace(
+    TCAV,
+    name="tcavx",
+    step=_exogenous,
+    check=_check_both_regimes,
+    needs_exog=True,
+    title="Threshold CAViaR, exogenous switch",
+    equation="sav, with the _down coefficients if exog <= 0 and the _up ones otherwise",
+)
+
+TIG = replace(
+    IG,
+    name="tig",
+    parameters=_in_two_regimes(IG),
+    step=_squared,
+    stable=_forgets,
+    title="Threshold indirect GARCH",
+    equation="ig, with the _down coefficients if y <= 0 and the _up ones otherwise",
+    source=SOURCE,
+)
