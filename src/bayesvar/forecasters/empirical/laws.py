@@ -14,6 +14,8 @@ from bayesvar.forecasters.empirical.likelihood import Optimum, fit_extreme_value
 
 Levels = Sequence[float] | np.ndarray
 
+# NumPy's names for putting the k-th worst of n values at level (k - c) / (n + 1 - 2 c).
+INTERPOLATIONS = {"weibull": 0.0, "hazen": 0.5, "linear": 1.0}
 MONTH = 21
 FEWEST_EXCEEDANCES = FEWEST_BLOCKS = 10
 # By default the Pareto law describes the worst tenth, as in Liu's 180 of 1,806.
@@ -44,12 +46,17 @@ class Tail:
         return not self.problem
 
 
-def empirical_tail(values: np.ndarray, alphas: Levels, weights: np.ndarray | None = None) -> Tail:
+def empirical_tail(
+    values: np.ndarray,
+    alphas: Levels,
+    weights: np.ndarray | None = None,
+    interpolation: str = "weibull",
+) -> Tail:
     """The sample's own tail, with optional positive weights.
 
-    The k-th worst of n values is the quantile at k / (n + 1), which is the chance that the next
-    value is worse. Between those levels VaR is interpolated, and beyond them it is the worst
-    value. ES is the mean of the worst share alpha of the sample.
+    By default the k-th worst of n values is the quantile at k / (n + 1), which is the chance that
+    the next value is worse. Between those levels VaR is interpolated, and beyond them it is the
+    worst value. ES is the mean of the worst share alpha of the sample.
     """
     losses, levels = _losses(values), np.asarray(alphas, float)
     days = len(losses)
@@ -59,7 +66,8 @@ def empirical_tail(values: np.ndarray, alphas: Levels, weights: np.ndarray | Non
         order = np.argsort(-losses, kind="stable")
         losses, shares = losses[order], weights[order] / weights.sum()
     mass = np.cumsum(shares)
-    var = np.interp(levels, mass * days / (days + 1), losses)
+    offset = INTERPOLATIONS[interpolation]
+    var = np.interp(levels, (mass * days - offset) / (days + 1 - 2 * offset), losses)
     es = np.interp(levels, np.append(0, mass), np.append(0, np.cumsum(shares * losses))) / levels
     # Interpolating toward a loss of very little weight can carry VaR past the weighted mean.
     return Tail(var, np.maximum(es, var))

@@ -1,0 +1,157 @@
+"""Fitting, updating and rolling, for forecasters that are trained afresh on each window."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from bayesvar.errors import InputError
+from bayesvar.forecasters.base import (
+    Estimate,
+    Forecaster,
+    Forecasts,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+)
+
+# What one window leaves for the next. It may save time, and must never change a result.
+Memory = dict[Any, np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rule(ABC):
+    """What training leaves: coefficients, and the way from past returns to one level's VaR."""
+
+    names: list[str] = field(default_factory=list)
+    params: np.ndarray = field(default_factory=lambda: np.empty(0))
+    se: np.ndarray | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    problem: str = ""
+
+    @property
+    def lead(self) -> int:
+        """How many returns come before the first VaR."""
+        return 0
+
+    @abstractmethod
+    def var(self, returns: np.ndarray) -> np.ndarray:
+        """The VaR of each day from day `lead` to the day after the returns."""
+
+    def es(self, returns: np.ndarray) -> np.ndarray | float:
+        """The ES of the same days, if the model implies one."""
+        return np.nan
+
+    def forecasts(self, returns: np.ndarray, days: int) -> Forecasts:
+        """The last `days` forecasts, which end with the day after the returns."""
+        recent = returns[len(returns) + 1 - days - self.lead :]
+        return Forecasts.of(self.var(recent), es=self.es(recent), converged=not self.problem)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refitted(Forecaster):
+    """A forecaster that needs only to say how it is trained."""
+
+    @abstractmethod
+    def check(self, days: int, alphas: Sequence[float]) -> None:
+        """Raise InputError if no window of this length could serve these levels."""
+
+    @abstractmethod
+    def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
+        """A rule for each level. Raise InputError if these returns give none."""
+
+    def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> Rule:
+        """The rule with these coefficients, which are those of `parameter_names`."""
+        raise NotImplementedError
+
+    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        self.check(len(sample.returns), [alpha])
+        rule = self.train(sample.returns, [alpha], {})[0]
+        return Trained(self, rule, sample.returns, alpha, settings)
+
+    def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
+        rule = self.given(sample.returns, alpha, params)
+        return Trained(self, rule, sample.returns, alpha, None)
+
+    def roll(
+        self,
+        sample: Sample,
+        alphas: Sequence[float],
+        windows: Windows,
+        settings: Settings,
+        level: float,
+        tick: Tick,
+    ) -> list[Forecasts]:
+        lengths = windows.stops - windows.starts
+        for days in sorted({int(lengths.min()), int(lengths.max())}):
+            self.check(days, alphas)
+        changes = np.flatnonzero(np.diff(windows.starts) | np.diff(windows.stops)) + 1
+        memory: Memory = {}
+        parts, errors = [], []
+        for rows in np.split(np.arange(len(lengths)), changes):
+            try:
+                parts.append(self._one_window(sample.returns, alphas, windows.take(rows), memory))
+            except InputError as error:
+                errors.append(error)
+                parts.append([Forecasts.of(np.full(len(rows), np.nan))] * len(alphas))
+            tick(len(rows) * len(alphas))
+        if len(errors) == len(parts):
+            raise errors[0]
+        return [Forecasts.joined(one_level) for one_level in zip(*parts, strict=True)]
+
+    def _one_window(
+        self, returns: np.ndarray, alphas: Sequence[float], windows: Windows, memory: Memory
+    ) -> list[Forecasts]:
+        start, stop, offsets = windows.starts[0], windows.stops[0], windows.dates - windows.dates[0]
+        seen = returns[start : windows.dates[-1]]
+        return [
+            Forecasts(*(column[offsets] for column in rule.forecasts(seen, offsets[-1] + 1)))
+            for rule in self.train(returns[start:stop], alphas, memory)
+        ]
+
+
+class Trained(Estimate):
+    """A rule and its sample. Without settings the rule was given, and an update keeps it."""
+
+    def __init__(
+        self,
+        forecaster: Refitted,
+        rule: Rule,
+        returns: np.ndarray,
+        alpha: float,
+        settings: Settings | None,
+    ) -> None:
+        self._forecaster, self._rule, self._returns = forecaster, rule, returns
+        self._alpha, self._settings = alpha, settings
+        self.method = "fixed" if settings is None else str(settings.method)
+        self.names, self.params, self.diagnostics = rule.names, rule.params, rule.diagnostics
+        self.se = np.full(len(rule.params), np.nan) if rule.se is None else rule.se
+        self.problems = [rule.problem] if rule.problem else []
+
+    def path(self) -> np.ndarray:
+        return np.append(np.full(self._rule.lead, np.nan), self._rule.var(self._returns)[:-1])
+
+    def forecast(self, level: float) -> Forecasts:
+        return self._rule.forecasts(self._returns, 1)
+
+    def update(self, sample: Sample) -> Estimate:
+        if self._settings is None:
+            return Trained(self._forecaster, self._rule, sample.returns, self._alpha, None)
+        return self._forecaster.fit(sample, self._alpha, self._settings)
+
+
+def whole_option(name: str, value: object, least: int) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
+        return int(value)
+    raise InputError(f"The option {name} is a whole number of at least {least}; got {value!r}.")
+
+
+def check_positive_scale(scale: float, names: list[str]) -> None:
+    if not scale > 0:
+        raise InputError(
+            f"scale must be above zero; got {scale:g}. Check the order: {', '.join(names)}."
+        )

@@ -1,0 +1,180 @@
+"""Quantile autoregression through a copula: Xiao, Guo and Lam, (41.10) and (41.12).
+
+The margin is Student's t, by maximum likelihood. The copula's one coefficient then minimises the
+check loss, so each level has its own.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvar.errors import InputError, check_choice
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, check_positive_scale
+from bayesvar.forecasters.regression.lags import check_days, check_lead
+from bayesvar.forecasters.regression.solver import check_loss
+from bayesvar.forecasters.regression.student import fit_student
+from bayesvar.forecasters.regression.uncertainty import kernel_errors
+from bayesvar.inference.problem import robust_scale
+
+NAMES = ["location", "scale", "df", "dependence"]
+# Probabilities stay this far from 0 and 1, where quantiles are infinite.
+LEAST, MOST = 1e-100, 1 - 1e-15
+# The search interpolates the quantile between this many values of yesterday's return.
+KNOTS = 96
+STEP = 1e-5
+
+
+def _clayton(level: np.ndarray | float, rank: np.ndarray, dependence: float) -> np.ndarray:
+    if dependence == 0:
+        return level * np.ones_like(rank)
+    excess = np.expm1(-dependence / (1 + dependence) * np.log(level))
+    return np.exp(-np.logaddexp(0, np.log(excess) - dependence * np.log(rank)) / dependence)
+
+
+def _gaussian(level: np.ndarray | float, rank: np.ndarray, dependence: float) -> np.ndarray:
+    from scipy.special import ndtr, ndtri
+
+    return ndtr(dependence * ndtri(rank) + np.sqrt(1 - dependence**2) * ndtri(level))
+
+
+class Family(NamedTuple):
+    """Today's quantile given yesterday, both as ranks; and where the search for it starts."""
+
+    quantile: Callable[[np.ndarray | float, np.ndarray, float], np.ndarray]
+    grid: np.ndarray
+
+
+FAMILIES = {
+    "clayton": Family(_clayton, 10 * np.linspace(0, 1, 15) ** 3),
+    "gaussian": Family(_gaussian, 0.99 * np.linspace(-1, 1, 15) * np.abs(np.linspace(-1, 1, 15))),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CopulaRule(Rule):
+    copula: str
+    alpha: float
+
+    @property
+    def lead(self) -> int:
+        return 1
+
+    def var(self, returns: np.ndarray) -> np.ndarray:
+        return -_quantile(self.copula, self.params, self.alpha, _ranks(self.params, returns))
+
+    def es(self, returns: np.ndarray) -> np.ndarray:
+        shares, weights = _quadrature()
+        levels, ranks = self.alpha * shares[:, None], _ranks(self.params, returns)
+        return -weights @ _quantile(self.copula, self.params, levels, ranks)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Copula(Refitted):
+    copula: str
+
+    def check(self, days: int, alphas: Sequence[float]) -> None:
+        check_days(self.name, days, 1, len(NAMES))
+
+    def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
+        unit = robust_scale(returns)
+        margin, units = fit_student(returns / unit), np.array([unit, unit, 1, 1])
+        problem = (
+            "Student's t law does not fit these returns. Drop the days without trading, or use qar."
+        )
+
+        def one_level(alpha: float) -> Rule:
+            dependence, se = _dependence(self.copula, margin.params, returns / unit, alpha)
+            return CopulaRule(
+                names=self.parameter_names(),
+                params=np.append(margin.params, dependence) * units,
+                se=np.append(margin.se, se) * units,
+                problem="" if margin.converged else problem,
+                copula=self.copula,
+                alpha=alpha,
+            )
+
+        return [one_level(alpha) for alpha in alphas]
+
+    def parameter_names(self) -> list[str]:
+        return list(NAMES)
+
+    def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> Rule:
+        check_lead(len(returns), 1)
+        check_positive_scale(params[1], NAMES)
+        low, high = FAMILIES[self.copula].grid[[0, -1]]
+        if not (params[2] >= 2 and low <= params[3] <= high):
+            raise InputError(
+                f"df must be at least 2, and the {self.copula} dependence from {low:g} to "
+                f"{high:g}; got {params[2]:g} and {params[3]:g}. Check the order: "
+                f"{', '.join(NAMES)}."
+            )
+        return CopulaRule(names=list(NAMES), params=params, copula=self.copula, alpha=alpha)
+
+
+def copula_qar(copula: str = "clayton") -> Copula:
+    return Copula(
+        name="copula-qar",
+        title="Copula quantile autoregression",
+        equation="V = -F^-1(C^-1(alpha | F(y))); F is Student's t and C the copula",
+        source="Xiao, Guo and Lam, (41.12)",
+        methods=("pinball",),
+        counts_hits=True,
+        copula=check_choice("copula", copula, FAMILIES),
+    )
+
+
+def _ranks(margin: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    from scipy.special import stdtr
+
+    return np.clip(stdtr(margin[2], (returns - margin[0]) / margin[1]), LEAST, MOST)
+
+
+def _quantile(
+    copula: str, params: np.ndarray, level: np.ndarray | float, ranks: np.ndarray
+) -> np.ndarray:
+    from scipy.special import stdtrit
+
+    location, scale, degrees, dependence = params
+    today = FAMILIES[copula].quantile(level, ranks, dependence)
+    return location + scale * stdtrit(degrees, np.clip(today, LEAST, MOST))
+
+
+def _dependence(
+    copula: str, margin: np.ndarray, returns: np.ndarray, alpha: float
+) -> tuple[float, float]:
+    """The best point of a grid, refined between its neighbours; and its standard error."""
+    from scipy.optimize import minimize_scalar
+
+    order = np.argsort(returns[:-1])
+    yesterday, today = returns[:-1][order], returns[1:][order]
+    knots = np.sinh(np.linspace(*np.arcsinh(yesterday[[0, -1]]), KNOTS))
+    ranks, grid = _ranks(margin, knots), FAMILIES[copula].grid
+
+    def residuals(dependence: float) -> np.ndarray:
+        at_knots = _quantile(copula, np.append(margin, dependence), alpha, ranks)
+        return today - np.interp(yesterday, knots, at_knots)
+
+    def loss(dependence: float) -> float:
+        return check_loss(residuals(dependence), alpha)
+
+    losses = [loss(point) for point in grid]
+    best = int(np.argmin(losses))
+    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    refined = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": STEP})
+    found = float(refined.x if refined.fun < losses[best] else grid[best])
+    if not grid[0] < found < grid[-1]:
+        return found, np.nan
+    left = residuals(found)
+    gradient = (left - residuals(found + STEP)) / STEP
+    return found, float(kernel_errors(gradient[:, None], left, alpha)[0])
+
+
+@cache
+def _quadrature() -> tuple[np.ndarray, np.ndarray]:
+    """Shares of alpha and weights for a mean over (0, 1). A power tames the pole at zero."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    nodes = (nodes + 1) / 2
+    return nodes**6, 3 * weights * nodes**5

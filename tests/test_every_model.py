@@ -1,0 +1,100 @@
+"""Every registered model keeps the same promises, by its default method."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import bayesvar as bv
+from bayesvar.errors import FewHitsWarning
+from bayesvar.forecasters.registry import BUILDERS, get_forecaster
+
+TRAINING, TEST = 1500, 250
+RARE, COMMON = 0.01, 0.05
+# Days from this test day on are replaced, and its own forecast must not notice.
+CHANGED = 137
+FIGURES = ["var", "var_low", "var_high", "es"]
+SHOCKS = stats.t(8, scale=np.sqrt(6 / 8))
+# Rounding sends a sampler down another random path, whose 5% VaR has a Monte Carlo error of up
+# to 1%. An optimiser may differ only by its stopping rule.
+SAMPLER_TOLERANCE, OPTIMISER_TOLERANCE = 0.03, 1e-3
+
+
+@pytest.fixture(scope="module")
+def market():
+    """Percent returns of a mild GJR-GARCH, their true volatility, and an unrelated series."""
+    random = np.random.default_rng(0)
+    days = pd.bdate_range("2001-01-01", periods=TRAINING + TEST)
+    variance, rows = 1.0, []
+    for shock in SHOCKS.rvs(len(days), random_state=random):
+        value = np.sqrt(variance) * shock
+        rows.append((value, np.sqrt(variance), random.normal()))
+        variance = 0.05 + 0.88 * variance + (0.04 + 0.06 * (value < 0)) * value**2
+    return pd.DataFrame(rows, days, ["return", "volatility", "exog"])
+
+
+@pytest.mark.parametrize("model", BUILDERS)
+def test_model(model, market):
+    forecaster = get_forecaster(model)
+
+    def exog(table):
+        return table["exog"] if forecaster.needs_exog else None
+
+    def backtest(table, alpha=COMMON):
+        run = bv.backtest(table["return"], model, alpha, test_days=TEST, exog=exog(table))
+        assert (run.forecasts["status"] == "ok").all()
+        return run.forecasts
+
+    def fit(table, sign=1, position="long"):
+        table = table[:TRAINING]
+        return bv.fit(sign * table["return"], model, COMMON, position=position, exog=exog(table))
+
+    run, long = backtest(market), fit(market)
+    forecast = long.forecast()
+    sampled = np.isfinite(forecast["var_low"])
+    tolerance = SAMPLER_TOLERANCE if sampled else OPTIMISER_TOLERANCE
+
+    assert forecast.name == run["date"][0]
+    for figure in ("var", "es"):
+        assert_allclose(run[figure][0], forecast[figure], tolerance, err_msg="first day")
+
+    short = fit(market, -1, "short")
+    assert_allclose(short.forecast(), forecast, 1e-9, err_msg="short position")
+    assert_allclose(short.var, long.var, 1e-9, err_msg="short position")
+
+    fractions = fit(market / 100)
+    for figure in ("var", "es"):
+        in_percent = 100 * fractions.forecast()[figure]
+        assert_allclose(in_percent, forecast[figure], tolerance, err_msg="units")
+    assert_allclose(100 * fractions.var, long.var, tolerance, err_msg="units")
+
+    other = market.copy()
+    other.iloc[TRAINING + CHANGED :] *= -1.5
+    other.iloc[TRAINING + CHANGED, 0] = -4.0
+    changed = backtest(other)
+    before, after = slice(CHANGED + 1), slice(CHANGED + 1, None)
+    assert_allclose(changed[FIGURES][before], run[FIGURES][before], 1e-6, err_msg="look-ahead")
+    assert not np.allclose(changed["var"][after], run["var"][after], 1e-3), "new days are ignored"
+
+    # The true chance of each day's hit is known, and is far steadier than the count of hits.
+    chance = SHOCKS.cdf(-run["var"] / market["volatility"].to_numpy()[TRAINING:]).mean()
+    assert COMMON / 1.6 < chance < COMMON * 1.6
+    fewest, most = stats.binom.interval(0.999, TEST, COMMON)
+    assert fewest <= run["hit"].sum() <= most
+
+    assert run["es"].isna().all() or (run["es"] >= run["var"]).all()
+    if sampled:
+        assert (run["var_low"] < run["var_high"]).all()
+
+    if not forecaster.counts_hits:
+        with warnings.catch_warnings():
+            # 25 days cannot reach the rare level, and hs-25 says so.
+            warnings.simplefilter("ignore", FewHitsWarning)
+            both = backtest(market, [RARE, COMMON])
+        rare, common = (both[both["alpha"] == level].reset_index() for level in (RARE, COMMON))
+        assert_allclose(common["var"], run["var"], tolerance, err_msg="several levels")
+        assert (rare["var"] > common["var"]).all()
+        assert rare["es"].isna().all() or (rare["es"] >= rare["var"]).all()
