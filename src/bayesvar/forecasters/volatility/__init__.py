@@ -1,7 +1,133 @@
 """Forecasters composed of a mean, a volatility recursion and a tail."""
 
 from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from pkgutil import resolve_name
+from typing import Any
 
+from bayesvar.errors import InputError, check_choice
 from bayesvar.forecasters.base import Forecaster
+from bayesvar.forecasters.empirical import laws
+from bayesvar.forecasters.volatility import quantiles
+from bayesvar.forecasters.volatility.combined import Combined
+from bayesvar.forecasters.volatility.forecaster import Volatility
+from bayesvar.forecasters.volatility.parts import Parts
+from bayesvar.inference.samplers import SAMPLERS
+from bayesvar.models.process import RISKMETRICS, process
+from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE
+from bayesvar.models.variances import VARIANCES, Variance
 
-BUILDERS: dict[str, Callable[..., Forecaster]] = {}
+Builder = Callable[..., Forecaster]
+
+# The cost of a fit grows with the square of the number of coefficients.
+MOST_LAGS = 10
+DECAY = 0.94
+TAILS = {
+    "n": "normal errors",
+    "t": "Student-t errors",
+    "fhs": "filtered historical simulation",
+    "gpd": "Pareto tail of the residuals",
+    "gev": "block-extreme tail of the residuals",
+}
+
+
+def _whole(option: str, value: Any, least: int, most: float = float("inf")) -> int:
+    if type(value) is not int or not least <= value <= most:
+        wanted = f"of at least {least}" if most == float("inf") else f"from {least} to {most}"
+        raise InputError(f"{option} must be a whole number {wanted}; got {value!r}.")
+    return value
+
+
+def _residual_law(tail: str, exceedances: Any = None, block: Any = laws.MONTH) -> Any:
+    if exceedances is not None:
+        _whole("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
+    return {
+        "fhs": laws.empirical_tail,
+        "gpd": partial(laws.pareto_tail, exceedances=exceedances),
+        "gev": partial(laws.block_tail, block=_whole("block", block, 2)),
+    }.get(tail)
+
+
+def _compose(about: Any, tail: str, methods: tuple[str, ...], parts: Parts) -> Forecaster:
+    return Volatility(
+        name=f"{about.name}-{tail}",
+        title=f"{about.title}, {TAILS[tail]}",
+        equation=about.equation,
+        source=about.source,
+        methods=methods,
+        parts=parts,
+    )
+
+
+def _estimated(variance: Variance, tail: str, ar: Any, **options: Any) -> Forecaster:
+    own = process(variance, _whole("ar", ar, 0, MOST_LAGS), tail == "t")
+    law = quantiles.student if own.student else quantiles.normal
+    parts = Parts(own.model, law, _residual_law(tail, **options), process=own)
+    return _compose(variance, tail, ("mle", *SAMPLERS), parts)
+
+
+def _riskmetrics(tail: str, decay: Any, **options: Any) -> Forecaster:
+    if not (isinstance(decay, Real) and 0 < float(decay) < 1):
+        raise InputError(
+            f"decay is the weight of yesterday's variance, between 0 and 1; got {decay!r}. "
+            f"{DECAY} is usual for daily returns."
+        )
+    residual_law = _residual_law(tail, **options)
+    parts = Parts(RISKMETRICS, quantiles.normal, residual_law, given=(float(decay),))
+    return _compose(RISKMETRICS, tail, ("fixed",), parts)
+
+
+def _family(variance: Variance) -> dict[str, Builder]:
+    name, build = variance.name, partial(_estimated, variance)
+    return {
+        name: lambda ar=0: build("n", ar),
+        f"{name}-n": lambda ar=0: build("n", ar),
+        f"{name}-t": lambda ar=0: build("t", ar),
+        f"{name}-fhs": lambda ar=0: build("fhs", ar),
+        f"{name}-gpd": lambda ar=0, exceedances=None: build("gpd", ar, exceedances=exceedances),
+        f"{name}-gev": lambda ar=0, block=laws.MONTH: build("gev", ar, block=block),
+    }
+
+
+def _smooth_mixture() -> Forecaster:
+    model = SMOOTH_MIXTURE
+    return Volatility(
+        name=model.name,
+        title=model.title,
+        equation=model.equation,
+        source=model.source,
+        methods=tuple(SAMPLERS),
+        parts=Parts(model, quantiles.mixture),
+    )
+
+
+def _combined(volatility: Any = "ogarch", extreme: Any = "gpd") -> Forecaster:
+    named = resolve_name("bayesvar.forecasters.registry:get_forecaster")  # it imports this package
+    singles = [name for name in BUILDERS if name != "combined"]
+    check_choice("volatility model", str(volatility).partition("(")[0].strip(), singles)
+    check_choice("extreme-value model", str(extreme).partition("(")[0].strip(), ("gpd", "gev"))
+    return Combined(
+        name="combined",
+        title="The smaller VaR of a volatility model and an extreme-value model",
+        equation="min(VaR of volatility, VaR of extreme)",
+        source="Liu (2006), equation 7.1",
+        methods=named(volatility).methods,
+        volatility=named(volatility),
+        extreme=named(extreme),
+    )
+
+
+BUILDERS: dict[str, Builder] = {
+    "riskmetrics": lambda decay=DECAY: _riskmetrics("n", decay),
+    "riskmetrics-fhs": lambda decay=DECAY: _riskmetrics("fhs", decay),
+    "riskmetrics-gpd": lambda decay=DECAY, exceedances=None: _riskmetrics(
+        "gpd", decay, exceedances=exceedances
+    ),
+    "riskmetrics-gev": lambda decay=DECAY, block=laws.MONTH: _riskmetrics(
+        "gev", decay, block=block
+    ),
+    **{name: build for v in VARIANCES.values() for name, build in _family(v).items()},
+    "combined": _combined,
+    "smooth-mixture": _smooth_mixture,
+}

@@ -1,0 +1,71 @@
+"""Liu's (2006) equation 7.1: each day, the smaller VaR of two forecasters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesvar.forecasters import base
+from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Combined(Forecaster):
+    """The method applies to `volatility`; `extreme` keeps its own."""
+
+    volatility: Forecaster
+    extreme: Forecaster
+
+    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        extreme = self.extreme.fit(sample, alpha, self._for_extreme(settings))
+        return Smaller(self.volatility.fit(sample, alpha, settings), extreme)
+
+    def roll(
+        self,
+        sample: Sample,
+        alphas: Sequence[float],
+        windows: base.Windows,
+        settings: Settings,
+        level: float,
+        tick: base.Tick,
+    ) -> list[Forecasts]:
+        own = self._for_extreme(settings)
+        extreme = self.extreme.roll(sample, alphas, windows, own, level, lambda _: None)
+        volatility = self.volatility.roll(sample, alphas, windows, settings, level, tick)
+        return [smaller(*pair) for pair in zip(volatility, extreme, strict=True)]
+
+    def _for_extreme(self, settings: Settings) -> Settings:
+        return replace(settings, method=self.extreme.methods[0])
+
+
+class Smaller(Estimate):
+    def __init__(self, volatility: Estimate, extreme: Estimate) -> None:
+        self._volatility, self._extreme = volatility, extreme
+        self.method = volatility.method
+        self.names = volatility.names + [f"extreme_{name}" for name in extreme.names]
+        self.params = np.append(volatility.params, extreme.params)
+        self.se = np.append(volatility.se, extreme.se)
+        own = {f"extreme_{name}": value for name, value in extreme.diagnostics.items()}
+        self.diagnostics = volatility.diagnostics | own
+        self.problems = volatility.problems + extreme.problems
+
+    def path(self) -> np.ndarray:
+        return np.asarray(np.minimum(self._volatility.path(), self._extreme.path()))
+
+    def path_at_params(self) -> np.ndarray:
+        return np.asarray(np.minimum(self._volatility.path_at_params(), self._extreme.path()))
+
+    def forecast(self, level: float) -> Forecasts:
+        return smaller(self._volatility.forecast(level), self._extreme.forecast(level))
+
+    def update(self, sample: Sample) -> Estimate:
+        return Smaller(self._volatility.update(sample), self._extreme.update(sample))
+
+
+def smaller(one: Forecasts, other: Forecasts) -> Forecasts:
+    """The smaller VaR with its own ES. A fault in either forecast is a fault in this one."""
+    return Forecasts.of(
+        np.minimum(one.var, other.var),
+        es=np.where(one.var <= other.var, one.es, other.es),
+        converged=(one.status == "ok") & (other.status == "ok"),
+    )

@@ -1,0 +1,55 @@
+"""A recursion and a tail as a forecaster, under whichever method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesvar.forecasters.base import (
+    Estimate,
+    Forecaster,
+    Forecasts,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+)
+from bayesvar.forecasters.volatility import point, posterior
+from bayesvar.forecasters.volatility.parts import Parts
+from bayesvar.inference.samplers import SAMPLERS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Volatility(Forecaster):
+    parts: Parts
+
+    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        if settings.method not in SAMPLERS:
+            return point.Fitted(self, sample, alpha, settings)
+        problem = posterior.pose(self.parts, sample, alpha, settings, slice(None))
+        return posterior.Sampled(self, problem, SAMPLERS[settings.method].fit(problem))
+
+    def roll(
+        self,
+        sample: Sample,
+        alphas: Sequence[float],
+        windows: Windows,
+        settings: Settings,
+        level: float,
+        tick: Tick,
+    ) -> list[Forecasts]:
+        if settings.method not in SAMPLERS:
+            return point.roll(self.parts, sample.returns, alphas, windows, tick)
+        training = slice(windows.starts[0], windows.stops[0])
+        problem = posterior.pose(self.parts, sample, alphas[0], settings, training)
+        return posterior.roll(self.parts, problem, alphas, windows, level, tick)
+
+    def parameter_names(self) -> list[str]:
+        return self.parts.model.names if self.parts.given is None else []
+
+    def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
+        returns = sample.returns
+        points = self.parts.points(returns, params[:, None], 0, len(returns))
+        if self.parts.process is not None:  # start as maximum likelihood does
+            points = points._replace(firsts=np.array([np.mean((returns - params[0]) ** 2)]))
+        return point.AtPoint(self, sample, alpha, points)

@@ -1,0 +1,157 @@
+"""Forecasts from one set of coefficients for each window: an optimum, or given ones."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
+from bayesvar.forecasters.empirical.laws import Tail
+from bayesvar.forecasters.volatility.parts import Parts, Points, RollingTails, describe
+from bayesvar.inference.mle import Optima, maximise
+from bayesvar.models.process import FEWEST_DEGREES
+
+if TYPE_CHECKING:
+    from bayesvar.forecasters.volatility.forecaster import Volatility
+
+# Fits in one batch. More would save little time, and would leave a progress bar standing.
+BATCH_WINDOWS = 512
+# A volatility this far below the window's own has been fitted to stale prices.
+COLLAPSED = 1e-3
+
+
+class AtPoint(Estimate):
+    """The path and the forecast at `points`, which has one window: the whole sample."""
+
+    def __init__(
+        self,
+        owner: "Volatility",
+        sample: Sample,
+        alpha: float,
+        points: Points,
+        tail: Tail | None = None,
+    ) -> None:
+        self._owner, self._alpha, self._points = owner, alpha, points
+        parts, returns = owner.parts, sample.returns
+        self.method, self.names = "fixed", parts.model.names
+        self.params, self.se = points.params[:, 0], np.full(len(self.names), np.nan)
+        (self._daily,) = parts.paths(returns, points, len(returns))
+        self._tail = tail or parts.tail(returns, self._daily, [alpha])
+        self._var, self._es = parts.figures([*self._daily, *self.params], alpha, self._tail)
+        self.diagnostics, self.problems = describe(self._tail)
+        if not np.isfinite(self._var).all():
+            self.problems.append(
+                "These coefficients do not give a finite VaR on every day. Check their order "
+                f"({', '.join(self.names)}), and that every variance is positive"
+                f"{' and nu above 2' if 'nu' in self.names else ''}."
+            )
+
+    def path(self) -> np.ndarray:
+        return self._var[:-1]
+
+    def forecast(self, level: float) -> Forecasts:
+        return Forecasts.of(self._var[-1], es=self._es[-1], converged=not self.problems)
+
+    def update(self, sample: Sample) -> Estimate:
+        """More days extend the path, and change nothing already in it."""
+        return AtPoint(self._owner, sample, self._alpha, self._points, self._tail)
+
+
+class Fitted(AtPoint):
+    """Estimated from the whole sample, and estimated again when it grows."""
+
+    def __init__(
+        self, owner: "Volatility", sample: Sample, alpha: float, settings: Settings
+    ) -> None:
+        stops = np.array([len(sample.returns)])
+        points, optima = _estimate(owner.parts, sample.returns, np.zeros_like(stops), stops)
+        super().__init__(owner, sample, alpha, points)
+        self.method, self._settings = str(settings.method), settings
+        if optima is None:
+            return
+        self.se = np.sqrt(np.abs(np.diag(optima.covariance()[..., 0])))
+        figures, tail_problems = describe(self._tail)
+        self.problems = _faults(optima, 0, self._daily) + tail_problems
+        self.diagnostics = {
+            "log_likelihood": float(optima.log_likelihood[0]),
+            "iterations": int(optima.search.iterations[0]),
+            "at_limit": np.array(self.names)[optima.on_edge[:, 0]].tolist(),
+            **figures,
+        }
+
+    def update(self, sample: Sample) -> Estimate:
+        return Fitted(self._owner, sample, self._alpha, self._settings)
+
+
+def roll(
+    parts: Parts, returns: np.ndarray, alphas: Sequence[float], windows: Windows, tick: Tick
+) -> list[Forecasts]:
+    """One fit for each distinct window serves all its days and every level."""
+    count = len(windows.dates)
+    changes = np.diff(windows.starts, prepend=-1) | np.diff(windows.stops, prepend=-1)
+    edges = np.append(np.flatnonzero(changes), count)
+    var, es = np.empty((2, len(alphas), count))
+    converged, tails = np.empty(count, bool), RollingTails(parts, alphas)
+    for at in range(0, len(edges) - 1, BATCH_WINDOWS):
+        batch = edges[at : at + BATCH_WINDOWS + 1]
+        starts, stops, lasts = windows.take(batch[1:] - 1)
+        points, optima = _estimate(parts, returns, starts, stops)
+        sound = _sound(optima, len(starts))
+        for i, path in enumerate(parts.paths(returns, points, lasts)):
+            rows, window = slice(batch[i], batch[i + 1]), returns[starts[i] : stops[i]]
+            tail = tails.fit(window, path)
+            outputs = [*path[:, windows.dates[rows] - starts[i]], *points.params[:, i]]
+            for row, alpha in enumerate(alphas):
+                var[row, rows], es[row, rows] = parts.figures(outputs, alpha, tail, row)
+            converged[rows] = sound[i] and (tail is None or tail.converged)
+            if optima is not None:
+                converged[rows] &= ~_collapsed(optima, i, path)[windows.dates[rows] - starts[i]]
+        tick(int(batch[-1] - batch[0]) * len(alphas))
+    tails.finish()
+    return [Forecasts.of(v, es=e, converged=converged) for v, e in zip(var, es, strict=True)]
+
+
+def _estimate(
+    parts: Parts, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray
+) -> tuple[Points, Optima | None]:
+    if parts.process is None:
+        params = np.tile(np.array(parts.given)[:, None], len(starts))
+        return parts.points(returns, params, starts, stops), None
+    optima = maximise(parts.process, returns, starts, stops)
+    return Points(optima.params, optima.firsts, starts, stops), optima
+
+
+def _without_variance(optima: Optima) -> np.ndarray:
+    """Whether Student's law has run into the limit at which its variance ceases to exist."""
+    return np.asarray(optima.surface.process.student & (optima.params[-1] < FEWEST_DEGREES + 1e-9))
+
+
+def _sound(optima: Optima | None, count: int) -> np.ndarray:
+    return np.ones(count, bool) if optima is None else optima.converged & ~_without_variance(optima)
+
+
+def _collapsed(optima: Optima, window: int, path: np.ndarray) -> np.ndarray:
+    """For each day, whether the volatility has collapsed on it or before it."""
+    return np.asarray(
+        np.minimum.accumulate(path[1]) < COLLAPSED * optima.surface.spans.unit[window]
+    )
+
+
+def _faults(optima: Optima, window: int, path: np.ndarray) -> list[str]:
+    stale = "Check the returns for runs of zeros from stale prices, and for a slipped decimal point"
+    if not np.isfinite(path).all():
+        return [f"No coefficients were found that give a finite volatility on every day. {stale}."]
+    if _collapsed(optima, window, path)[-1]:
+        return [f"The fitted volatility falls to nearly zero. {stale}."]
+    if _without_variance(optima)[window]:
+        return [
+            f"The errors' tails are too heavy to have a variance: nu stopped at its limit of "
+            f"{FEWEST_DEGREES}. {stale}, or use the tail -fhs."
+        ]
+    if not optima.converged[window]:
+        return [
+            f"The search for the greatest likelihood stopped short, after "
+            f"{optima.search.iterations[window]} steps. Try more days, a simpler model, or "
+            "method='smc'."
+        ]
+    return []

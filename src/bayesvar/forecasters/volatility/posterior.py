@@ -1,0 +1,147 @@
+"""Forecasts from a sampler's draws. One posterior serves every level."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
+from bayesvar.forecasters.empirical.laws import Tail
+from bayesvar.forecasters.volatility.parts import Parts, RollingTails, describe
+from bayesvar.forecasters.volatility.point import AtPoint
+from bayesvar.inference.draws import DailyDraws, Draws
+from bayesvar.inference.problem import Problem, robust_scale
+from bayesvar.inference.samplers import SAMPLERS
+from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
+from bayesvar.models.process import DAILY_OUTPUTS
+
+if TYPE_CHECKING:
+    from bayesvar.forecasters.volatility.forecaster import Volatility
+
+# The in-sample path is a mean over this many draws. Its Monte Carlo error is a sixteenth of
+# the posterior's spread.
+PATH_DRAWS = 256
+
+
+def pose(
+    parts: Parts, sample: Sample, alpha: float, settings: Settings, training: slice
+) -> Problem:
+    if parts.process is None:  # the mixture, which has no posterior under a flat prior
+        settings = replace(settings, prior="weak")
+    return Problem(parts.model, sample, alpha, settings, robust_scale(sample.returns[training]))
+
+
+class Sampled(Estimate):
+    def __init__(self, owner: "Volatility", problem: Problem, draws: Draws) -> None:
+        self._owner, self._problem, self._draws = owner, problem, draws
+        parts, returns = owner.parts, problem.sample.returns
+        self.method, self.names = str(problem.settings.method), parts.model.names
+        self.draws = parts.rescaled(draws.params.astype(float), problem.unit)
+        self.params, self.se = self.draws.mean(axis=(1, 2)), self.draws.std(axis=(1, 2), ddof=1)
+        self._centre = parts.points(returns, self.params[:, None], 0, len(returns))
+        self._tail = None
+        if parts.residual_law is not None:
+            (path,) = parts.paths(returns, self._centre, len(returns))
+            self._tail = parts.tail(returns, path, [problem.alpha])
+        figures, tail_problems = describe(self._tail)
+        var = pool(
+            _figures(parts, draws.tomorrow, problem.alpha, [self._tail], 0)[0],
+            draws.tomorrow.weights,
+        )
+        spread = {"var_rhat": float(var.rhat[0]), "var_mcse": float(var.mcse[0]) * problem.unit}
+        self.diagnostics = draws.diagnostics | spread | figures
+        self.problems = draws.problems + tail_problems
+        if var.rhat[0] > RHAT_LIMIT and not self.problems:
+            self.problems = [
+                f"R-hat of the next day's VaR is {var.rhat[0]:.3f}, and should be at most "
+                f"{RHAT_LIMIT}. Try draws={4 * self.draws.shape[2]}."
+            ]
+
+    def path(self) -> np.ndarray:
+        parts, problem = self._owner.parts, self._problem
+        everyone = np.reshape(np.asarray(self.draws), (len(self.names), -1))
+        params = everyone[:, np.linspace(0, everyone.shape[1] - 1, PATH_DRAWS).astype(int)]
+        returns = problem.sample.returns
+        paths = parts.paths(returns, self._centre._replace(params=params), len(returns) - 1)
+        outputs = [*np.stack(list(paths), axis=1), *params[..., None]]
+        return np.asarray(parts.figures(outputs, problem.alpha, self._tail)[0].mean(axis=0))
+
+    def path_at_params(self) -> np.ndarray:
+        problem = self._problem
+        return AtPoint(self._owner, problem.sample, problem.alpha, self._centre, self._tail).path()
+
+    def forecast(self, level: float) -> Forecasts:
+        problem, daily = self._problem, self._draws.tomorrow
+        return _summarise(
+            self._owner.parts, daily, [problem.alpha], [self._tail], problem.unit, level
+        )[0]
+
+    def update(self, sample: Sample) -> Estimate:
+        longer = replace(self._problem, sample=sample)
+        draws = SAMPLERS[self.method].update(longer, self._problem, self._draws)
+        return Sampled(self._owner, longer, draws)
+
+
+def roll(
+    parts: Parts,
+    problem: Problem,
+    alphas: Sequence[float],
+    windows: Windows,
+    level: float,
+    tick: Tick,
+) -> list[Forecasts]:
+    chunks, done, rolling = [], 0, RollingTails(parts, alphas)
+    for daily in SAMPLERS[str(problem.settings.method)].roll(problem, windows):
+        days = daily.weights.shape[1]
+        starts, stops, _ = windows.take(slice(done, done + days))
+        tails: list[Tail | None] = [None] * days
+        if parts.residual_law is not None:
+            draws = np.moveaxis(daily.outputs[:, :, DAILY_OUTPUTS:], 2, 0)
+            means = np.array([pool(values, daily.weights).mean for values in draws])
+            returns = problem.returns
+            paths = parts.paths(returns, parts.points(returns, means, starts, stops), stops)
+            each = zip(starts, stops, paths, strict=True)
+            tails = [rolling.fit(returns[start:stop], path) for start, stop, path in each]
+        chunks.append(_summarise(parts, daily, alphas, tails, problem.unit, level))
+        done += days
+        tick(days * len(alphas))
+    rolling.finish()
+    return [Forecasts.joined(column) for column in zip(*chunks, strict=True)]
+
+
+def _figures(
+    parts: Parts, daily: DailyDraws, alpha: float, tails: Sequence[Tail | None], row: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's VaR and ES as (chain, day, draw), given a tail for each day."""
+    fitted, together = [tail for tail in tails if tail is not None], None
+    if fitted:
+        figures = np.array([(tail.var, tail.es) for tail in fitted])
+        together = Tail(*figures.transpose(1, 2, 0)[..., None])
+    return parts.figures(list(np.moveaxis(daily.outputs, 2, 0)), alpha, together, row)
+
+
+def _summarise(
+    parts: Parts,
+    daily: DailyDraws,
+    alphas: Sequence[float],
+    tails: Sequence[Tail | None],
+    unit: float,
+    level: float,
+) -> list[Forecasts]:
+    sound = daily.healthy.all(axis=0) & [tail is None or tail.converged for tail in tails]
+    forecasts = []
+    for row, alpha in enumerate(alphas):
+        draws, shortfalls = _figures(parts, daily, alpha, tails, row)
+        var, es = pool(draws, daily.weights), pool(shortfalls, daily.weights)
+        # The draws know nothing of the error in a residual tail, so they give it no interval.
+        low = high = np.nan
+        if parts.residual_law is None:
+            low, high = unit * interval(draws, daily.weights, level)
+        converged = sound & ~(var.rhat > RHAT_LIMIT)
+        forecasts.append(
+            Forecasts.of(
+                unit * var.mean, low=low, high=high, es=unit * es.mean, converged=converged
+            )
+        )
+    return forecasts

@@ -1,0 +1,101 @@
+"""VaR and ES from a model's outputs, under the model's own law.
+
+The outputs are its two daily figures and then its coefficients, as arrays that broadcast.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy import special as jax_special
+
+from bayesvar.engine.runtime import program
+from bayesvar.models.base import Array, Model
+from bayesvar.models.process import DAILY_OUTPUTS, HALF_LOG_TWO_PI
+from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE, components, shares
+
+Figures = tuple[np.ndarray, np.ndarray]
+Law = Callable[[Sequence[Array], float], Figures]
+
+# For more values of nu than this, Student's figures are read from a table of this many, to
+# about 1e-6. Each exact quantile is a search of its own.
+TABLE_SIZE = 4096
+MIXTURES_PER_CALL = 8192
+
+
+def scaled(outputs: Sequence[Array], var: Array, es: Array) -> Figures:
+    """From the figures of a standardised residual to those of the return."""
+    mean, volatility = outputs[:DAILY_OUTPUTS]
+    return volatility * var - mean, volatility * es - mean
+
+
+def normal(outputs: Sequence[Array], alpha: float) -> Figures:
+    from scipy.special import ndtri
+
+    z = float(ndtri(alpha))
+    return scaled(outputs, -z, float(np.exp(-(z**2) / 2 - HALF_LOG_TWO_PI)) / alpha)
+
+
+def student(outputs: Sequence[Array], alpha: float) -> Figures:
+    """Student's t, scaled to a variance of 1. The last output is its degrees of freedom."""
+    nu = np.where(outputs[-1] > 2, outputs[-1], np.nan)
+    if nu.size <= TABLE_SIZE:
+        var, es = _raw_student(nu.astype(float), alpha)
+    else:
+        position = np.nan_to_num(2 / nu) * TABLE_SIZE
+        below = np.minimum(position.astype(int), TABLE_SIZE - 1)
+        share = position - below
+        var, es = (x[below] + share * np.diff(x)[below] for x in _student_table(alpha))
+    shrink = np.sqrt(1 - 2 / nu)
+    return scaled(outputs, shrink * var, shrink * es)
+
+
+def _raw_student(nu: np.ndarray, alpha: float) -> Figures:
+    from scipy.special import betaln, stdtrit
+
+    t = stdtrit(nu, alpha)
+    density = np.exp(-(nu + 1) / 2 * np.log1p(t**2 / nu) - betaln(0.5, nu / 2)) / np.sqrt(nu)
+    return -t, density * (nu + t**2) / ((nu - 1) * alpha)
+
+
+@cache
+def _student_table(alpha: float) -> Figures:
+    """Evenly spaced in 1 / nu, from the normal law to nu = 2."""
+    return _raw_student(2 / np.linspace(1e-9, 1, TABLE_SIZE + 1), alpha)
+
+
+def mixture(outputs: Sequence[Array], alpha: float) -> Figures:
+    rows = np.stack(np.broadcast_arrays(*outputs))
+    flat = rows.reshape(len(rows), -1)
+    count = flat.shape[1]
+    flat = np.pad(flat, ((0, 0), (0, -count % MIXTURES_PER_CALL)), "edge")
+    with jax.enable_x64(flat.dtype == np.float64):
+        blocks = np.split(flat, flat.shape[1] // MIXTURES_PER_CALL, axis=1)
+        parts = [_mixture(SMOOTH_MIXTURE, block, flat.dtype.type(alpha)) for block in blocks]
+    var, es = np.concatenate(parts, axis=1)[:, :count].reshape(2, *rows.shape[1:])
+    return var, es
+
+
+@program
+def _mixture(model: Model, outputs: Array, alpha: Array) -> Array:
+    """By bisection: the quantile lies between the least and the greatest component's."""
+    weights = jnp.stack(shares(*outputs[:DAILY_OUTPUTS]))
+    mean, sd = map(jnp.stack, zip(*components(model.named(outputs[DAILY_OUTPUTS:])), strict=True))
+
+    def below(point: Array) -> Array:
+        return weights * lax.erfc((mean - point[None]) / (sd * 2**0.5)) / 2
+
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, width = bracket[0], bracket[1] / 2
+        return jnp.where(sum(below(low + width)) < alpha, low + width, low), width
+
+    own = mean + sd * jax_special.ndtri(alpha)
+    bracket = own.min(axis=0), jnp.ptp(own, axis=0)
+    quantile, _ = lax.fori_loop(0, jnp.finfo(alpha.dtype).nmant, halve, bracket)
+    density = jnp.exp(-(((quantile[None] - mean) / sd) ** 2) / 2 - HALF_LOG_TWO_PI)
+    es = sum(weights * sd * density - mean * below(quantile)) / alpha
+    valid = ((weights >= 0) & (sd > 0)).all(axis=0)
+    return jnp.where(valid[None], jnp.stack([-quantile, es]), jnp.nan)

@@ -1,0 +1,178 @@
+"""Many windows of one series at once, in float64: likelihoods, their derivatives, and paths.
+
+Each window has a lane of its own, and nothing passes between lanes. So a window's figures do
+not depend on which others are computed beside it.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from bayesvar.engine.days import pad
+from bayesvar.engine.runtime import in_parallel, program
+from bayesvar.models.base import Array, Day, Model
+from bayesvar.models.process import DAILY_OUTPUTS
+
+# Enough lanes to repay the fixed cost of a day, and few enough for their second derivatives
+# to stay in the L1 cache.
+LANES = 32
+
+
+class Spans(NamedTuple):
+    """Windows of returns. Each is divided by its standard deviation, `unit`."""
+
+    start: Array
+    length: Array
+    unit: Array
+    centre: Array  # the mean, after that division
+
+    @classmethod
+    def of(cls, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> "Spans":
+        windows = [returns[start:stop] for start, stop in zip(starts, stops, strict=True)]
+        unit = np.array([window.std() if np.ptp(window) else np.nan for window in windows])
+        return cls(starts, stops - starts, unit, np.array([w.mean() for w in windows]) / unit)
+
+    def take(self, rows: Any) -> "Spans":
+        return Spans(*(column[rows] for column in self))
+
+    def first(self, mean: Array) -> Array:
+        """The variance before the sample: the mean squared distance of the returns from `mean`."""
+        return 1 + (self.centre - mean) ** 2
+
+
+class Expansion(NamedTuple):
+    """Minus the log-likelihood to second order. Windows are on the first axis."""
+
+    value: Array
+    gradient: Array
+    hessian: Array
+    outer: Array  # the sum of the days' gradients times their transposes
+
+
+def padded(returns: np.ndarray) -> np.ndarray:
+    return np.asarray(pad(returns, np.zeros(len(returns)), np.float64).ret)
+
+
+def values(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> np.ndarray:
+    """Minus the log-likelihood of a `padded` series, at (parameter, window) `params`."""
+    return np.asarray(_in_lanes(_values, model, series, params, spans))
+
+
+def expand(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> Expansion:
+    """The same with its exact derivatives."""
+    return Expansion(
+        *(np.moveaxis(x, -1, 0) for x in _in_lanes(_expand, model, series, params, spans))
+    )
+
+
+def paths(
+    model: Model, returns: np.ndarray, params: np.ndarray, firsts: Any, starts: Any, lasts: Any
+) -> Iterator[np.ndarray]:
+    """For each column of `params`, the (output, day) daily outputs from its start to its last day.
+
+    The last day may be the one after the returns.
+    """
+    series, count = padded(returns), params.shape[1]
+    firsts, starts, lasts = (np.broadcast_to(x, count) for x in (firsts, starts, lasts))
+    lengths = lasts - starts + 1
+    for begin, rows in zip(range(0, count, LANES), _batches(count), strict=True):
+        with jax.enable_x64():
+            block = _paths(
+                model, series, params[:, rows], firsts[rows], starts[rows], lengths[rows]
+            )
+        for lane, length in enumerate(lengths[begin : begin + LANES]):
+            yield block[:length, :, lane].T.copy()
+
+
+def _batches(count: int) -> list[np.ndarray]:
+    return [np.minimum(np.arange(at, at + LANES), count - 1) for at in range(0, count, LANES)]
+
+
+def _in_lanes(
+    compiled: Callable[..., Any], model: Model, series: np.ndarray, params: np.ndarray, spans: Spans
+) -> Any:
+    def run(rows: np.ndarray) -> Any:
+        with jax.enable_x64():
+            return compiled(model, series, params[:, rows], spans.take(rows))
+
+    count = params.shape[1]
+    parts = in_parallel(run, _batches(count))
+    return jax.tree.map(lambda *xs: np.concatenate(xs, axis=-1)[..., :count], *parts)
+
+
+def _day(series: Array, at: Array, unit: Array = 1) -> Day:
+    ret = series.at[at].get(mode="clip", wrap_negative_indices=False) / unit
+    return Day(ret, jnp.zeros_like(ret))
+
+
+def _begin(model: Model, spans: Spans, params: Array) -> Any:
+    b = model.named(params)
+    return model.start(b, spans.first(b.mean))
+
+
+def _advance(model: Model, day: Day, inside: Array, params: Array, state: Any) -> tuple[Any, Array]:
+    b = model.named(params)
+    return model.step(b, state, day), jnp.where(inside, model.day_loss(b, state, day, None), 0)
+
+
+@program
+def _values(model: Model, series: Array, params: Array, spans: Spans) -> Array:
+    def one_day(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        day = _day(series, spans.start + t, spans.unit)
+        state, loss = _advance(model, day, t < spans.length, params, carry[0])
+        return state, carry[1] + loss
+
+    begin = _begin(model, spans, params), jnp.zeros(LANES)
+    return lax.fori_loop(0, spans.length.max(), one_day, begin)[1]
+
+
+def _along(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
+    """A function's value, and its derivatives along each row of the tangents."""
+    return jax.vmap(lambda rows: jax.jvp(function, primals, rows), out_axes=(None, 0))(tangents)
+
+
+@program
+def _expand(model: Model, series: Array, params: Array, spans: Spans) -> tuple[Array, ...]:
+    size = len(params)
+    basis = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, LANES))
+
+    def first_order(params: Array) -> tuple[Array, Array, Array]:
+        def one_day(t: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+            state, slopes, value, gradient, outer = carry
+            day = _day(series, spans.start + t, spans.unit)
+            (state, loss), (slopes, score) = _along(
+                lambda *point: _advance(model, day, t < spans.length, *point),
+                (params, state),
+                (basis, slopes),
+            )
+            plain = lax.stop_gradient(score)
+            outer += plain[:, None] * plain[None]
+            return state, slopes, value + lax.stop_gradient(loss), gradient + score, outer
+
+        state = _along(lambda point: _begin(model, spans, point), (params,), (basis,))
+        sums = (jnp.zeros((*[size] * order, LANES)) for order in range(3))
+        return lax.fori_loop(0, spans.length.max(), one_day, (*state, *sums))[2:]
+
+    (value, gradient, outer), (_, hessian, _) = _along(first_order, (params,), (basis,))
+    return value, gradient, hessian, outer
+
+
+@program
+def _paths(
+    model: Model, series: Array, params: Array, firsts: Array, starts: Array, lengths: Array
+) -> Array:
+    b = model.named(params)
+
+    def one_day(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        state, record = carry
+        record = lax.dynamic_update_index_in_dim(
+            record, model.outputs(b, state)[:DAILY_OUTPUTS], t, 0
+        )
+        return model.step(b, state, _day(series, starts + t)), record
+
+    blank = jnp.zeros((len(series), DAILY_OUTPUTS, LANES))
+    return lax.fori_loop(0, lengths.max(), one_day, (model.start(b, firsts), blank))[1]

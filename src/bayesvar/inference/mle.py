@@ -1,0 +1,126 @@
+"""(Quasi) maximum likelihood for a volatility process, on many windows as one batch.
+
+No window starts from another's optimum. Each gets the answer that it would get alone, so later
+days cannot reach it and a failure cannot spread.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesvar.inference.jumps import cross_jumps
+from bayesvar.inference.likelihood import Spans, padded
+from bayesvar.inference.newton import Search, propose
+from bayesvar.inference.surface import Surface, jacobian
+from bayesvar.models.process import Process
+
+# A search has converged if no more log-likelihood than this is in sight: the coefficients are
+# then within 0.015 standard errors of the optimum.
+TOLERANCE = 1e-4
+# |z| has a corner wherever a residual is zero, and at an optimum on one the gradient promises
+# a gain that is not there. Its size is about 1 / days.
+CORNER_TOLERANCE = 0.05
+# Shorter windows often have several optima, so they are searched from every start.
+DAYS_FOR_ONE_START = 1000
+
+
+@dataclass(frozen=True)
+class Optima:
+    """The fit to each window, in the units of the returns. Windows are on the last axis."""
+
+    surface: Surface
+    search: Search
+
+    @property
+    def params(self) -> np.ndarray:
+        """As (parameter, window); NaN where no valid coefficients were found."""
+        process = self.surface.process
+        params = process.rescaled(process.place(self.search.point.T), self.surface.spans.unit)
+        return np.where(np.isfinite(self.search.value), params, np.nan)
+
+    @property
+    def firsts(self) -> np.ndarray:
+        """The variance before each window."""
+        spans = self.surface.spans
+        return np.asarray(spans.first(self.search.point[:, 0]) * spans.unit**2)
+
+    @property
+    def log_likelihood(self) -> np.ndarray:
+        spans = self.surface.spans
+        return np.asarray(-self.search.value - spans.length * np.log(spans.unit))
+
+    @property
+    def converged(self) -> np.ndarray:
+        return self.search.shortfall < TOLERANCE
+
+    @property
+    def on_edge(self) -> np.ndarray:
+        """Whether each (parameter, window) has met a limit of the region."""
+        low, high = self.surface.walls()
+        return np.asarray((self.search.point <= low) | (self.search.point >= high)).T
+
+    def covariance(self) -> np.ndarray:
+        """Bollerslev and Wooldridge's sandwich, which holds whatever the errors' true law."""
+        process, unit = self.surface.process, self.surface.spans.unit
+        point = self.search.point
+        with np.errstate(all="ignore"):
+            _, _, hessian, outer = self.surface.in_coefficients(point)
+            units = jacobian(lambda p: process.rescaled(p, unit), process.place(point.T).T)
+            regular = np.abs(np.linalg.det(hessian))[:, None, None] > 0
+            inverse = np.linalg.inv(np.where(regular, hessian, np.eye(point.shape[1])))
+            bread = units @ np.where(regular, inverse, np.nan)
+            return np.moveaxis(bread @ outer @ bread.transpose(0, 2, 1), 0, -1)
+
+
+def maximise(
+    process: Process, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray
+) -> Optima:
+    """Fit days `starts[i]` to `stops[i]` - 1, for each i."""
+    with np.errstate(all="ignore"):  # a trial that overflows is rejected, not an error
+        surface = Surface(process, padded(returns), Spans.of(returns, starts, stops))
+        search = _from_start(surface, np.zeros(len(starts), int))
+        doubtful = (stops - starts < DAYS_FOR_ONE_START) | ~(search.shortfall < TOLERANCE)
+        _try_other_starts(surface, search, np.flatnonzero(doubtful))
+        if process.variance.counts_spells:
+            cross_jumps(surface, search)
+    return Optima(surface, search)
+
+
+def _try_other_starts(surface: Surface, search: Search, rows: np.ndarray) -> None:
+    if not len(rows):
+        return
+    others = np.arange(1, len(surface.process.box[0].starts))
+    found = _from_start(surface.take(np.tile(rows, len(others))), np.repeat(others, len(rows)))
+    for part in np.split(np.arange(len(found.value)), len(others)):
+        rival = found.take(part)
+        # A tie goes to the search that has converged, and then to the earlier start.
+        edge = TOLERANCE * np.where(search.shortfall[rows] < TOLERANCE, 1, -1)
+        better = rival.value < search.value[rows] - edge
+        search.put(rows[better], rival.take(better))
+
+
+def _from_start(surface: Surface, which: np.ndarray) -> Search:
+    variance = surface.process.variance
+    start = np.array([axis.starts for axis in surface.process.box]).T[which]
+    start[:, 0] = surface.spans.centre
+    if variance.counts_spells:
+        return surface.descend(start, *surface.walls_at_mean(start))
+    search = surface.descend(start, *surface.walls())
+    if variance.logarithmic:
+        _settle_on_corners(surface, search)
+    return search
+
+
+def _settle_on_corners(surface: Surface, search: Search) -> None:
+    """Where the mean has stuck on a corner, hold it there and finish the other coefficients."""
+    rows = np.flatnonzero(np.isfinite(search.value) & ~(search.shortfall < TOLERANCE**2))
+    if not len(rows):
+        return
+    stuck, points = surface.take(rows), search.point[rows]
+    found = stuck.descend(points, *stuck.walls_at_mean(points))
+    promised = propose(stuck.expand(found.point), found.point, *stuck.walls(), np.ones(len(rows)))[
+        2
+    ]
+    shortfall = np.where(promised < CORNER_TOLERANCE, found.shortfall, promised)
+    iterations = found.iterations + search.iterations[rows]
+    search.put(rows, found._replace(shortfall=shortfall, iterations=iterations))
