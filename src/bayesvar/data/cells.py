@@ -86,7 +86,7 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
 
 
 def characters(cells: pa.Array) -> bytes:
-    """The bytes of all the cells, to see quickly that none has some character."""
+    """The bytes of all the cells (for a slice, of its parent's), to rule out a character fast."""
     return bytes(cells.buffers()[2] or b"")
 
 
@@ -99,7 +99,7 @@ def swap(cells: pa.Array, old: str, new: str) -> pa.Array:
 
 def tidy(cells: pa.Array) -> pa.Array:
     """Strip padding, and replace typographic digits, spaces, minus signs and apostrophes."""
-    if flags(pc.string_is_ascii(cells)).all():
+    if characters(cells).isascii():
         return pc.ascii_trim(cells, _PADDING)
     if matches(cells, ".*[０-９].*").any():
         cells = pa.array([cell.translate(_FULL_WIDTH) for cell in cells.to_pylist()])

@@ -83,7 +83,8 @@ def spell_as_iso(cells: pa.Array) -> pa.Array:
 def read_iso(cells: pa.Array) -> np.ndarray | None:
     """The days, if every cell begins like 2024-01-31."""
     try:
-        cells = pc.binary_slice(cells.cast(pa.binary()), 0, ISO_LENGTH).view(pa.string())
+        if pc.max(pc.binary_length(cells)).as_py() > ISO_LENGTH:
+            cells = pc.binary_slice(cells.cast(pa.binary()), 0, ISO_LENGTH).view(pa.string())
         cells[:1].cast(pa.date32())  # a cast that fails is slow, as it reports every cell
         days = cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:

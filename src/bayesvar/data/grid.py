@@ -43,7 +43,7 @@ class Grid:
 
     def row(self, index: int) -> list[str]:
         """The cells of one row."""
-        return tidy(self.cells.slice(self.starts[index], self.widths[index])).to_pylist()
+        return tidy(self.cells.take(self.starts[index] + np.arange(self.widths[index]))).to_pylist()
 
     def block(self, rows: np.ndarray, columns: np.ndarray) -> pa.Array:
         """The cells of some columns, one column after the other; short rows are padded."""
