@@ -4,6 +4,20 @@ from pathlib import Path
 import pytest
 
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+# Most of the suite's time is compilation, so its processes share their compiled programs.
+os.environ.setdefault(
+    "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
+)
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+os.environ.setdefault("BAYESVAR_CACHE", os.environ["JAX_COMPILATION_CACHE_DIR"])
+
+
+@pytest.fixture(scope="session")
+def returns():
+    """1,000 days of the S&P 500, from 2001 to the end of 2004."""
+    from bayesvar import example
+
+    return example("sp500").loc["2001":].iloc[:1000]
 
 
 @pytest.fixture(scope="session")

@@ -17,13 +17,14 @@ from bayesvar.errors import (
 )
 
 if TYPE_CHECKING:
-    from bayesvar.data import read_markets, read_returns
+    from bayesvar.data import read_forecasts, read_markets, read_returns
     from bayesvar.data.examples import example
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
     from bayesvar.forecasting.backtesting import backtest
     from bayesvar.forecasting.fitting import fit, fix
     from bayesvar.forecasting.result import Fit
     from bayesvar.forecasting.run import Backtest
+    from bayesvar.forecasting.simulation import simulate
 
 __version__ = "0.1.0"
 
@@ -44,19 +45,22 @@ __all__ = [
     "fit",
     "fix",
     "rank_models",
+    "read_forecasts",
     "read_markets",
     "read_returns",
+    "simulate",
     "traffic_light",
 ]
 
 _MODULES = {
-    "data": ("read_markets", "read_returns"),
+    "data": ("read_forecasts", "read_markets", "read_returns"),
     "data.examples": ("example",),
     "evaluation": ("compare", "dq_test", "evaluate", "rank_models", "traffic_light"),
     "forecasting.backtesting": ("backtest",),
     "forecasting.fitting": ("fit", "fix"),
     "forecasting.result": ("Fit",),
     "forecasting.run": ("Backtest",),
+    "forecasting.simulation": ("simulate",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

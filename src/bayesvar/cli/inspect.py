@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from bayesvar.cli.sources import SOURCE, Reading, find_markets, printable
-from bayesvar.errors import InputError
+from bayesvar.cli.sources import SOURCE, Reading, find_markets
+from bayesvar.report.text import printable
 
 if TYPE_CHECKING:
     from bayesvar.data.markets import Market
@@ -25,8 +25,6 @@ def inspect(
     """
     import pandas as pd
 
-    if not data:
-        raise InputError("Give DATA: a file, - for standard input, or example:sp500.")
     markets = find_markets(list(data), reading or Reading())
     if format == "table":
         for market in markets:

@@ -4,7 +4,6 @@ pandas is imported inside the functions, so that `--help` does not wait for it.
 """
 
 import datetime
-import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.report.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +106,8 @@ def find_markets(sources: list[str], reading: Reading) -> "list[Market]":
     """The markets of all the sources, uniquely named and cut to --start and --end."""
     from bayesvar.data.markets import with_unique_names
 
+    if not sources:
+        raise InputError("Give DATA: a file, - for standard input, or example:sp500.")
     if sources.count("-") > 1:
         raise InputError("Standard input can be read only once. Give '-' once.")
     start, end = _range(reading)
@@ -159,11 +161,6 @@ def load_forecasts(source: str, reading: ForecastReading) -> "pd.DataFrame":
         raise _nothing_within(source, frame.index)
     print(printable(frame.attrs["note"]), file=sys.stderr)
     return frame[kept]
-
-
-def printable(text: str) -> str:
-    """A file's text without the control characters that a terminal would act on."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def _read(source: Any, reading: Reading) -> "list[Market]":

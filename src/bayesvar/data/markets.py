@@ -64,7 +64,7 @@ class Market:
             warn(message, DataWarning)
         returns = self.returns if self.dated else self.returns.reset_index(drop=True)
         returns = returns.rename(self.name)
-        returns.attrs["note"] = self.note()
+        returns.attrs.update(note=self.note(), kind=self.kind)
         return returns
 
 

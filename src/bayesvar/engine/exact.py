@@ -1,6 +1,5 @@
 """Paths in float64, for the figures that are reported at one set of coefficients."""
 
-import jax
 import numpy as np
 
 from bayesvar.engine.days import pad
@@ -15,7 +14,6 @@ def exact_path(
     model: Model, params: np.ndarray, returns: np.ndarray, exog: np.ndarray, first: float
 ) -> np.ndarray:
     """The model's outputs for each day and the day after, as (day, output)."""
-    with jax.enable_x64():
-        days = pad(returns, exog, np.float64)
-        outputs = _path(model, np.asarray(params, float), days, np.float64(first))
+    days = pad(returns, exog, np.float64)
+    outputs = _path(model, np.asarray(params, float), days, np.float64(first))
     return np.array(outputs[: len(returns) + 1])

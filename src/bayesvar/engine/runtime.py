@@ -22,7 +22,7 @@ CPU_HINTS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
-_compiling = threading.Lock()
+_locks: dict[Any, threading.Lock] = {}
 _thread = threading.local()
 
 
@@ -46,18 +46,21 @@ def program(function: Callable[..., R]) -> Callable[..., R]:
     """
     executables: dict[Any, Any] = {}
 
+    def compile_once(signature: Any, static: Any, args: tuple[Any, ...]) -> None:
+        with _locks.setdefault((function, signature), threading.Lock()):
+            if signature not in executables:
+                staged = jax.jit(partial(function, static), compiler_options=_compiler_options())
+                executables[signature] = staged.lower(*args).compile()
+
     @wraps(function)
     def run(static: Any, *args: Any) -> R:
         leaves, structure = jax.tree.flatten(args)
         signature = (static, structure, *((leaf.shape, leaf.dtype) for leaf in leaves))
-        if signature not in executables:
-            with _compiling:
-                if signature not in executables:
-                    staged = jax.jit(
-                        partial(function, static), compiler_options=_compiler_options()
-                    )
-                    executables[signature] = staged.lower(*args).compile()
-        result: R = jax.tree.map(np.asarray, executables[signature](*args))
+        # The arguments set the precision, whatever the user's JAX settings are.
+        with jax.enable_x64(any(leaf.dtype == np.float64 for leaf in leaves)):
+            if signature not in executables:
+                compile_once(signature, static, args)
+            result: R = jax.tree.map(np.asarray, executables[signature](*args))
         return result
 
     return run

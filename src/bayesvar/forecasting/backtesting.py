@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
@@ -87,7 +87,7 @@ def backtest(
     forecasters = get_forecasters(_listed(models, "models"), options)
     alphas = list(dict.fromkeys(map(check_alpha, _listed(alpha, "alpha"))))
     settings = inputs.check_settings(Settings(method, calibrate, prior, seed, chains, draws))
-    each_settings = _for_each_model(settings, forecasters)
+    each_settings = inputs.for_each_model(settings, forecasters)
     side, exog = inputs.check_position(position), inputs.check_exog(exog, forecasters)
     level = inputs.check_level(level)
     schedule = {
@@ -132,15 +132,6 @@ def _listed(value: Any, name: str) -> list[Any]:
     if not values:
         raise InputError(f"{name} is empty. Give at least one.")
     return values
-
-
-def _for_each_model(settings: Settings, forecasters: list[Forecaster]) -> list[Settings]:
-    takes = [settings.method in forecaster.methods for forecaster in forecasters]
-    default = replace(settings, method=None) if any(takes) else settings
-    return [
-        inputs.with_method(settings if taken else default, forecaster)
-        for forecaster, taken in zip(forecasters, takes, strict=True)
-    ]
 
 
 def _windows(sample: Sample, test_days: Any, window: Any, refit_every: Any) -> Windows:

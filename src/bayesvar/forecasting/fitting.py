@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesvar.data.series import as_returns
 from bayesvar.errors import InputError, check_alpha
-from bayesvar.forecasters.base import Settings
+from bayesvar.forecasters.base import Forecaster, Settings
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.forecasting.inputs import (
     Position,
@@ -97,11 +97,13 @@ def fix(
     """
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
-    values = _coefficients(params, forecaster.parameter_names(), forecaster.name)
+    values = coefficients(params, forecaster)
     return Fit(forecaster, forecaster.fix(held.sample(), alpha, values), held, alpha)
 
 
-def _coefficients(params: Any, names: list[str], model: str) -> np.ndarray:
+def coefficients(params: Any, forecaster: Forecaster) -> np.ndarray:
+    """Users' coefficients as an array in the model's order."""
+    names, model = forecaster.parameter_names(), forecaster.name
     if not names:
         raise InputError(f"{model} has no coefficients to fix. Use fit instead.")
     wanted = f"{model} takes {len(names)} finite coefficients: {', '.join(names)}."

@@ -77,6 +77,16 @@ def with_method(settings: Settings, forecaster: Forecaster) -> Settings:
     return replace(settings, method=method)
 
 
+def for_each_model(settings: Settings, forecasters: list[Forecaster]) -> list[Settings]:
+    """A method applies to the models that have it; the others keep their default."""
+    takes = [settings.method in forecaster.methods for forecaster in forecasters]
+    default = replace(settings, method=None) if any(takes) else settings
+    return [
+        with_method(settings if taken else default, forecaster)
+        for forecaster, taken in zip(forecasters, takes, strict=True)
+    ]
+
+
 def check_exog(exog: Any, forecasters: list[Forecaster]) -> pd.Series | None:
     needy = [forecaster.name for forecaster in forecasters if forecaster.needs_exog]
     if exog is None and needy:

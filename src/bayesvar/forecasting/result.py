@@ -105,7 +105,7 @@ class Fit:
         import arviz as az
         import xarray as xr
 
-        groups = {"posterior": self.posterior}
+        groups: dict[str, Any] = {"posterior": self.posterior}
         if az.__version__.startswith("0."):
             return az.InferenceData(**groups)
         return xr.DataTree.from_dict(groups)

@@ -6,6 +6,7 @@ effective particles, that is all. Otherwise the population crosses a bridge of d
 old^(1 - p) * new^p in as many steps as it needs, or starts again from the prior.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -20,7 +21,7 @@ from bayesvar.inference.moves import Particles, rejuvenate
 from bayesvar.inference.randomness import Stream, normals
 from bayesvar.inference.target import Evaluation, Target, evaluate, prior_moments, select
 from bayesvar.inference.weights import difference, effective_share, largest_step, normalise
-from bayesvar.models.base import Array, Day, Model
+from bayesvar.models.base import Array, Day, Model, State
 
 # Effective shares of the population. Below the first it is rejuvenated, and no tempering step
 # takes it below the second. The gap lets slow wear be mended in a single step.
@@ -207,8 +208,7 @@ def unborn(
 ) -> Population:
     """A population with no live particle, which its first target draws from the prior."""
     params = np.zeros((len(model.parameters), particles), np.float32)
-    shapes = jax.eval_shape(lambda p: first_state(model, model.named(p), target.first), params)
-    state = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
+    state = jax.tree.map(lambda _: np.zeros(particles, np.float32), _state_shape(model))
     dead, none = np.full(particles, -np.inf, np.float32), np.int32(0)
     return Population(
         Stream(seed.generate_state(2)),
@@ -220,3 +220,9 @@ def unborn(
         none,
         Effort(none, none, none),
     )
+
+
+@cache
+def _state_shape(model: Model) -> State:
+    params = np.zeros((len(model.parameters), 1), np.float32)
+    return jax.eval_shape(lambda p: first_state(model, model.named(p), 1.0), params)

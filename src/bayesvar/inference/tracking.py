@@ -18,9 +18,11 @@ from bayesvar.inference.smc import Plan, Population, follow, unborn
 POPULATIONS = 4
 # The uncalibrated posterior has narrow modes that a smaller population can miss.
 PARTICLES_CALIBRATED, PARTICLES_UNCALIBRATED = 1024, 2048
-# Days in one compiled call. The power and the prior's scale are estimated again this often, so
-# that a long backtest stays on the posterior that a fresh fit would use.
-CHUNK_DAYS = 128
+CHUNK_DAYS = 128  # in one compiled call
+# The power and the prior's scale are estimated again after this many days, or sooner once new
+# returns add this share to the sum of squares. A long backtest then stays, crashes included, on
+# the posterior that a fresh fit would use.
+RECALIBRATE_DAYS, RECALIBRATE_SHARE = 128, 0.15
 PILOT_DRAWS = 256
 
 _mean_path = program(mean_path)
@@ -33,7 +35,7 @@ class Tracker:
     populations: tuple[Population, ...]
     power: float
     scale: float
-    calibrated_at: int  # the stop of the window that `power` and `scale` were set for
+    calibrated_on: tuple[int, int]  # the window that `power` and `scale` were set for
 
     def equal_draws(self) -> np.ndarray:
         """Equally weighted draws as (parameter, population, draw); NaN for a dead population."""
@@ -53,9 +55,9 @@ def begin(problem: Problem, window: Windows) -> tuple[Tracker, DailyDraws]:
     target = jax.tree.map(lambda x: x[0], problem.targets(window, power, scale))
     seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains or POPULATIONS)
     populations = tuple(unborn(model, particles, seed, target) for seed in seeds)
-    tracker = Tracker(populations, power, scale, stop)
+    tracker = Tracker(populations, power, scale, (start, stop))
     if calibrated:
-        tracker = _recalibrated(problem, _run(problem, tracker, window)[0], start, stop)
+        tracker = _recalibrated(problem, tracker, window)
     return _run(problem, tracker, window, even=True)
 
 
@@ -64,14 +66,20 @@ def advance(
 ) -> Iterator[tuple[Tracker, DailyDraws]]:
     """Follow later windows, a chunk at a time. The result does not depend on the chunking."""
     while len(windows.dates):
-        start, stop = int(windows.starts[0]), int(windows.stops[0])
-        if stop >= tracker.calibrated_at + CHUNK_DAYS:
-            tracker = _recalibrated(problem, tracker, start, stop)
-        due = np.searchsorted(windows.stops, tracker.calibrated_at + CHUNK_DAYS)
+        if windows.stops[0] >= recalibration_day(problem, *tracker.calibrated_on):
+            tracker = _recalibrated(problem, tracker, windows.take(slice(1)))
+        due = np.searchsorted(windows.stops, recalibration_day(problem, *tracker.calibrated_on))
         count = min(int(due), CHUNK_DAYS)
         tracker, draws = _run(problem, tracker, windows.take(slice(count)))
         yield tracker, draws
         windows = windows.take(slice(count, None))
+
+
+def recalibration_day(problem: Problem, start: int, stop: int) -> int:
+    """The first stop for which the calibration on days `start` to `stop` - 1 is out of date."""
+    seen, later = problem.returns[start:stop], problem.returns[stop : stop + RECALIBRATE_DAYS]
+    passed = np.flatnonzero(np.cumsum(later**2) > RECALIBRATE_SHARE * (seen @ seen))
+    return stop + (int(passed[0]) + 1 if len(passed) else RECALIBRATE_DAYS)
 
 
 def without_states(tracker: Tracker) -> Tracker:
@@ -106,17 +114,17 @@ def _run(
     return replace(tracker, populations=populations), draws
 
 
-def _recalibrated(problem: Problem, tracker: Tracker, start: int, stop: int) -> Tracker:
-    """Set the scale and the power for a window. The particles as they stand are the pilot."""
-    tracker = replace(tracker, calibrated_at=stop)
+def _recalibrated(problem: Problem, tracker: Tracker, window: Windows) -> Tracker:
+    """Set the scale and the power for a window. The pilot is its posterior at the old power."""
+    start, stop = int(window.starts[0]), int(window.stops[0])
+    tracker = replace(tracker, calibrated_on=(start, stop))
     if np.mean(problem.returns[start:stop] != 0) > 0.2:
         tracker = replace(tracker, scale=robust_scale(problem.returns[start:stop]))
     if not problem.settings.calibrate or problem.model.score is not None:
         return tracker
+    tracker, _ = _run(problem, tracker, window)
     draws = tracker.equal_draws().reshape(len(problem.model.parameters), -1)
     pilot = draws[:, np.linspace(0, draws.shape[1] - 1, PILOT_DRAWS).astype(int)]
-    seen = tracker.populations[0].target
-    start, stop = int(seen.start), int(seen.stop)
     var = mean_var(problem, np.ascontiguousarray(pilot), start, stop)
     return replace(tracker, power=estimate_power(problem.returns[start:stop], var, problem.alpha))
 

@@ -6,9 +6,9 @@ from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
 
 SOURCE = "Engle and Manganelli (2004)"
 
-INTERCEPT = Parameter("intercept", 0.0, 1.0, units=1)
-PERSISTENCE = Parameter("persistence", 0.8, 0.4)
-SLOPE = Parameter("slope", 0.0, 0.7)
+INTERCEPT = Parameter("intercept", 0.0, 0.7, units=1)
+PERSISTENCE = Parameter("persistence", 0.85, 0.3)
+SLOPE = Parameter("slope", 0.1, 0.6)
 
 
 def forgets(b: Coefficients) -> Array:

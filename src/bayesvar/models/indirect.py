@@ -28,7 +28,7 @@ IG = Model(
     parameters=(
         Parameter("intercept", 0.0, 2.0, units=2),
         PERSISTENCE,
-        Parameter("slope", 0.0, 1.5),
+        Parameter("slope", 0.2, 1.2),
     ),
     step=_step,
     start=square,

@@ -1,0 +1,62 @@
+"""The command line: arguments in, text out. Nothing heavy is imported until a command runs."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from cyclopts import App, CycloptsError
+
+from bayesvar import __version__
+from bayesvar.cli.backtest import backtest
+from bayesvar.cli.evaluate import evaluate
+from bayesvar.cli.fit import fit
+from bayesvar.cli.forecast import forecast
+from bayesvar.cli.inspect import inspect
+from bayesvar.cli.models import models
+from bayesvar.errors import BayesvarWarning, InputError
+
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+app = App(
+    name="bayesvar",
+    help="Bayesian Value-at-Risk forecasts and backtests. Try: bayesvar forecast example:sp500",
+    version=__version__,
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+for order, command in enumerate((forecast, fit, backtest, evaluate, inspect, models)):
+    app.command(command, sort_key=order)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 if done, 1 if a part failed, and 2 for bad input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BayesvarWarning)
+        warnings.showwarning = _OnceEach()
+        try:
+            status = app(arguments, exit_on_error=False, print_error=False)
+            sys.stdout.flush()
+        except (InputError, CycloptsError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:  # the reader, such as `head`, has what it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return BROKEN_PIPE
+    return int(status or 0)
+
+
+class _OnceEach:
+    """Shows a warning as one line, the first time that its text comes up."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in self._seen:
+            self._seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,52 @@
+"""The flags that `forecast`, `fit` and `backtest` share."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cyclopts import Group, Parameter
+
+from bayesvar.cli.cache import use_cache
+from bayesvar.cli.sources import Reading, load_exog
+
+Format = Literal["table", "json", "csv"]
+# Annotates a flag that may be repeated.
+REPEATED = Parameter(negative=(), json_list=False)
+SOME_FAILED = 1
+
+
+@Parameter(name="*", group=Group.create_ordered("Estimation"))
+@dataclass(frozen=True, kw_only=True)
+class Estimation:
+    """How to estimate."""
+
+    position: Literal["long", "short"] = "long"
+    """The side held."""
+    method: str | None = None
+    """smc, metropolis, nuts, pinball or mle. Each model has its own default."""
+    calibrate: bool = True
+    """Widen the posterior until its intervals cover."""
+    prior: Literal["weak", "flat"] = "weak"
+    """With --no-calibrate, flat gives the published posterior."""
+    exog: str | None = None
+    """File of an exogenous series, for the models that take one."""
+    exog_column: str | None = None
+    """Its column."""
+    exog_kind: Literal["auto", "prices", "returns"] = "auto"
+    """What it holds. Prices become returns; returns are used as they are."""
+    seed: int = 0
+    """The same seed gives the same numbers."""
+    chains: int | None = None
+    """Independent chains, or SMC populations."""
+    draws: int | None = None
+    """Draws, or particles, in each."""
+    cache: bool = True
+    """Keep compiled programs on disk for the next run."""
+
+    def prepare(self, reading: Reading) -> dict[str, Any]:
+        """Switch on the cache, read any exogenous series, and give the arguments for `fit`."""
+        use_cache(self.cache)
+        names = ("position", "method", "calibrate", "prior", "seed", "chains", "draws")
+        arguments = {name: getattr(self, name) for name in names}
+        if self.exog is not None:
+            arguments["exog"] = load_exog(self.exog, self.exog_column, self.exog_kind, reading)
+        return arguments

@@ -1,0 +1,97 @@
+"""`bayesvar evaluate`, and the table of scores that `backtest` shows too."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from bayesvar.cli.estimation import Format
+from bayesvar.cli.sources import SOURCE, ForecastReading, load_forecasts
+from bayesvar.errors import InputError, check_alpha
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GROUPS = ("series", "model", "alpha", "position")
+HEADINGS = {
+    **{name: name for name in ("series", "model", "alpha", "days", "hits", "ratio", "loss")},
+    **{"uc_p_exact": "UC p", "cc_p_exact": "CC p", "dq_p_mc": "DQ p"},
+    **{name: name for name in ("zone", "verdict", "flagged")},
+}
+LEGEND = (
+    "ratio: hits over expected hits. loss: summed check loss, lower is better.\n"
+    "UC, CC, DQ: finite-sample p-values of the Kupiec, Christoffersen and dynamic quantile tests."
+)
+
+
+def evaluate(
+    file: Annotated[str, SOURCE],
+    /,
+    *,
+    alpha: float | None = None,
+    position: Literal["long", "short"] | None = None,
+    seed: int = 0,
+    format: Format = "table",
+    reading: ForecastReading | None = None,
+) -> None:
+    """Score anybody's forecasts.
+
+    Parameters
+    ----------
+    file
+        Columns date, return, var and perhaps es, with VaR as a positive loss.
+    alpha
+        The tail probability: 0.01 for 99% VaR. Needed unless the file has a column for it.
+    position
+        The side held. Long, unless the file has a column for it.
+    seed
+        For the Monte Carlo p-values.
+    format
+        How to write the scores.
+    """
+    import pandas as pd
+
+    from bayesvar import evaluation
+
+    alpha = None if alpha is None else check_alpha(alpha)
+    table = load_forecasts(file, reading or ForecastReading())
+    if alpha is None and "alpha" not in table:
+        raise InputError("Give --alpha, the tail probability of the forecasts: 0.01 for 99% VaR.")
+    table = _having(_having(table, "alpha", alpha), "position", position)
+    keys = [name for name in GROUPS if name in table]
+    rows = []
+    for key, days in table.groupby(keys, sort=False, dropna=False):
+        row: dict[str, Any] = dict(zip(keys, key, strict=True))
+        es = days["es"] if "es" in days and days["es"].notna().any() else None
+        side = row.get("position", "long")
+        figures = evaluation.evaluate(
+            days["return"], days["var"], row["alpha"], es, position=side, seed=seed
+        )
+        rows.append(row | dict(figures))
+    show_scores(pd.DataFrame(rows), format)
+
+
+def show_scores(scores: "pd.DataFrame", format: str) -> None:
+    from bayesvar.report.tables import show_table, write_records
+    from bayesvar.report.words import score_sentence, verdict
+
+    if format != "table":
+        write_records(scores, format)
+        return
+    rows = scores.to_dict("records")
+    table = scores.assign(verdict=[verdict(row) for row in rows])
+    if "flagged" in table and not table["flagged"].any():
+        table = table.drop(columns="flagged")
+    show_table(table, HEADINGS)
+    print(f"\n{score_sentence(rows[0])}\n{LEGEND}" if len(rows) == 1 else f"\n{LEGEND}")
+
+
+def _having(table: "pd.DataFrame", column: str, wanted: Any) -> "pd.DataFrame":
+    """A flag fills a column that the file lacks, and chooses rows by one that it has."""
+    if wanted is None:
+        return table
+    if column not in table:
+        return table.assign(**{column: wanted})
+    if not (table[column] == wanted).any():
+        found = ", ".join(map(str, table[column].unique()))
+        raise InputError(
+            f"--{column} is {wanted}, but the file's column has {found}. Leave it out."
+        )
+    return table[table[column] == wanted]

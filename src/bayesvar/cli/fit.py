@@ -1,0 +1,70 @@
+"""`bayesvar fit`."""
+
+from typing import Annotated
+
+from bayesvar.cli.estimation import SOME_FAILED, Estimation, Format
+from bayesvar.cli.sources import SOURCE, Reading, load_markets
+from bayesvar.errors import InputError, check_alpha
+
+
+def fit(
+    data: Annotated[str, SOURCE],
+    /,
+    *,
+    model: str = "as",
+    alpha: float = 0.01,
+    level: float = 0.9,
+    format: Format = "table",
+    estimation: Estimation | None = None,
+    reading: Reading | None = None,
+) -> int:
+    """Estimate a model, and show its coefficients and diagnostics.
+
+    Parameters
+    ----------
+    data
+        A file of prices or returns, - for standard input, or example:sp500.
+    model
+        A name that `bayesvar models` lists.
+    alpha
+        The tail probability: 0.01 for 99% VaR.
+    level
+        The probability of the coefficients' intervals.
+    format
+        How to write the result.
+    """
+    alpha, reading = check_alpha(alpha), reading or Reading()
+    markets = load_markets([data], reading)
+    if len(markets) > 1:
+        raise InputError(f"fit takes one market; got {len(markets)}. Choose one with --series.")
+    ((name, returns),) = markets.items()
+    arguments = (estimation or Estimation()).prepare(reading)
+
+    from bayesvar.forecasting import fitting
+    from bayesvar.forecasting.inputs import check_level
+    from bayesvar.forecasting.progress import progress_bar
+    from bayesvar.report.tables import number, show_table, write_records
+    from bayesvar.report.text import printable
+
+    check_level(level)
+    with progress_bar("Fitting", None):
+        fitted = fitting.fit(returns, model, alpha, **arguments)
+    summary = fitted.summary(level).reset_index()
+    health = {"loss": fitted.loss, "converged": fitted.converged, **fitted.diagnostics}
+    del health["problems"]
+    if format == "table":
+        print(
+            f"{fitted.model} on {printable(name)}: alpha {alpha:g}, {fitted.position}, "
+            f"{len(returns):,} days, by {fitted.method}\n"
+        )
+        if len(summary):
+            tails = {"low": f"{50 - 50 * level:g}%", "high": f"{50 + 50 * level:g}%"}
+            show_table(summary, {column: tails.get(column, column) for column in summary})
+            print()
+        for figure, value in health.items():
+            print(f"{figure:<16} {number(value) if isinstance(value, float) else value}")
+    else:
+        about = {"series": name, "model": fitted.model, "alpha": alpha, "method": fitted.method}
+        rows = summary if len(summary) else summary.reindex([0])
+        write_records(rows.assign(**about, **health)[[*about, *summary, *health]], format)
+    return 0 if fitted.converged else SOME_FAILED

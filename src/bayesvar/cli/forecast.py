@@ -1,0 +1,101 @@
+"""`bayesvar forecast`."""
+
+import itertools
+import sys
+from typing import Annotated, Any
+
+from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format
+from bayesvar.cli.sources import SOURCE, Reading, load_markets
+from bayesvar.errors import InputError, check_alpha
+
+HEADINGS = {
+    **{name: name for name in ("date", "series", "model", "alpha")},
+    **{"var": "VaR", "var_low": "low", "var_high": "high", "es": "ES", "var_mcse": "MC error"},
+    "status": "status",
+}
+MOST_SENTENCES = 4
+
+
+def forecast(
+    *data: Annotated[str, SOURCE],
+    model: Annotated[tuple[str, ...], REPEATED] = ("as",),
+    alpha: Annotated[tuple[float, ...], REPEATED] = (0.01,),
+    level: float = 0.9,
+    format: Format = "table",
+    estimation: Estimation | None = None,
+    reading: Reading | None = None,
+) -> int:
+    """Forecast the next day's Value-at-Risk.
+
+    Parameters
+    ----------
+    data
+        Files of prices or returns, - for standard input, or example:sp500.
+    model
+        A name that `bayesvar models` lists. Repeat it for several.
+    alpha
+        The tail probability: 0.01 for 99% VaR. Repeat it for several.
+    level
+        The probability of the interval around VaR.
+    format
+        How to write the result.
+    """
+    alphas, reading = [check_alpha(value) for value in alpha], reading or Reading()
+    markets = load_markets(list(data), reading)
+    arguments = (estimation or Estimation()).prepare(reading)
+
+    import pandas as pd
+
+    from bayesvar.forecasters.base import Settings
+    from bayesvar.forecasters.registry import get_forecasters
+    from bayesvar.forecasting import inputs
+    from bayesvar.forecasting.fitting import fit
+    from bayesvar.forecasting.progress import progress_bar
+    from bayesvar.report.tables import show_table, write_records
+    from bayesvar.report.words import forecast_sentence
+
+    forecasters = get_forecasters(list(model), {})
+    inputs.check_level(level)
+    exog = inputs.check_exog(arguments.pop("exog", None), forecasters)
+    settings = inputs.for_each_model(Settings(arguments.pop("method")), forecasters)
+    jobs = list(itertools.product(markets, zip(forecasters, settings, strict=True), alphas))
+    rows: list[dict[str, Any]] = []
+    errors: dict[str, None] = {}
+    with progress_bar("Fitting", len(jobs)) as tick:
+        for name, (forecaster, own), tail in jobs:
+            own_exog = exog if forecaster.needs_exog else None
+            try:
+                fitted = fit(
+                    markets[name], forecaster, tail, own.method, exog=own_exog, **arguments
+                )
+                rows.append(_row(name, fitted, level))
+            except InputError as error:
+                errors[f"{name}: {error}"] = None
+            tick(1)
+    if not rows:
+        raise InputError("\n".join(errors))
+    for message in errors:
+        print(f"error: {message}", file=sys.stderr)
+
+    if format == "table":
+        show_table(pd.DataFrame(rows), HEADINGS)
+        for row in rows[: len(rows) if len(rows) <= MOST_SENTENCES else 1]:
+            percent = markets[row["series"]].attrs["kind"] == "prices"
+            print("\n" + forecast_sentence(row, level, percent))
+    else:
+        write_records(pd.DataFrame(rows), format)
+    return SOME_FAILED if errors or any(row["status"] != "ok" for row in rows) else 0
+
+
+def _row(series: str, fitted: Any, level: float) -> dict[str, Any]:
+    figures = fitted.forecast(level)
+    return {
+        "date": figures.name,
+        "series": series,
+        "model": fitted.model,
+        "alpha": fitted.alpha,
+        "position": fitted.position,
+        **figures,
+        "var_mcse": fitted.diagnostics.get("var_mcse", float("nan")),
+        "status": figures.attrs["status"],
+    }

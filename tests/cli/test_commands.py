@@ -1,0 +1,128 @@
+import io
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesvar as bv
+from bayesvar.cli import main
+
+PERIOD = ("--start", "2001-01-01", "--end", "2004-12-27")
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    monkeypatch.setattr("bayesvar.cli.estimation.use_cache", lambda wanted: None)
+
+    def call(*arguments, status=0):
+        assert main([str(argument) for argument in arguments]) == status
+        return capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def prices(tmp_path, returns):
+    path = tmp_path / "=index [usd].csv"
+    (100 * np.exp(returns.cumsum() / 100)).rename("close").to_csv(path)
+    return path
+
+
+@pytest.mark.versions
+def test_forecast_gives_pythons_numbers_and_says_what_they_mean(run, returns):
+    expected = bv.fit(returns).forecast()
+    (record,) = json.loads(run("forecast", "example:sp500", *PERIOD, "--format", "json").out)
+    assert [record[name] for name in ("var", "var_low", "var_high")] == list(expected[:3])
+    assert (record["date"], record["status"]) == ("2004-12-28", "ok")
+    shown = run("forecast", "example:sp500", *PERIOD)
+    assert f"1% chance of losing more than {expected['var']:.3f}%" in shown.out
+    assert "1,000 returns" in shown.err
+
+
+def test_forecast_reports_a_bad_market_and_goes_on(run, prices, tmp_path):
+    (short := tmp_path / "short.csv").write_text("".join(prices.read_text().splitlines(True)[:30]))
+    shown = run("forecast", prices, short, "--alpha", 0.01, "--alpha", 0.05, status=1)
+    assert "error: short: The series is too short" in shown.err
+    assert shown.out.count("=index [usd]") == 4
+
+
+def test_fit_shows_coefficients_and_health(run, prices):
+    table = pd.read_csv(io.StringIO(run("fit", prices, "--format", "csv").out))
+    fit = bv.fit(bv.read_returns(prices))
+    np.testing.assert_allclose(table["estimate"], fit.params)
+    assert table["series"][0] == "'=index [usd]"  # not a formula in a spreadsheet
+    assert "rhat" in run("fit", prices).out
+
+
+@pytest.mark.parametrize("position", ["long", "short"])
+def test_a_backtests_file_scores_the_same_under_evaluate(run, prices, tmp_path, position):
+    options = ("--alpha", 0.05, "--alpha", 0.1, "--test-days", 300, "--position", position)
+    shown = run("backtest", prices, *options, "--out", tmp_path / "out", "--format", "json")
+    again = run("evaluate", tmp_path / "out" / "forecasts.csv", "--format", "json")
+    for first, second in zip(json.loads(shown.out), json.loads(again.out), strict=True):
+        assert first["hits"] == second["hits"] > 0
+        assert first["loss"] == pytest.approx(second["loss"])
+    assert len(pd.read_csv(tmp_path / "out" / "scores.csv")) == 2
+
+
+def test_evaluate_needs_alpha_and_gives_a_verdict(run, tmp_path, returns):
+    pd.DataFrame({"return": returns, "var": 1.0}).to_csv(path := tmp_path / "theirs.csv")
+    assert "--alpha" in run("evaluate", path, status=2).err
+    shown = run("evaluate", path, "--alpha", 0.01).out
+    assert f"on {(returns < -1).sum()} of 1,000 days, where 10 were expected" in shown
+    assert "rejected" in shown
+
+
+def test_models_lists_equations_and_sources(run):
+    listed = {row["model"]: row for row in json.loads(run("models", "--format", "json").out)}
+    assert {"sav", "as", "ig", "tcav", "tcavx", "tig"} <= set(listed)
+    assert all(row["equation"] and row["source"] for row in listed.values())
+    assert listed["as"]["equation"] in run("models").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["forecast"], "Give DATA"),
+        (["forecast", "example:dax"], "sp500, nasdaq"),
+        (["forecast", "nowhere.csv"], "nowhere.csv"),
+        (["forecast", "example:sp500", "--alpha", "0.99"], "alpha=0.01"),
+        (["forecast", "example:sp500", "--alpha", "x"], "alpha"),
+        (["forecast", "example:sp500", "--modle", "as"], "--modle"),
+        (["fit", "example:sp500", "--model", "tcva"], "'tcav'"),
+        (["backtest", "example:sp500", "--test-days", "9000"], "too short"),
+        (["backtest", "example:sp500", "--out", __file__], "--out"),
+        (["forcast"], "forecast"),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_2(run, arguments, words):
+    shown = run(*arguments, status=2)
+    assert not shown.out
+    assert words in shown.err.split("error: ")[1]
+
+
+@pytest.mark.versions
+@pytest.mark.parametrize("arguments", [["--help"], ["backtest", "--help"]])
+def test_help_imports_no_jax(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "bayesvar", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "backtest" in done.stdout
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "cyclopts" in imported
+    assert not imported & {"jax", "pandas"}
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_the_cache_keeps_programs_unless_switched_off(tmp_path, wanted):
+    code = f"from bayesvar.cli.cache import *; use_cache({wanted}); import jax; jax.numpy.ones(3)"
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX")}
+    subprocess.run(
+        [sys.executable, "-c", code],
+        env=environment | {"BAYESVAR_CACHE": str(tmp_path)},
+        check=True,
+    )
+    assert any(path.is_file() for path in tmp_path.rglob("*")) == wanted

@@ -1,0 +1,99 @@
+"""The pieces of SMC, each against SciPy, NumPy or a known answer."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from bayesvar.inference import mixture, summary, weights
+from bayesvar.inference.calibration import estimate_power, reference_power
+from bayesvar.inference.randomness import Stream
+
+
+def exact_power(law, alpha):
+    q = law.ppf(alpha)
+    loss = alpha * (law.mean() - q) + integrate.quad(lambda z: (q - z) * law.pdf(z), -np.inf, q)[0]
+    return loss * law.pdf(q) / (alpha * (1 - alpha))
+
+
+@pytest.mark.parametrize("alpha", [0.001, 0.01, 0.05, 0.25])
+def test_reference_power_agrees_with_quadrature(alpha):
+    assert reference_power(alpha) == pytest.approx(exact_power(stats.t(6), alpha), rel=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.05])
+@pytest.mark.parametrize(
+    "law", [stats.norm(), stats.t(3), stats.laplace()], ids=["n", "t3", "laplace"]
+)
+def test_estimated_power_is_consistent(law, alpha):
+    z = law.rvs(400_000, random_state=0)
+    power = estimate_power(z, np.full(len(z), -law.ppf(alpha)), alpha)
+    assert power == pytest.approx(exact_power(law, alpha), rel=0.08)
+
+
+def test_estimated_power_is_steady_on_ten_tail_points():
+    samples = stats.t(6).rvs((300, 1000), random_state=1)
+    powers = np.array([estimate_power(z, np.full(1000, 3.14), 0.01) for z in samples])
+    assert np.std(np.log(powers)) < 0.15
+    assert np.median(powers) == pytest.approx(reference_power(0.01), rel=0.1)
+
+
+def test_systematic_resampling_gives_each_particle_its_share_and_no_dead_one():
+    rng = np.random.default_rng(2)
+    for _ in range(20):
+        w = rng.exponential(size=200) ** 3 * (rng.random(200) < 0.7)
+        w = (w / w.sum()).astype(np.float32)
+        index = np.asarray(weights.systematic(jnp.asarray(w), rng.random()))
+        assert np.abs(np.bincount(index, minlength=200) - 200 * w).max() < 1.001
+        assert (w[index] > 0).all()
+
+
+@pytest.mark.parametrize("spread", [3.0, 1e2, 1e5])
+def test_a_tempering_step_keeps_the_wanted_share(spread):
+    gain = spread * np.random.default_rng(3).normal(size=1000).astype(np.float32)
+    step = float(weights.largest_step(jnp.zeros(1000), jnp.asarray(gain), jnp.float32(1), 0.5))
+    w = np.exp(step * (gain - gain.max()))
+    assert 0.5 <= w.sum() ** 2 / (w**2).sum() / 1000 < 0.52
+
+
+def test_the_mixture_draws_from_the_density_that_it_reports():
+    rng = np.random.default_rng(4)
+    cloud = np.hstack([rng.normal(-3, 0.5, (2, 500)), rng.normal(2, 1, (2, 500))]).astype("f4")
+    fitted = jax.jit(mixture.fit_mixture)(
+        cloud, np.full(1000, 1e-3, "f4"), np.zeros(1000, "f4"), np.arange(6) * 190
+    )
+    _, uniforms = Stream(jnp.array([1, 2], "uint32")).uniforms(mixture.uniforms_needed(2), 50_000)
+    draws = np.asarray(fitted.draw(uniforms))
+    parts = list(zip(*map(np.asarray, fitted[:3]), strict=True))
+    density = sum(
+        share * stats.multivariate_t(mean, root @ root.T, mixture.DEGREES).pdf(draws.T[:100])
+        for share, mean, root in parts
+    )
+    assert np.ptp(fitted.log_density(draws[:, :100]) - np.log(density)) < 1e-3
+
+    def marginal(x):
+        return sum(s * stats.t.cdf(x, mixture.DEGREES, m[1], np.hypot(*r[1])) for s, m, r in parts)
+
+    assert stats.kstest(draws[1], marginal).pvalue > 0.001
+
+
+def test_pooled_intervals_agree_with_numpy():
+    rng = np.random.default_rng(5)
+    values, w = rng.normal(size=(4, 7, 300)).astype("f4"), rng.random((4, 7, 300)).astype("f4")
+    w[:, :, :5], values[:, :, :5] = 0, np.nan
+    w /= w.sum(axis=2, keepdims=True)
+    flat_values, flat_w = (np.concatenate(x[:, :, 5:], axis=1) for x in (values, w))
+    expected = np.quantile(flat_values, [0.1, 0.9], axis=1, weights=flat_w, method="inverted_cdf")
+    np.testing.assert_array_equal(summary.interval(values, w, 0.8), expected)
+    np.testing.assert_allclose(
+        summary.pool(values, w).mean, np.average(flat_values, 1, flat_w), atol=1e-6
+    )
+
+
+def test_rhat_notices_a_population_in_another_place():
+    values, w = np.random.default_rng(6).normal(size=(4, 2, 1000)), np.full((4, 2, 1000), 1e-3)
+    values[0, 1] += 1
+    rhat = summary.pool(values, w).rhat
+    assert rhat[0] < 1.01
+    assert rhat[1] == pytest.approx(np.sqrt(1.25), abs=0.03)

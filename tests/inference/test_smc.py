@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import bayesvar as bv
+from tests import plain
+
+
+def weak_prior(y):
+    """The weak prior of `sav`, as the manual states it."""
+    scale = np.quantile(np.abs(y), 0.9) / 1.6449
+
+    def log_prior(b, lowest_var):
+        z = (b.T - [0, 0.85, 0.1]) / [0.7 * scale, 0.3, 0.6]
+        return np.where((np.abs(b[1]) < 1) & (lowest_var > 0), -0.5 * (z**2).sum(axis=1), -np.inf)
+
+    return log_prior
+
+
+@pytest.mark.parametrize(("calibrate", "prior"), [(False, "flat"), (False, "weak"), (True, "weak")])
+def test_sav_agrees_with_quadrature(calibrate, prior):
+    y = bv.simulate("sav", 1000, 0.05, params=[0.3, 0.5, 0.6])["return"].to_numpy()
+    fit = bv.fit(y, "sav", 0.05, calibrate=calibrate, prior=prior)
+    draws = fit.posterior.to_array().to_numpy().reshape(3, -1)
+    log_prior = weak_prior(y) if prior == "weak" else lambda b, lowest: 0
+    power = fit.diagnostics["power"]
+    mean, sd = plain.sav_quadrature(y, 0.05, fit.params, np.cov(draws), power, log_prior)
+    # Four standard errors of a mean, and of a standard deviation, of half the particles.
+    error = 4 / np.sqrt(draws.shape[1] / 2)
+    assert np.abs((np.append(fit.params, fit.forecast()["var"]) - mean) / sd).max() < error
+    np.testing.assert_allclose(fit.se, sd[:3], rtol=error)
+
+
+def test_the_monte_carlo_error_is_the_spread_across_seeds(returns):
+    fits = [bv.fit(returns, seed=seed) for seed in range(30)]
+    spread = np.std([fit.forecast()["var"] for fit in fits], ddof=1)
+    reported = np.sqrt(np.mean([fit.diagnostics["var_mcse"] ** 2 for fit in fits]))
+    assert 0.6 < reported / spread < 1.6  # three standard errors of the ratio
+
+
+def test_calibrated_intervals_cover_and_the_published_ones_do_not():
+    covered = {True: 0, False: 0}
+    for seed in range(40):
+        truth = bv.simulate("as", 1001, 0.01, seed, params=[0.15, 0.85, 0.1, 0.45], df=6)
+        for calibrate in covered:
+            fit = bv.fit(truth["return"][:-1], calibrate=calibrate, seed=seed)
+            _, low, high, _ = fit.forecast()
+            covered[calibrate] += low <= truth["var"].iloc[-1] <= high
+    assert covered[True] >= 30  # 90% coverage gives fewer once in 700 runs
+    assert covered[False] <= 22
+
+
+@pytest.mark.parametrize("calibrate", [True, False])
+def test_a_crash_is_tempered_in(calibrate):
+    y = bv.example("sp500").loc["2004":"2008-10-31"].copy()
+    y.loc["2008-10-09"] = -22.0  # as large as 1987's
+    options = {"calibrate": calibrate}
+    days = bv.backtest(y, "as", test_days=40, **options).forecasts.set_index("date")
+    assert (days["status"] == "ok").all()
+    for date in ("2008-09-30", "2008-10-10", "2008-10-16", "2008-10-31"):
+        fresh = bv.fit(y.loc[:date].iloc[:-1], "as", seed=1, **options).forecast()["var"]
+        assert days.loc[date, "var"] == pytest.approx(fresh, rel=0.05)
+
+
+def test_populations_that_disagree_are_flagged(returns):
+    with pytest.warns(bv.ConvergenceWarning, match="draws=256"):
+        fit = bv.fit(returns, "tcav", calibrate=False, prior="flat", draws=64, chains=8)
+    assert not fit.converged
+    assert "NOT CONVERGED" in repr(fit)
+    with pytest.warns(bv.ConvergenceWarning):
+        assert fit.forecast().attrs["status"] == "unconverged"
+
+
+def test_a_fit_with_no_valid_draw_gives_no_number(returns):
+    y = returns.copy()
+    y.iloc[-3] = -1e39  # beyond float32
+    with pytest.warns(bv.ConvergenceWarning, match="1 failed|2 failed"):
+        days = bv.backtest(y, test_days=5).forecasts
+    assert list(days["status"]) == ["ok"] * 3 + ["failed"] * 2
+    assert days["var"].isna().sum() == 2

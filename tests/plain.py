@@ -1,0 +1,64 @@
+"""The recursions as plain float64 loops, written from the papers and sharing no code."""
+
+import numpy as np
+
+# Today's VaR from coefficients b, yesterday's VaR v, return y and exogenous value x.
+STEPS = {
+    "sav": lambda b, v, y, x: b[0] + b[1] * v + b[2] * abs(y),
+    "as": lambda b, v, y, x: b[0] + b[1] * v + b[2] * max(y, 0) + b[3] * max(-y, 0),
+    "ig": lambda b, v, y, x: np.sqrt(b[0] + b[1] * v**2 + b[2] * y**2),
+    "tcav": lambda b, v, y, x: STEPS["sav"](b[:3] if y <= 0 else b[3:], v, y, x),
+    "tcavx": lambda b, v, y, x: STEPS["sav"](b[:3] if x <= 0 else b[3:], v, y, x),
+    "tig": lambda b, v, y, x: STEPS["ig"](b[:3] if y <= 0 else b[3:], v, y, x),
+}
+TWO_REGIMES = [0.1, 0.92, 0.25, 0.05, 0.88, 0.1]
+PARAMS = {
+    "sav": [0.1, 0.9, 0.2],
+    "as": [0.1, 0.9, 0.05, 0.3],
+    "ig": [0.2, 0.9, 0.5],
+    "tcav": TWO_REGIMES,
+    "tcavx": TWO_REGIMES,
+    "tig": TWO_REGIMES,
+}
+
+
+def first_var(y, alpha):
+    head = sorted(y[:300])
+    return -head[max(int(np.floor(len(head) * alpha + 0.5)), 1) - 1]
+
+
+def var_path(model, b, y, alpha, x=None):
+    """VaR for each day and the next. The entries of `b` may be arrays of draws."""
+    y = np.asarray(y)
+    var = [first_var(y, alpha) + 0 * b[0]]
+    for ret, exog in zip(y, y if x is None else x, strict=True):
+        var.append(STEPS[model](b, var[-1], ret, exog))
+    return np.array(var)
+
+
+def check_loss(y, var, alpha):
+    excess = np.asarray(y) + var[: len(y)].T
+    return np.sum(np.maximum(alpha * excess, (alpha - 1) * excess), axis=-1)
+
+
+def sav_quadrature(y, alpha, centre, covariance, power, log_prior, points=41, reach=6):
+    """Posterior means and standard deviations of the coefficients and the next day's VaR.
+
+    `centre` and `covariance` only place the grid, and its edge must hold next to no mass.
+    """
+    axis = np.linspace(-reach, reach, points)
+    unit = np.stack(np.meshgrid(axis, axis, axis)).reshape(3, -1)
+    b = np.asarray(centre)[:, None] + np.linalg.cholesky(covariance) @ unit
+    var, loss, lowest = np.full(b.shape[1], first_var(y, alpha)), 0, np.inf
+    with np.errstate(all="ignore"):
+        for ret in y:
+            loss += np.maximum(alpha * (ret + var), (alpha - 1) * (ret + var))
+            var = STEPS["sav"](b, var, ret, None)
+            lowest = np.minimum(lowest, var)
+        log_density = log_prior(b, lowest) - power * len(y) * np.log(loss)
+    weights = np.exp(log_density - log_density.max())
+    weights /= weights.sum()
+    assert weights[np.abs(unit).max(axis=0) == reach].sum() < 1e-3
+    values = np.vstack([b, np.where(weights > 0, var, 0)])
+    mean = values @ weights
+    return mean, np.sqrt((values - mean[:, None]) ** 2 @ weights)
