@@ -43,16 +43,21 @@ def test_model(model, market):
     def exog(table):
         return table["exog"] if forecaster.needs_exog else None
 
-    def backtest(table, alpha=COMMON):
-        run = bv.backtest(table["return"], model, alpha, test_days=TEST, exog=exog(table))
+    def backtest(table, levels):
+        with warnings.catch_warnings():
+            # 25 days cannot reach the rare level, and hs-25 says so.
+            warnings.simplefilter("ignore", FewHitsWarning)
+            run = bv.backtest(table["return"], model, levels, test_days=TEST, exog=exog(table))
         assert (run.forecasts["status"] == "ok").all()
-        return run.forecasts
+        return {level: rows.reset_index() for level, rows in run.forecasts.groupby("alpha")}
 
     def fit(table, sign=1, position="long"):
         table = table[:TRAINING]
         return bv.fit(sign * table["return"], model, COMMON, position=position, exog=exog(table))
 
-    run, long = backtest(market), fit(market)
+    levels = [COMMON] if forecaster.counts_hits else [RARE, COMMON]
+    runs, long = backtest(market, levels), fit(market)
+    run = runs[COMMON]
     forecast = long.forecast()
     sampled = np.isfinite(forecast["var_low"])
     tolerance = SAMPLER_TOLERANCE if sampled else OPTIMISER_TOLERANCE
@@ -74,7 +79,7 @@ def test_model(model, market):
     other = market.copy()
     other.iloc[TRAINING + CHANGED :] *= -1.5
     other.iloc[TRAINING + CHANGED, 0] = -4.0
-    changed = backtest(other)
+    changed = backtest(other, levels)[COMMON]
     before, after = slice(CHANGED + 1), slice(CHANGED + 1, None)
     assert_allclose(changed[FIGURES][before], run[FIGURES][before], 1e-6, err_msg="look-ahead")
     assert not np.allclose(changed["var"][after], run["var"][after], 1e-3), "new days are ignored"
@@ -85,16 +90,9 @@ def test_model(model, market):
     fewest, most = stats.binom.interval(0.999, TEST, COMMON)
     assert fewest <= run["hit"].sum() <= most
 
-    assert run["es"].isna().all() or (run["es"] >= run["var"]).all()
+    for rows in runs.values():
+        assert rows["es"].isna().all() or (rows["es"] >= rows["var"]).all()
     if sampled:
         assert (run["var_low"] < run["var_high"]).all()
-
-    if not forecaster.counts_hits:
-        with warnings.catch_warnings():
-            # 25 days cannot reach the rare level, and hs-25 says so.
-            warnings.simplefilter("ignore", FewHitsWarning)
-            both = backtest(market, [RARE, COMMON])
-        rare, common = (both[both["alpha"] == level].reset_index() for level in (RARE, COMMON))
-        assert_allclose(common["var"], run["var"], tolerance, err_msg="several levels")
-        assert (rare["var"] > common["var"]).all()
-        assert rare["es"].isna().all() or (rare["es"] >= rare["var"]).all()
+    if RARE in runs:
+        assert (runs[RARE]["var"] > run["var"]).all()

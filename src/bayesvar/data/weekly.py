@@ -59,7 +59,7 @@ def _one_market(values: Any, whole: float | None) -> tuple[pd.Series, str]:
             f"Weekly returns are made of daily ones, but these are {np.median(gaps):g} days "
             "apart. Use them as they are."
         )
-    places = (days.dayofweek.to_numpy() - _SATURDAY) % _WEEK
+    places = (days.day_of_week.to_numpy() - _SATURDAY) % _WEEK
     fridays = days + pd.to_timedelta(_WEEK - 1 - places, unit="D")
     weeks = _compounded(daily, fridays, whole)
     partial = {}

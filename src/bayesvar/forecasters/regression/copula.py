@@ -150,7 +150,7 @@ def _dependence(
 
     order = np.argsort(returns[:-1])
     yesterday, today = returns[:-1][order], returns[1:][order]
-    knots = np.sinh(np.linspace(*np.arcsinh(yesterday[[0, -1]]), KNOTS))
+    knots = np.sinh(np.linspace(np.arcsinh(yesterday[0]), np.arcsinh(yesterday[-1]), KNOTS))
     ranks, grid = _ranks(margin, knots), FAMILIES[copula].grid
 
     def residuals(dependence: float) -> np.ndarray:
