@@ -124,3 +124,13 @@ def test_a_tail_without_a_mean_is_flagged(law):
 def test_refusals(law, values, alpha, options, message):
     with pytest.raises(InputError, match=message):
         law(values, [alpha], **options)
+
+
+def test_a_shape_that_may_be_one_is_flagged():
+    def tail(count):
+        return laws.pareto_tail(-stats.pareto.isf(np.arange(0.5, count) / count, 1.25), [0.01])
+
+    few, many = tail(200), tail(5000)
+    assert few.params[2] < 1
+    assert not few.converged
+    assert many.converged

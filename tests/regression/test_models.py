@@ -199,3 +199,9 @@ def test_refusals(model, message):
 def test_coefficients_that_cannot_be_fixed(model, params, message):
     with pytest.raises(bv.InputError, match=message):
         bv.fix(simulate(10)[0], model, params)
+
+
+def test_few_hits_allow_few_lags():
+    y = simulate(600, slopes=[0.05, 0.05, 0.05, 0.05, 0.5])[0]
+    assert bv.fit(y, "arch-qr", 0.05).diagnostics["lags"] >= 5
+    assert bv.fit(y, "arch-qr", 0.01).diagnostics["lags"] <= 3

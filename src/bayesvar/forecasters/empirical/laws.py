@@ -30,8 +30,8 @@ _TERMS = np.array([[(-1) ** (k - 1) / factorial(k)] for k in range(1, 18)])
 class Tail:
     """VaR and ES at each level, and the law's coefficients.
 
-    `problem` says why the figures cannot be trusted, and is empty if they can. A shape of 1 or
-    more is such a problem, and leaves ES NaN, because that law has no mean.
+    `problem` says why the figures cannot be trusted, and is empty if they can. From a shape of 1
+    the law has no mean and ES is NaN; a shape within a standard error of that is a problem too.
     """
 
     var: np.ndarray
@@ -191,6 +191,10 @@ def _problem(optimum: Optimum, points: str) -> str:
     advice = f"Check the data for ties and wrong prices, or use more {points}."
     if not optimum.converged:
         return f"The likelihood of the tail has no maximum that could be found. {advice}"
-    if optimum.params[2] >= 1:
-        return f"The tail's shape is {optimum.params[2]:.2f}, so its losses have no mean. {advice}"
+    shape, se = optimum.params[2], optimum.se[2]
+    if shape + se >= 1:
+        return (
+            f"The tail's shape is {shape:.2f} with a standard error of {se:.2f}, and from 1 on "
+            f"its losses have no mean. {advice}"
+        )
     return ""

@@ -16,7 +16,10 @@ from bayesvar.forecasters.regression.solver import check_loss, quantile_regressi
 from bayesvar.forecasters.regression.uncertainty import scaled_errors
 from bayesvar.inference.problem import robust_scale
 
-MOST_STEPS, MOST_HALVINGS = 100, 12
+# With fewer expected hits than this for each lag, a fit passes under the tail days one by one,
+# and its t statistics mean nothing.
+HITS_PER_LAG = 2
+MOST_STEPS, MOST_HALVINGS = 500, 12
 # The joint fit ends when a step gains less than this share of the loss.
 TOLERANCE = 1e-7
 
@@ -98,7 +101,8 @@ class Arch(Refitted):
         def statistic(lags: int) -> float:
             return lagging.last_statistic(*fitted(lags))
 
-        return fitted(self.lags or lagging.select_lags(lagging.MOST_QUANTILE_LAGS, 1, statistic))
+        most = min(lagging.MOST_QUANTILE_LAGS, int(len(shocks) * alpha / HITS_PER_LAG))
+        return fitted(self.lags or lagging.select_lags(most, 1, statistic))
 
 
 def arch_qr(mean_lags: int | None = None, lags: int | None = None, joint: bool = False) -> Arch:
