@@ -5,6 +5,7 @@ not depend on which others are computed beside it.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -80,10 +81,7 @@ def paths(
     firsts, starts, lasts = (np.broadcast_to(x, count) for x in (firsts, starts, lasts))
     lengths = lasts - starts + 1
     for begin, rows in zip(range(0, count, LANES), _batches(count), strict=True):
-        with jax.enable_x64():
-            block = _paths(
-                model, series, params[:, rows], firsts[rows], starts[rows], lengths[rows]
-            )
+        block = _paths(model, series, params[:, rows], firsts[rows], starts[rows], lengths[rows])
         for lane, length in enumerate(lengths[begin : begin + LANES]):
             yield block[:length, :, lane].T.copy()
 
@@ -96,8 +94,7 @@ def _in_lanes(
     compiled: Callable[..., Any], model: Model, series: np.ndarray, params: np.ndarray, spans: Spans
 ) -> Any:
     def run(rows: np.ndarray) -> Any:
-        with jax.enable_x64():
-            return compiled(model, series, params[:, rows], spans.take(rows))
+        return compiled(model, series, params[:, rows], spans.take(rows))
 
     count = params.shape[1]
     parts = in_parallel(run, _batches(count))
@@ -136,29 +133,30 @@ def _along(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
 
 
 @program
-def _expand(model: Model, series: Array, params: Array, spans: Spans) -> tuple[Array, ...]:
+def _expand(model: Model, series: Array, params: Array, spans: Spans) -> Any:
     size = len(params)
     basis = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, LANES))
 
-    def first_order(params: Array) -> tuple[Array, Array, Array]:
-        def one_day(t: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
-            state, slopes, value, gradient, outer = carry
-            day = _day(series, spans.start + t, spans.unit)
-            (state, loss), (slopes, score) = _along(
-                lambda *point: _advance(model, day, t < spans.length, *point),
-                (params, state),
-                (basis, slopes),
-            )
-            plain = lax.stop_gradient(score)
-            outer += plain[:, None] * plain[None]
-            return state, slopes, value + lax.stop_gradient(loss), gradient + score, outer
+    def begin(params: Array) -> Any:
+        return _along(lambda point: _begin(model, spans, point), (params,), (basis,))
 
-        state = _along(lambda point: _begin(model, spans, point), (params,), (basis,))
-        sums = (jnp.zeros((*[size] * order, LANES)) for order in range(3))
-        return lax.fori_loop(0, spans.length.max(), one_day, (*state, *sums))[2:]
+    def one_day(t: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        state, slopes, curves, (value, gradient, hessian, outer) = carry
+        advance = partial(
+            _advance, model, _day(series, spans.start + t, spans.unit), t < spans.length
+        )
+        first, second = _along(
+            lambda params, state, slopes: _along(advance, (params, state), (basis, slopes)),
+            (params, state, slopes),
+            (basis, slopes, curves),
+        )
+        ((state, loss), (slopes, score)), (_, (curves, bend)) = first, second
+        outer += score[:, None] * score[None]
+        return state, slopes, curves, (value + loss, gradient + score, hessian + bend, outer)
 
-    (value, gradient, outer), (_, hessian, _) = _along(first_order, (params,), (basis,))
-    return value, gradient, hessian, outer
+    (state, slopes), (_, curves) = _along(begin, (params,), (basis,))
+    sums = tuple(jnp.zeros((*[size] * order, LANES)) for order in (0, 1, 2, 2))
+    return lax.fori_loop(0, spans.length.max(), one_day, (state, slopes, curves, sums))[-1]
 
 
 @program

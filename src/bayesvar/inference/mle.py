@@ -22,6 +22,9 @@ TOLERANCE = 1e-4
 CORNER_TOLERANCE = 0.05
 # Shorter windows often have several optima, so they are searched from every start.
 DAYS_FOR_ONE_START = 1000
+# So are windows whose volatility hardly clusters. The variance of |return| summed over a month
+# is then less than this multiple of what independent days would give.
+MONTH, CLEAR_CLUSTERING = 21, 2.0
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,22 @@ def maximise(
     with np.errstate(all="ignore"):  # a trial that overflows is rejected, not an error
         surface = Surface(process, padded(returns), Spans.of(returns, starts, stops))
         search = _from_start(surface, np.zeros(len(starts), int))
-        doubtful = (stops - starts < DAYS_FOR_ONE_START) | ~(search.shortfall < TOLERANCE)
-        _try_other_starts(surface, search, np.flatnonzero(doubtful))
+        settled = [_one_optimum(surface, row) for row in range(len(starts))]
+        _try_other_starts(
+            surface, search, np.flatnonzero(~((search.shortfall < TOLERANCE) & settled))
+        )
         if process.variance.counts_spells:
             cross_jumps(surface, search)
     return Optima(surface, search)
+
+
+def _one_optimum(surface: Surface, row: int) -> bool:
+    """Whether one search is enough. The likelihood of log variance is too rough for that."""
+    sizes = np.abs(surface.returns(row))
+    if len(sizes) < DAYS_FOR_ONE_START or surface.process.variance.logarithmic:
+        return False
+    months = sizes[len(sizes) % MONTH :].reshape(-1, MONTH).sum(axis=1)
+    return bool(months.var() > CLEAR_CLUSTERING * MONTH * sizes.var())
 
 
 def _try_other_starts(surface: Surface, search: Search, rows: np.ndarray) -> None:

@@ -102,7 +102,8 @@ def _bounded_step(
         reduced = np.where(free[rows, :, None] & free[rows, None], matrix[rows], identity)
         direction = -np.linalg.solve(reduced, (slope * free[rows])[..., None])[..., 0]
         wall = np.where(direction < 0, below[rows], above[rows])
-        reach = np.where(direction == 0, np.inf, (wall - step[rows]) / direction)
+        reach = np.full_like(direction, np.inf)
+        np.divide(wall - step[rows], direction, out=reach, where=direction != 0)
         length = np.minimum(reach.min(axis=1, keepdims=True), 1)
         blocked = reach <= length
         step[rows] = np.where(blocked, wall, step[rows] + length * direction)

@@ -23,10 +23,10 @@ FEWEST_DEGREES, MOST_DEGREES = 2.05, 500.0
 
 MEAN = Parameter("mean", 0.0, 0.5, units=1)
 NU = Parameter("nu", 8.0, 15.0)
-MEAN_AXIS = Axis(-10.0, 10.0, (0.0, 0.0, 0.0))
-LAG_AXIS = Axis(-1.0, 1.0, (0.0, 0.0, 0.0))
+MEAN_AXIS = Axis(-10.0, 10.0)
+LAG_AXIS = Axis(-1.0, 1.0)
 # The likelihood is much nearer a parabola in 1 / nu than in nu.
-INVERSE_NU_AXIS = Axis(1 / MOST_DEGREES, 1 / FEWEST_DEGREES, (1 / 8, 1 / 8, 1 / 8))
+INVERSE_NU_AXIS = Axis(1 / MOST_DEGREES, 1 / FEWEST_DEGREES, (1 / 8, 1 / 8, 1 / 8, 1 / 8))
 
 
 class Memory(NamedTuple):
@@ -49,10 +49,10 @@ def student_constant(nu: Array) -> Array:
     Two log-gamma functions would cancel in float32, and their derivatives are slow to compile.
     This is the asymptotic series of their difference, 8 steps up, and is good to 1e-11.
     """
-    x = nu / 2 + 8
-    series = (-1 / 8 + (1 / 192 + (-1 / 640 + 17 / 14336 / x**2) / x**2) / x**2) / x
-    steps = math.prod(1 + 1 / (nu + 2 * i) for i in range(8))
-    return HALF_LOG_TWO_PI - series + jnp.log(steps * jnp.sqrt((nu - 2) / (2 * x)))
+    r = 2 / (nu + 16)
+    series = r * (-1 / 8 + r**2 * (1 / 192 + r**2 * (-1 / 640 + r**2 * 17 / 14336)))
+    steps = jnp.log1p(1 / jnp.stack([nu + 2 * i for i in range(8)])).sum(axis=0)
+    return HALF_LOG_TWO_PI - series + steps + jnp.log((nu - 2) * r / 2) / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,12 +20,12 @@ LARGEST_SPELL_EFFECT = math.log(2)
 class Axis(NamedTuple):
     """A side of the box in which an optimum is sought, for returns of variance 1.
 
-    The searches start from a typical market, a short memory and a very long one.
+    The searches start from a typical market, a short memory, a very long one, and none.
     """
 
     low: float
     high: float
-    starts: tuple[float, float, float]
+    starts: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
 
 
 def _unchanged(*coordinates: Array) -> tuple[Array, ...]:
@@ -63,11 +63,11 @@ LEVERAGE = Parameter("leverage", 0.0, 0.3)
 PERSISTENCE = Parameter("persistence", 0.8, 0.3)
 SPELL = Parameter("spell", 0.0, 0.3)
 
-INTERCEPT_AXIS = Axis(1e-9, 10.0, (0.02, 0.5, 0.002))
-SLOPE_AXIS = Axis(0.0, 1.0, (0.08, 0.25, 0.015))
+INTERCEPT_AXIS = Axis(1e-9, 10.0, (0.02, 0.5, 0.002, 0.95))
+SLOPE_AXIS = Axis(0.0, 1.0, (0.08, 0.25, 0.015, 0.05))
 # The share that persistence takes of what the slopes leave below 1.
-SHARE_AXIS = Axis(0.0, 1.0, (0.98, 0.35, 0.998))
-SPELL_AXIS = Axis(-2.0, LARGEST_SPELL_EFFECT, (0.0, 0.0, 0.0))
+SHARE_AXIS = Axis(0.0, 1.0, (0.98, 0.35, 0.998, 0.0))
+SPELL_AXIS = Axis(-2.0, LARGEST_SPELL_EFFECT)
 
 
 def _positive(b: Coefficients) -> Array:
@@ -117,7 +117,7 @@ GJR = Variance(
     box=(
         INTERCEPT_AXIS,
         SLOPE_AXIS._replace(high=1.99),
-        Axis(0.0, 1.0, (0.04, 0.14, 0.0075)),
+        Axis(0.0, 1.0, (0.04, 0.14, 0.0075, 0.025)),
         SHARE_AXIS,
     ),
     place=_gjr_place,
@@ -132,7 +132,7 @@ IGARCH = Variance(
     step=lambda b, h, e, _: b.intercept + b.slope * e**2 + (1 - b.slope) * h,
     start=lambda b, h: b.intercept + h,
     stable=lambda b: (b.intercept > 0) & (b.slope >= 0) & (b.slope <= 1),
-    box=(INTERCEPT_AXIS._replace(starts=(0.01, 0.2, 0.0005)), SLOPE_AXIS),
+    box=(INTERCEPT_AXIS._replace(starts=(0.01, 0.2, 0.0005, 0.1)), SLOPE_AXIS),
 )
 
 
@@ -152,7 +152,7 @@ OGARCH = Variance(
     box=(
         INTERCEPT_AXIS,
         SLOPE_AXIS._replace(high=5.0),
-        Axis(0.0, 1.0, (0.9, 0.25, 0.983)),
+        Axis(0.0, 1.0, (0.9, 0.25, 0.983, 0.0)),
         SPELL_AXIS,
     ),
     counts_spells=True,
@@ -178,11 +178,11 @@ EGARCH = Variance(
     start=lambda b, h: b.intercept + b.persistence * jnp.log(h),
     stable=_log_stable,
     box=(
-        Axis(-10.0, 10.0, (0.0, 0.0, 0.0)),
+        Axis(-10.0, 10.0),
         # Under a negative slope errors in log h feed on themselves, and the likelihood is chaotic.
-        Axis(0.0, 5.0, (0.15, 0.3, 0.04)),
-        Axis(-5.0, 5.0, (0.0, 0.0, 0.0)),
-        Axis(0.0, 1.0, (0.97, 0.4, 0.995)),
+        Axis(0.0, 5.0, (0.15, 0.3, 0.04, 0.1)),
+        Axis(-5.0, 5.0),
+        Axis(0.0, 1.0, (0.97, 0.4, 0.995, 0.0)),
     ),
     logarithmic=True,
 )

@@ -79,15 +79,22 @@ def _riskmetrics(tail: str, decay: Any, **options: Any) -> Forecaster:
 
 
 def _family(variance: Variance) -> dict[str, Builder]:
-    name, build = variance.name, partial(_estimated, variance)
-    return {
-        name: lambda ar=0: build("n", ar),
-        f"{name}-n": lambda ar=0: build("n", ar),
-        f"{name}-t": lambda ar=0: build("t", ar),
-        f"{name}-fhs": lambda ar=0: build("fhs", ar),
-        f"{name}-gpd": lambda ar=0, exceedances=None: build("gpd", ar, exceedances=exceedances),
-        f"{name}-gev": lambda ar=0, block=laws.MONTH: build("gev", ar, block=block),
+    def plain(tail: str, ar: int = 0) -> Forecaster:
+        return _estimated(variance, tail, ar)
+
+    def pareto(ar: int = 0, exceedances: int | None = None) -> Forecaster:
+        return _estimated(variance, "gpd", ar, exceedances=exceedances)
+
+    def blocks(ar: int = 0, block: int = laws.MONTH) -> Forecaster:
+        return _estimated(variance, "gev", ar, block=block)
+
+    tails: dict[str, Builder] = {
+        "": partial(plain, "n"),
+        **{f"-{tail}": partial(plain, tail) for tail in ("n", "t", "fhs")},
+        "-gpd": pareto,
+        "-gev": blocks,
     }
+    return {variance.name + suffix: builder for suffix, builder in tails.items()}
 
 
 def _smooth_mixture() -> Forecaster:

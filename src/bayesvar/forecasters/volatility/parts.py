@@ -109,7 +109,7 @@ def describe(tail: Tail | None) -> tuple[dict[str, Any], list[str]]:
     """What a tail adds to a fit's diagnostics and to its problems."""
     if tail is None:
         return {}, []
-    figures = {}
+    figures: dict[str, float] = {}
     for name, value, error in zip(tail.names, tail.params, tail.se, strict=True):
         figures |= {f"tail_{name}": float(value), f"tail_{name}_se": float(error)}
     return figures, [tail.problem] if tail.problem else []

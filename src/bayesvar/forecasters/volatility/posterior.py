@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.empirical.laws import Tail
 from bayesvar.forecasters.volatility.parts import Parts, RollingTails, describe
@@ -27,8 +28,14 @@ PATH_DRAWS = 256
 def pose(
     parts: Parts, sample: Sample, alpha: float, settings: Settings, training: slice
 ) -> Problem:
-    if parts.process is None:  # the mixture, which has no posterior under a flat prior
+    if parts.process is None and settings.prior == "flat":  # it leaves a mixture no posterior
         settings = replace(settings, prior="weak")
+    own_priors = () if isinstance(settings.prior, str) else settings.prior
+    if parts.process and parts.process.variance.logarithmic and "intercept" in own_priors:
+        raise InputError(
+            "The intercept of log variance cannot take a prior of its own, because its meaning "
+            "shifts with the units and the persistence. Leave intercept out of prior."
+        )
     return Problem(parts.model, sample, alpha, settings, robust_scale(sample.returns[training]))
 
 

@@ -6,7 +6,6 @@ The outputs are its two daily figures and then its coefficients, as arrays that 
 from collections.abc import Callable, Sequence
 from functools import cache
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -72,9 +71,8 @@ def mixture(outputs: Sequence[Array], alpha: float) -> Figures:
     flat = rows.reshape(len(rows), -1)
     count = flat.shape[1]
     flat = np.pad(flat, ((0, 0), (0, -count % MIXTURES_PER_CALL)), "edge")
-    with jax.enable_x64(flat.dtype == np.float64):
-        blocks = np.split(flat, flat.shape[1] // MIXTURES_PER_CALL, axis=1)
-        parts = [_mixture(SMOOTH_MIXTURE, block, flat.dtype.type(alpha)) for block in blocks]
+    blocks = np.split(flat, flat.shape[1] // MIXTURES_PER_CALL, axis=1)
+    parts = [_mixture(SMOOTH_MIXTURE, block, flat.dtype.type(alpha)) for block in blocks]
     var, es = np.concatenate(parts, axis=1)[:, :count].reshape(2, *rows.shape[1:])
     return var, es
 
