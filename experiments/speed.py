@@ -19,7 +19,8 @@ import bayesvar as bv
 from bayesvar.engine.days import pad
 from bayesvar.engine.runtime import cores, program
 from bayesvar.inference.target import Target, evaluate
-from bayesvar.models import Day, Model, get_model
+from bayesvar.models.base import Day, Model
+from bayesvar.models.threshold import TCAV
 from experiments.baselines import PAPER_EVALUATIONS, arch_loop, paper_scheme, seconds
 from experiments.markets import FIRST_DAY, LAST_PAPER_DAY, market, parser
 
@@ -45,7 +46,7 @@ def sweep_speed(returns: np.ndarray, limit: Path | None) -> None:
     target = Target.of(
         start=0, stop=len(returns), first=2.5, alpha=0.01, power=1, scale=1, flat=False
     )
-    arguments = get_model("tcav"), params, pad(returns, returns), target
+    arguments = TCAV, params, pad(returns, returns), target
     sweeps(*arguments)
     ours, theirs = [], []
     for _ in range(ROUNDS):

@@ -10,6 +10,13 @@ STEPS = {
     "tcav": lambda b, v, y, x: STEPS["sav"](b[:3] if y <= 0 else b[3:], v, y, x),
     "tcavx": lambda b, v, y, x: STEPS["sav"](b[:3] if x <= 0 else b[3:], v, y, x),
     "tig": lambda b, v, y, x: STEPS["ig"](b[:3] if y <= 0 else b[3:], v, y, x),
+    "aav": lambda b, v, y, x: b[0] + b[1] * v + b[2] * abs(y - b[3]),
+    "psa": lambda b, v, y, x: (
+        v + b[0] * np.maximum(abs(y) - v, 0) - b[1] * np.maximum(v - abs(y), 0)
+    ),
+    "mixture-garch": lambda b, v, y, x: (
+        b[6] * STEPS["ig"](b[:3], v, y, x) + (1 - b[6]) * STEPS["ig"](b[3:6], v, y, x)
+    ),
 }
 TWO_REGIMES = [0.1, 0.92, 0.25, 0.05, 0.88, 0.1]
 PARAMS = {
@@ -19,6 +26,9 @@ PARAMS = {
     "tcav": TWO_REGIMES,
     "tcavx": TWO_REGIMES,
     "tig": TWO_REGIMES,
+    "aav": [0.1, 0.9, 0.2, 0.4],
+    "psa": [0.3, 0.05],
+    "mixture-garch": [0.1, 0.8, 0.3, 0.4, 0.85, 0.6, 0.3],
 }
 
 
@@ -62,3 +72,14 @@ def sav_quadrature(y, alpha, centre, covariance, power, log_prior, points=41, re
     values = np.vstack([b, np.where(weights > 0, var, 0)])
     mean = values @ weights
     return mean, np.sqrt((values - mean[:, None]) ** 2 @ weights)
+
+
+def weak_prior(y):
+    """The weak prior of `sav`, as the manual states it."""
+    scale = np.quantile(np.abs(y), 0.9) / 1.6449
+
+    def log_prior(b, lowest_var):
+        z = (b.T - [0, 0.85, 0.1]) / [0.7 * scale, 0.3, 0.6]
+        return np.where((np.abs(b[1]) < 1) & (lowest_var > 0), -0.5 * (z**2).sum(axis=1), -np.inf)
+
+    return log_prior

@@ -19,11 +19,15 @@ from bayesvar.errors import (
 if TYPE_CHECKING:
     from bayesvar.data import read_forecasts, read_markets, read_returns
     from bayesvar.data.examples import example
+    from bayesvar.data.weekly import weekly
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
+    from bayesvar.forecasters.caviar.custom import define_model
     from bayesvar.forecasting.backtesting import backtest
     from bayesvar.forecasting.fitting import fit, fix
+    from bayesvar.forecasting.probabilistic import numpyro_model
     from bayesvar.forecasting.result import Fit
     from bayesvar.forecasting.run import Backtest
+    from bayesvar.forecasting.selection import select_model
     from bayesvar.forecasting.simulation import simulate
 
 __version__ = "0.1.0"
@@ -39,17 +43,21 @@ __all__ = [
     "UndefinedTestWarning",
     "backtest",
     "compare",
+    "define_model",
     "dq_test",
     "evaluate",
     "example",
     "fit",
     "fix",
+    "numpyro_model",
     "rank_models",
     "read_forecasts",
     "read_markets",
     "read_returns",
+    "select_model",
     "simulate",
     "traffic_light",
+    "weekly",
 ]
 
 _MODULES = {
@@ -61,6 +69,10 @@ _MODULES = {
     "forecasting.result": ("Fit",),
     "forecasting.run": ("Backtest",),
     "forecasting.simulation": ("simulate",),
+    "forecasters.caviar.custom": ("define_model",),
+    "forecasting.probabilistic": ("numpyro_model",),
+    "forecasting.selection": ("select_model",),
+    "data.weekly": ("weekly",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -7,13 +7,18 @@ import bayesvar as bv
 from bayesvar.engine.days import pad
 from bayesvar.engine.runtime import in_parallel, program
 from bayesvar.engine.sweep import path
+from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.target import Target, evaluate
-from bayesvar.models import Day, get_model
+from bayesvar.models.base import Day
 from tests import plain
 
 pytestmark = pytest.mark.versions
 compiled = program(evaluate)
 DRAWS = 16
+
+
+def get_model(name):
+    return get_forecaster(name).model
 
 
 def target(y, start=0, stop=None, alpha=0.05, flat=True):

@@ -9,7 +9,19 @@ import bayesvar as bv
 from bayesvar.forecasters.registry import get_forecaster
 from tests import plain
 
-COLUMNS = ["date", "series", "model", "alpha", "return", "var", "var_low", "var_high", "es", "hit", "status"]
+COLUMNS = [
+    "date",
+    "series",
+    "model",
+    "alpha",
+    "return",
+    "var",
+    "var_low",
+    "var_high",
+    "es",
+    "hit",
+    "status",
+]
 BAND = ["var", "var_low", "var_high"]
 
 

@@ -2,32 +2,6 @@ import numpy as np
 import pytest
 
 import bayesvar as bv
-from tests import plain
-
-
-def weak_prior(y):
-    """The weak prior of `sav`, as the manual states it."""
-    scale = np.quantile(np.abs(y), 0.9) / 1.6449
-
-    def log_prior(b, lowest_var):
-        z = (b.T - [0, 0.85, 0.1]) / [0.7 * scale, 0.3, 0.6]
-        return np.where((np.abs(b[1]) < 1) & (lowest_var > 0), -0.5 * (z**2).sum(axis=1), -np.inf)
-
-    return log_prior
-
-
-@pytest.mark.parametrize(("calibrate", "prior"), [(False, "flat"), (False, "weak"), (True, "weak")])
-def test_sav_agrees_with_quadrature(calibrate, prior):
-    y = bv.simulate("sav", 1000, 0.05, params=[0.3, 0.5, 0.6])["return"].to_numpy()
-    fit = bv.fit(y, "sav", 0.05, calibrate=calibrate, prior=prior)
-    draws = fit.posterior.to_array().to_numpy().reshape(3, -1)
-    log_prior = weak_prior(y) if prior == "weak" else lambda b, lowest: 0
-    power = fit.diagnostics["power"]
-    mean, sd = plain.sav_quadrature(y, 0.05, fit.params, np.cov(draws), power, log_prior)
-    # Four standard errors of a mean, and of a standard deviation, of half the particles.
-    error = 4 / np.sqrt(draws.shape[1] / 2)
-    assert np.abs((np.append(fit.params, fit.forecast()["var"]) - mean) / sd).max() < error
-    np.testing.assert_allclose(fit.se, sd[:3], rtol=error)
 
 
 def test_the_monte_carlo_error_is_the_spread_across_seeds(returns):

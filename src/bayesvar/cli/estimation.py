@@ -7,6 +7,7 @@ from cyclopts import Group, Parameter
 
 from bayesvar.cli.cache import use_cache
 from bayesvar.cli.sources import Reading, load_exog
+from bayesvar.errors import InputError
 
 Format = Literal["table", "json", "csv"]
 # Annotates a flag that may be repeated.
@@ -22,15 +23,15 @@ class Estimation:
     position: Literal["long", "short"] = "long"
     """The side held."""
     method: str | None = None
-    """smc, metropolis, nuts, pinball or mle. Each model has its own default."""
+    """smc, metropolis, nuts, pinball, evolution or mle. Each model has its own default."""
     calibrate: bool = True
     """Widen the posterior until its intervals cover."""
     prior: Literal["weak", "flat"] = "weak"
     """With --no-calibrate, flat gives the published posterior."""
-    exog: str | None = None
-    """File of an exogenous series, for the models that take one."""
-    exog_column: str | None = None
-    """Its column."""
+    exog: Annotated[tuple[str, ...], REPEATED] = ()
+    """File of an exogenous series, for the models that take one. Repeat it for several."""
+    exog_column: Annotated[tuple[str, ...], REPEATED] = ()
+    """Its column. Repeat it for several."""
     exog_kind: Literal["auto", "prices", "returns"] = "auto"
     """What it holds. Prices become returns; returns are used as they are."""
     seed: int = 0
@@ -39,14 +40,36 @@ class Estimation:
     """Independent chains, or SMC populations."""
     draws: int | None = None
     """Draws, or particles, in each."""
+    warmup: int | None = None
+    """Burn-in of metropolis and nuts."""
+    starts: Literal["smc", "paper"] = "smc"
+    """Where their chains begin."""
     cache: bool = True
     """Keep compiled programs on disk for the next run."""
 
     def prepare(self, reading: Reading) -> dict[str, Any]:
         """Switch on the cache, read any exogenous series, and give the arguments for `fit`."""
         use_cache(self.cache)
-        names = ("position", "method", "calibrate", "prior", "seed", "chains", "draws")
+        names = (
+            "position",
+            "method",
+            "calibrate",
+            "prior",
+            "seed",
+            "chains",
+            "draws",
+            "warmup",
+            "starts",
+        )
         arguments = {name: getattr(self, name) for name in names}
-        if self.exog is not None:
-            arguments["exog"] = load_exog(self.exog, self.exog_column, self.exog_kind, reading)
-        return arguments
+        return arguments | {"exog": self._exog(reading)}
+
+    def _exog(self, reading: Reading) -> dict[int, Any] | None:
+        files, columns = self.exog, self.exog_column or (None,) * len(self.exog)
+        files = files * len(columns) if len(files) == 1 else files
+        if len(files) != len(columns):
+            raise InputError("Give one --exog file, or one for each --exog-column.")
+        pairs = enumerate(zip(files, columns, strict=True))
+        return {
+            i: load_exog(file, column, self.exog_kind, reading) for i, (file, column) in pairs
+        } or None

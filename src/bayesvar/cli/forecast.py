@@ -56,14 +56,14 @@ def forecast(
 
     forecasters = get_forecasters(list(model), {})
     inputs.check_level(level)
-    exog = inputs.check_exog(arguments.pop("exog", None), forecasters)
+    exog = inputs.check_exog(arguments.pop("exog"), forecasters)
     settings = inputs.for_each_model(Settings(arguments.pop("method")), forecasters)
     jobs = list(itertools.product(markets, zip(forecasters, settings, strict=True), alphas))
     rows: list[dict[str, Any]] = []
     errors: dict[str, None] = {}
     with progress_bar("Fitting", len(jobs)) as tick:
         for name, (forecaster, own), tail in jobs:
-            own_exog = exog if forecaster.needs_exog else None
+            own_exog = dict(enumerate(exog[: forecaster.exog_columns])) or None
             try:
                 fitted = fit(
                     markets[name], forecaster, tail, own.method, exog=own_exog, **arguments

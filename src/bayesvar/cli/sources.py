@@ -82,6 +82,8 @@ class Reading(_FileFlags):
     """Take every market of a wide or long file."""
     kind: Annotated[Literal["auto", "prices", "returns"], _OVERRIDE] = "auto"
     """What the column holds."""
+    weekly: Annotated[bool, _CHOICE] = False
+    """Add up daily log returns to weekly ones."""
 
 
 @Parameter(name="*")
@@ -99,7 +101,7 @@ class ForecastReading(_FileFlags):
 
 def load_markets(sources: list[str], reading: Reading) -> "dict[str, pd.Series]":
     """The returns of each market by name, with a note on each to standard error."""
-    return {market.name: _announce(market) for market in find_markets(sources, reading)}
+    return {m.name: _announce(m, reading.weekly) for m in find_markets(sources, reading)}
 
 
 def find_markets(sources: list[str], reading: Reading) -> "list[Market]":
@@ -146,7 +148,7 @@ def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "
             markets = _read(file, Reading(**choice, **reading.overrides()))
         except InputError:
             raise InputError(f"In the exogenous series, {error}") from None
-    return _announce(markets[0])
+    return _announce(markets[0], reading.weekly)
 
 
 def load_forecasts(source: str, reading: ForecastReading) -> "pd.DataFrame":
@@ -178,9 +180,16 @@ def _read(source: Any, reading: Reading) -> "list[Market]":
     return read_source(source, options, request)
 
 
-def _announce(market: "Market") -> "pd.Series":
+def _announce(market: "Market", weekly: bool) -> "pd.Series":
     print(printable(market.note()), file=sys.stderr)
-    return market.deliver()
+    returns = market.deliver()
+    if weekly:
+        from bayesvar.data import weekly as weeks
+
+        returns = weeks.weekly(returns)
+        returns.attrs["kind"] = market.kind
+        print(printable(returns.attrs["note"]), file=sys.stderr)
+    return returns
 
 
 def _range(flags: _FileFlags) -> tuple[str | None, str | None]:

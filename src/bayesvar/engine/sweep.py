@@ -1,10 +1,12 @@
 """The loops over time: a model's summed loss, its VaR path, and the mean of many paths."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from bayesvar.models.base import Array, Coefficients, Day, Model, State
@@ -46,21 +48,29 @@ def sweep(
     stop: Array,
     alpha: Array,
     floor: Array,
+    window: tuple[Array, Array] | None = None,
+    day_loss: Callable[[Coefficients, State, Day, Array], Array] | None = None,
 ) -> tuple[State, Array]:
     """Run a batch from day `start`'s state to day `stop`'s, and sum the loss on the way.
 
     The loss is infinite for a draw whose VaR, day `stop`'s included, is ever NaN or at most
-    `floor`. No array of days by draws is stored.
+    `floor`. No array of days by draws is stored. With a `window`, each draw has its own first
+    and stopping day within that range, and stands still outside them.
     """
 
-    def one_day(carry: tuple[State, Array], day: Day) -> tuple[tuple[State, Array], None]:
-        state, loss = carry
-        loss += model.day_loss(b, state, day, alpha)
+    def one_day(carry: tuple[State, Array], today: tuple[Array, Day]) -> tuple[Any, None]:
+        (state, loss), (date, day) = carry, today
+        loss += (day_loss or model.day_loss)(b, state, day, alpha)
         state = model.step(b, state, day)
-        return (state, jnp.where(model.var(b, state) > floor, loss, jnp.inf)), None
+        after = (state, jnp.where(model.var(b, state) > floor, loss, jnp.inf))
+        if window is None:
+            return after, None
+        inside = (window[0] <= date) & (date < window[1])
+        return jax.tree.map(partial(jnp.where, inside), after, carry), None
 
-    def trip(packed: Any, _: Array, stretch: Day) -> Any:
-        carry, _ = lax.scan(one_day, unpack(packed), stretch, unroll=True)
+    def trip(packed: Any, begin: Array, stretch: Day) -> Any:
+        dates = begin + np.arange(len(stretch.ret), dtype=np.int32)
+        carry, _ = lax.scan(one_day, unpack(packed), (dates, stretch), unroll=True)
         return pack(*carry)
 
     def block(carry: tuple[Array, State, Array]) -> tuple[Array, State, Array]:

@@ -93,6 +93,7 @@ class Forecaster(ABC):
 
     Attributes:
         methods: the estimation methods that it takes, the default first.
+        exog_columns: how many exogenous series it takes.
         counts_hits: whether it learns the quantile from the hits alone, and so needs several.
         registered: whether its name is enough to build it again.
     """
@@ -102,9 +103,13 @@ class Forecaster(ABC):
     equation: str
     source: str
     methods: tuple[str, ...]
-    needs_exog: bool = False
+    exog_columns: int = 0
     counts_hits: bool = False
     registered: bool = False
+
+    @property
+    def needs_exog(self) -> bool:
+        return self.exog_columns > 0
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """Travel to other processes by name, so that each builds and compiles a model once."""

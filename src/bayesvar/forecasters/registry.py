@@ -8,14 +8,12 @@ from functools import cache
 from typing import Any
 
 from bayesvar.errors import InputError, check_choice
-from bayesvar.forecasters import empirical, regression, volatility
+from bayesvar.forecasters import caviar, empirical, regression, volatility
 from bayesvar.forecasters.base import Forecaster
-from bayesvar.forecasters.caviar import Caviar
-from bayesvar.models import MODELS
 
 # A builder's keyword arguments, all with defaults, are the options of its model.
 BUILDERS: dict[str, Callable[..., Forecaster]] = {
-    **{name: (lambda model: lambda: Caviar.of(model))(model) for name, model in MODELS.items()},
+    **caviar.BUILDERS,
     **empirical.BUILDERS,
     **volatility.BUILDERS,
     **regression.BUILDERS,
@@ -30,6 +28,8 @@ def option_defaults(name: str) -> dict[str, Any]:
 def get_forecaster(model: Any, options: Mapping[str, Any] | None = None) -> Forecaster:
     """The forecaster that `model` names. Its `name` names it again, options included."""
     if isinstance(model, Forecaster):
+        if options and not model.registered:
+            raise InputError(f"{model.name} takes no options; got {', '.join(options)}.")
         return get_forecaster(model.name, options) if options else model
     name, given = _parse(model)
     given |= options or {}
@@ -50,7 +50,11 @@ def get_forecasters(models: list[Any], options: Mapping[str, Any]) -> list[Forec
         get_forecaster(model, unknown | {k: v for k, v in options.items() if k in own})
         for model, own in zip(models, known, strict=True)
     )
-    return list({forecaster.name: forecaster for forecaster in forecasters}.values())
+    distinct: dict[str, Forecaster] = {}
+    for forecaster in forecasters:
+        if distinct.setdefault(forecaster.name, forecaster) is not forecaster:
+            raise InputError(f"Two models are named {forecaster.name}. Rename your own.")
+    return list(distinct.values())
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -57,6 +57,8 @@ def backtest(
     seed: int = 0,
     chains: int | None = None,
     draws: int | None = None,
+    warmup: int | None = None,
+    starts: str = "smc",
     level: float = 0.9,
     progress: bool = False,
     **options: Any,
@@ -84,9 +86,11 @@ def backtest(
     The other arguments are those of `fit`. `method` and a model's own options apply to the
     models that have them.
     """
-    forecasters = get_forecasters(_listed(models, "models"), options)
-    alphas = list(dict.fromkeys(map(check_alpha, _listed(alpha, "alpha"))))
-    settings = inputs.check_settings(Settings(method, calibrate, prior, seed, chains, draws))
+    forecasters = get_forecasters(inputs.listed(models, "models"), options)
+    alphas = list(dict.fromkeys(map(check_alpha, inputs.listed(alpha, "alpha"))))
+    settings = inputs.check_settings(
+        Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
+    )
     each_settings = inputs.for_each_model(settings, forecasters)
     side, exog = inputs.check_position(position), inputs.check_exog(exog, forecasters)
     level = inputs.check_level(level)
@@ -102,12 +106,13 @@ def backtest(
     for name, values in split_markets(y).items():
         try:
             positions[name] = Position(as_returns(values), side, exog)
-            sample = positions[name].sample()
-            windows = _windows(sample, **schedule)
+            samples = {n: positions[name].sample(n) for n in {f.exog_columns for f in forecasters}}
+            windows = _windows(positions[name].gains, **schedule)
         except InputError as error:
             errors[str(name)] = str(error)
             continue
         for forecaster, own in zip(forecasters, each_settings, strict=True):
+            sample = samples[forecaster.exog_columns]
             jobs[name, forecaster.name] = Job(forecaster, sample, alphas, windows, own, level)
     _warn_if_few_hits(jobs.values(), alphas)
 
@@ -123,19 +128,12 @@ def backtest(
     table = pd.concat(frames, ignore_index=True)
     _warn_of_flags(table)
     methods = {f.name: own.method for f, own in zip(forecasters, each_settings, strict=True)}
-    used = asdict(settings) | schedule | {"method": methods, "position": side, "level": level}
+    used = vars(settings) | schedule | {"method": methods, "position": side, "level": level}
     return Backtest(table, used, errors)
 
 
-def _listed(value: Any, name: str) -> list[Any]:
-    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    if not values:
-        raise InputError(f"{name} is empty. Give at least one.")
-    return values
-
-
-def _windows(sample: Sample, test_days: Any, window: Any, refit_every: Any) -> Windows:
-    days = len(sample.returns)
+def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any) -> Windows:
+    days = len(returns)
     training, needed = days - test_days, window or FEWEST_DAYS
     if training < needed:
         raise InputError(
@@ -146,7 +144,7 @@ def _windows(sample: Sample, test_days: Any, window: Any, refit_every: Any) -> W
     dates = np.arange(training, days)
     stops = dates - (dates - training) % refit_every
     starts = stops - window if window else np.zeros_like(stops)
-    check_varied(sample.returns[starts[0] : training], "The training returns")
+    check_varied(returns[starts[0] : training], "The training returns")
     return Windows(starts, stops, dates)
 
 
@@ -203,6 +201,6 @@ def _warn_of_flags(forecasts: pd.DataFrame) -> None:
         listed = ", ".join(f"{count} {status}" for status, count in counts.items())
         warn(
             f"Of {len(forecasts):,} forecasts, some are flagged in the status column: {listed}. "
-            "More draws (draws=) or more training days usually help.",
+            "More training days, or for a sampler more draws (draws=), usually help.",
             ConvergenceWarning,
         )

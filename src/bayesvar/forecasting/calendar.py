@@ -29,7 +29,7 @@ def following(index: pd.Index, count: int = 1) -> pd.Index:
     elif spacing < 0.9:
         step = pd.offsets.Second(max(round(spacing * 86400), 1))
     else:
-        traded = np.isin(np.arange(7), recent.dayofweek) if len(recent) > 14 else np.arange(7) < 5
+        traded = np.isin(np.arange(7), recent.day_of_week) if len(recent) > 14 else np.arange(7) < 5
         step = pd.offsets.CustomBusinessDay(weekmask="".join(map(str, traded.astype(int))))
     return pd.date_range(index[-1] + step, periods=count, freq=step, name=index.name)
 

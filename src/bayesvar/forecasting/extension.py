@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, label
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.forecasting.calendar import following
-from bayesvar.forecasting.inputs import Position
+from bayesvar.forecasting.calendar import align_exog, following
+from bayesvar.forecasting.inputs import Position, exog_series
 
 # Percent and decimal returns differ by 100; calm and crisis by about 10.
 SUSPECT_RATIO = 30
@@ -66,13 +66,17 @@ def _check_units(old: np.ndarray, new: np.ndarray) -> None:
         )
 
 
-def _with_later_exog(position: Position, values: Any, days: pd.Index) -> pd.Series | None:
-    old = position.exog
-    if values is None:
-        return old
-    if old is None:
-        raise InputError("exog was given, but this model takes none. Leave it out.")
-    new = as_series(values, "The values of exog")
+def _with_later_exog(position: Position, values: Any, days: pd.Index) -> tuple[pd.Series, ...]:
+    later = exog_series(values)
+    if not later:
+        return position.exog
+    if len(later) != len(position.exog):
+        raise InputError(f"exog has {len(later)} series, but this fit has {len(position.exog)}.")
+    pairs = zip(position.exog, later, strict=True)
+    return tuple(_appended(old, new, position.returns.index, days) for old, new in pairs)
+
+
+def _appended(old: pd.Series, new: pd.Series, seen: pd.Index, days: pd.Index) -> pd.Series:
     if _dated(old) and _dated(new):
         shared = old.index.intersection(new.index)
         revised = shared[~np.isclose(old[shared], new[shared], rtol=1e-9, atol=0)]
@@ -87,7 +91,6 @@ def _with_later_exog(position: Position, values: Any, days: pd.Index) -> pd.Seri
             f"Without dates, exog must have one value for each new return; got {len(new)} for "
             f"{len(days)}."
         )
-    used = position.sample().exog if not _dated(old) else None
-    if used is None:
+    if _dated(old) and isinstance(days, pd.DatetimeIndex):
         return pd.concat([old[old.index < days[0]], new.set_axis(days)])
-    return pd.Series(np.append(used, new))
+    return pd.Series(np.append(align_exog(old, seen), new), seen.append(days))

@@ -35,6 +35,8 @@ def fit(
     *,
     chains: int | None = None,
     draws: int | None = None,
+    warmup: int | None = None,
+    starts: str = "smc",
     **options: Any,
 ) -> Fit:
     """Estimate a model of the next day's Value-at-Risk.
@@ -44,24 +46,29 @@ def fit(
     y
         Returns, oldest first, in any units: a Series, an array or a list.
     model
-        A name that `bayesvar models` lists.
+        A name that `bayesvar models` lists, or the result of `define_model`.
     alpha
         The tail probability: 0.01 for 99% VaR.
     method
-        How to estimate. Each model has its own default, which for CAViaR is "smc".
+        How to estimate. Each model has its own default, which for CAViaR is "smc"; the
+        others there are "metropolis", "nuts", "pinball" and "evolution".
     calibrate
         Whether to widen the posterior until its intervals cover. False gives the published one.
     prior
-        "weak" or "flat".
+        "weak", "flat", or numpyro distributions by coefficient name, in the units of the returns.
     position
         "long" or "short".
     exog
-        An exogenous series, for the models that take one. Each day sees the last value dated
+        Exogenous series, for the models that take them. Each day sees the last value dated
         strictly before it.
     seed
         The same seed gives the same numbers on the same machine and versions.
     chains, draws
         The number of independent chains (SMC populations), and of draws (particles) in each.
+    warmup
+        The burn-in of "metropolis" and "nuts".
+    starts
+        Where their chains begin: "smc" for a short SMC run, "paper" for uniforms on (0, 1).
     **options
         The model's own options.
 
@@ -71,7 +78,9 @@ def fit(
         If the data or an option cannot be used.
     """
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
-    settings = check_settings(Settings(method, calibrate, prior, seed, chains, draws))
+    settings = check_settings(
+        Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
+    )
     settings = with_method(settings, forecaster)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
     check_length(len(held.returns))

@@ -1,5 +1,6 @@
 """Checks on users' options, and the step from pandas to the arrays that forecasters take."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -7,15 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.series import as_series
+from bayesvar.data.series import as_series, split_markets
 from bayesvar.errors import FewHitsWarning, InputError, check_choice, warn
 from bayesvar.forecasters.base import Forecaster, Sample, Settings
 from bayesvar.forecasting.calendar import align_exog
+from bayesvar.inference.priors import check_prior
 
 FEWEST_DAYS = 50
 FEWEST_EXPECTED_HITS = 5
 # R-hat needs two chains, and a population needs enough particles to fit its proposal to.
-FEWEST_CHAINS, FEWEST_DRAWS = 2, 64
+FEWEST = {"chains": 2, "draws": 64, "warmup": 100}
+TAKE_PRIORS = ("smc", "metropolis", "nuts", "pinball", "evolution", "two-stage")
 
 
 @dataclass(frozen=True)
@@ -24,17 +27,26 @@ class Position:
 
     returns: pd.Series
     side: str
-    exog: pd.Series | None = None
+    exog: tuple[pd.Series, ...] = ()
 
     @property
     def gains(self) -> np.ndarray:
         """The position's own returns. Forecasters see these, and so know only long positions."""
         return self.returns.to_numpy() * (1 if self.side == "long" else -1)
 
-    def sample(self) -> Sample:
-        if self.exog is None:
-            return Sample(self.gains, np.zeros(len(self.returns)))
-        return Sample(self.gains, align_exog(self.exog, self.returns.index))
+    def sample(self, columns: int | None = None) -> Sample:
+        """The arrays, with all the exogenous series or the first `columns` of them."""
+        exog = [align_exog(series, self.returns.index) for series in self.exog[:columns]]
+        if len(exog) > 1:
+            return Sample(self.gains, np.column_stack(exog))
+        return Sample(self.gains, exog[0] if exog else np.zeros(len(self.returns)))
+
+
+def listed(value: Any, name: str) -> list[Any]:
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not values:
+        raise InputError(f"{name} is empty. Give at least one.")
+    return values
 
 
 def check_position(position: object) -> str:
@@ -59,14 +71,15 @@ def check_level(level: object) -> float:
 def check_settings(settings: Settings) -> Settings:
     if not isinstance(settings.calibrate, bool | np.bool_):
         raise InputError(f"calibrate must be True or False; got {settings.calibrate!r}.")
-    check_choice("prior", settings.prior, ("weak", "flat"))
-    chains, draws = settings.chains, settings.draws
+    check_choice("starts", settings.starts, ("smc", "paper"))
+    counts = {
+        name: check_count(name, getattr(settings, name), least)
+        for name, least in FEWEST.items()
+        if getattr(settings, name) is not None
+    }
+    settings = replace(settings, calibrate=bool(settings.calibrate), **counts)  # type: ignore[arg-type]
     return replace(
-        settings,
-        calibrate=bool(settings.calibrate),
-        seed=check_count("seed", settings.seed, 0),
-        chains=None if chains is None else check_count("chains", chains, FEWEST_CHAINS),
-        draws=None if draws is None else check_count("draws", draws, FEWEST_DRAWS),
+        settings, prior=check_prior(settings.prior), seed=check_count("seed", settings.seed, 0)
     )
 
 
@@ -74,33 +87,51 @@ def with_method(settings: Settings, forecaster: Forecaster) -> Settings:
     """The settings with their method checked, or set to the model's default."""
     method = forecaster.methods[0] if settings.method is None else settings.method
     check_choice(f"method for {forecaster.name}:", method, forecaster.methods)
+    if settings.starts == "paper" and method not in ("metropolis", "nuts"):
+        raise InputError(f"starts='paper' is for method='metropolis' or 'nuts'; got {method!r}.")
+    if isinstance(settings.prior, dict) and method not in TAKE_PRIORS:
+        raise InputError(
+            f"{forecaster.name} by method {method!r} would ignore the priors. Leave them out, or "
+            "choose a model and a method that take them, such as method='smc'."
+        )
     return replace(settings, method=method)
 
 
 def for_each_model(settings: Settings, forecasters: list[Forecaster]) -> list[Settings]:
     """A method applies to the models that have it; the others keep their default."""
     takes = [settings.method in forecaster.methods for forecaster in forecasters]
-    default = replace(settings, method=None) if any(takes) else settings
+    default = replace(settings, method=None, starts="smc") if any(takes) else settings
     return [
         with_method(settings if taken else default, forecaster)
         for forecaster, taken in zip(forecasters, takes, strict=True)
     ]
 
 
-def check_exog(exog: Any, forecasters: list[Forecaster]) -> pd.Series | None:
-    needy = [forecaster.name for forecaster in forecasters if forecaster.needs_exog]
-    if exog is None and needy:
+def exog_series(exog: Any) -> tuple[pd.Series, ...]:
+    """Each column of `exog`. As with markets, NaN in a table of several is a day without one."""
+    if exog is None:
+        return ()
+    table = pd.DataFrame(exog) if np.ndim(exog) == 2 else exog
+    return tuple(as_series(x, "The values of exog") for x in split_markets(table).values())
+
+
+def check_exog(exog: Any, forecasters: list[Forecaster]) -> tuple[pd.Series, ...]:
+    series = exog_series(exog)
+    neediest = max(forecasters, key=lambda forecaster: forecaster.exog_columns)
+    wanted = neediest.exog_columns
+    if len(series) < wanted:
+        what = "an exogenous series" if wanted == 1 else f"{wanted} exogenous series"
         raise InputError(
-            f"{needy[0]} needs an exogenous series, such as another market's returns. Give "
-            "exog= (--exog on the command line)."
+            f"{neediest.name} needs {what}, such as another market's returns, and got "
+            f"{len(series)}. Give exog= (--exog on the command line)."
         )
-    if exog is not None and not needy:
-        names = ", ".join(forecaster.name for forecaster in forecasters)
+    if len(series) > wanted:
         raise InputError(
-            f"exog was given, but {names} would ignore it. Leave it out, or choose a model "
-            "that takes one, such as tcavx."
+            f"exog has {len(series)} series, but {neediest.name} takes {wanted} and would ignore "
+            f"it. Leave it out, or choose a model that takes it, such as tcavx or "
+            f"'as(regressors={len(series)})'."
         )
-    return None if exog is None else as_series(exog, "The values of exog")
+    return series
 
 
 def check_length(days: int) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesvar.errors import ConvergenceWarning, InputError, warn
 from bayesvar.evaluation.figures import check_loss
 from bayesvar.forecasters.base import Estimate, Forecaster
+from bayesvar.forecasting import hypotheses
 from bayesvar.forecasting.calendar import following
 from bayesvar.forecasting.extension import extended
 from bayesvar.forecasting.inputs import Position, check_count, check_level
@@ -142,6 +143,43 @@ class Fit:
         series = pd.Series(values, FIGURES, name=following(self._position.returns.index)[0])
         series.attrs["status"] = status
         return series
+
+    def covariance(self, bandwidth: str | None = None) -> pd.DataFrame:
+        """The posterior covariance of the coefficients, or that of an optimum.
+
+        `bandwidth` asks for Engle and Manganelli's sandwich at `params`, by their "2004" rule
+        (the default for an optimum) or their "1999" rule.
+        """
+        names = self._estimate.names
+        return pd.DataFrame(hypotheses.covariance(self._estimate, bandwidth), names, names)
+
+    def wald_test(self, restrictions: Any, bandwidth: str | None = None) -> pd.Series:
+        """Test linear restrictions, such as "slope_up = slope_down" or `{"slope_up": 0}`."""
+        return hypotheses.wald(self._estimate, restrictions, bandwidth)
+
+    def lm_test(self, restrictions: Any, seed: int = 0) -> pd.Series:
+        """Test them by the score at the restricted optimum, which this finds."""
+        return hypotheses.lagrange_multiplier(self._estimate, restrictions, seed)
+
+    def dq_test(self, lags: int = 4, extra: Any = None, bandwidth: str = "2004") -> pd.Series:
+        """The in-sample dynamic quantile test on lagged hits, corrected for estimation.
+
+        `extra` holds further regressors: a row for each training day, known before that day.
+        """
+        columns = hypotheses.read_extra(extra, self._position.returns.index)
+        return hypotheses.in_sample_dq(self._estimate, lags, columns, bandwidth)
+
+    def news_impact(
+        self, returns: Any = None, var: float | None = None, level: float = 0.9
+    ) -> pd.DataFrame:
+        """Today's VaR and its band against yesterday's return, when yesterday's VaR was `var`.
+
+        By default `var` is the median of the training days, and `returns` reach twice as far.
+        """
+        sign = 1 if self.position == "long" else -1
+        gains = None if returns is None else sign * np.array(returns, float, ndmin=1)
+        curve = hypotheses.news_impact(self._estimate, gains, var, check_level(level))
+        return curve.set_axis(sign * curve.index).sort_index()
 
     def update(self, new_returns: Any, exog: Any = None) -> "Fit":
         """A new fit that has also seen `new_returns`, and any later values of `exog`."""

@@ -1,15 +1,17 @@
 """What an estimation method is given: a sample, its windows, the settings, and a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from bayesvar.engine.days import pad
 from bayesvar.errors import InputError
+from bayesvar.inference.priors import with_laws
 from bayesvar.inference.target import Target
-from bayesvar.models.base import Day, Model
+from bayesvar.models.base import Context, Day, Model
 
 NORMAL_95TH_PERCENTILE = 1.6449
 
@@ -18,6 +20,7 @@ class Sample(NamedTuple):
     """The returns of a long position, in float64 and the user's units.
 
     `exog[t]` is the exogenous value that may enter the VaR of day t + 1; zero if there is none.
+    Several exogenous series make it (day, column).
     """
 
     returns: np.ndarray
@@ -58,6 +61,8 @@ class Settings:
     seed: int = 0
     chains: int | None = None
     draws: int | None = None
+    warmup: int | None = None
+    starts: str = "smc"
 
 
 def robust_scale(returns: np.ndarray) -> float:
@@ -71,41 +76,106 @@ def robust_scale(returns: np.ndarray) -> float:
     return scale
 
 
+def context_of(returns: np.ndarray, alpha: float, unit: float | None) -> Context:
+    """The context of these training returns over `unit`. With no unit nothing is estimated, so
+    the returns stay as they are and a threshold is free."""
+    size = float(np.quantile(np.abs(returns), 0.9)) / NORMAL_95TH_PERCENTILE or 1.0
+    percent = 10.0 ** round(np.log10(size))
+    if unit is None:
+        return Context(alpha, percent, (-np.inf, np.inf))
+    low, high = np.quantile(returns, [0.25, 0.75]) / unit
+    return Context(alpha, percent / unit, (low, high))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A model and its data. Methods work on returns divided by `unit`, so units cannot matter."""
+    """A model and its data. Methods work on returns divided by `unit`, so units cannot matter.
 
-    model: Model
+    `training` is the first training window, by default the whole sample. It sets what must not
+    change as days are added: the context, and the units of the exogenous series.
+    """
+
+    recursion: Model
     sample: Sample
     alpha: float
     settings: Settings
     unit: float
+    training: Sample | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        """The recursion with the user's priors, if there are any."""
+        if isinstance(self.settings.prior, str):
+            return self.recursion
+        return with_laws(self.recursion, self.settings.prior, self._per_exog)
 
     @cached_property
     def returns(self) -> np.ndarray:
         return self.sample.returns / self.unit
 
     @cached_property
+    def context(self) -> Context:
+        return context_of((self.training or self.sample).returns, self.alpha, self.unit)
+
+    @cached_property
+    def columns(self) -> np.ndarray:
+        exog = self.sample.exog / self._exog_units
+        return (
+            exog
+            if self.model.inputs is None
+            else self.model.columns(self.returns, exog, self.context)
+        )
+
+    @cached_property
     def days(self) -> Day:
-        return pad(self.returns, self.sample.exog)
+        return pad(self.returns, self.columns)
+
+    def days_in(self, dtype: DTypeLike) -> Day:
+        return (
+            self.days if np.dtype(dtype) == np.float32 else pad(self.returns, self.columns, dtype)
+        )
 
     @property
     def param_units(self) -> np.ndarray:
         """What to multiply each coefficient by to bring it to the user's units."""
-        return self.unit ** np.array([p.units for p in self.model.parameters], float)
+        return self.unit ** np.array([p.units for p in self.model.parameters]) * self._per_exog
+
+    def continued(self, sample: Sample) -> "Problem":
+        return replace(self, sample=sample, training=self.training or self.sample)
+
+    @cached_property
+    def _exog_units(self) -> np.ndarray:
+        """The mean size of each regressor; 1 for a series that is no regressor."""
+        exog = (self.training or self.sample).exog
+        sizes = np.abs(exog.reshape(len(exog), -1)).mean(axis=0)
+        used = np.isin(np.arange(len(sizes)), [p.regressor for p in self.recursion.parameters])
+        return np.where(used, sizes, 1)
+
+    @cached_property
+    def _per_exog(self) -> np.ndarray:
+        return np.array(
+            [
+                1.0 if p.regressor is None else self._exog_units[p.regressor] ** -p.units
+                for p in self.recursion.parameters
+            ]
+        )
 
     def firsts(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """The number that starts the recursion in each window."""
         pairs = zip(starts.tolist(), stops.tolist(), strict=True)
         return np.array([self.model.first(self.returns[a:b], self.alpha) for a, b in pairs])
 
-    def targets(self, windows: Windows, power: Any, scale: Any) -> Target:
+    def targets(
+        self, windows: Windows, power: Any, scale: Any, dtype: DTypeLike = np.float32
+    ) -> Target:
         return Target.of(
+            dtype,
             start=windows.starts,
             stop=windows.stops,
             first=self.firsts(windows.starts, windows.stops),
             alpha=self.alpha,
             power=power,
             scale=scale,
+            unit=self.unit,
             flat=self.settings.prior == "flat",
         )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from bayesvar.models.base import Array
@@ -18,11 +19,18 @@ class Stream(NamedTuple):
 
     key: Array  # two uint32 words
 
+    @classmethod
+    def seeded(cls, seed: int, *identity: int) -> "Stream":
+        return cls(np.random.SeedSequence(seed, spawn_key=identity).generate_state(2))
+
+    def next_key(self) -> tuple["Stream", Array]:
+        key = jax.random.wrap_key_data(self.key, impl="threefry2x32")
+        return Stream(self.key + jnp.array([0, 1], jnp.uint32)), key
+
     def uniforms(self, *shape: int) -> tuple["Stream", Array]:
         """The next stream, and uniforms strictly between 0 and 1."""
-        key = jax.random.wrap_key_data(self.key, impl="threefry2x32")
-        values = jax.random.uniform(key, shape, jnp.float32, 2.0**-24, 1 - 2.0**-23)
-        return Stream(self.key + jnp.array([0, 1], jnp.uint32)), values
+        stream, key = self.next_key()
+        return stream, jax.random.uniform(key, shape, jnp.float32, 2.0**-24, 1 - 2.0**-23)
 
 
 def normals(uniforms: Array) -> Array:

@@ -8,18 +8,19 @@ import numpy as np
 from bayesvar.inference import tracking
 from bayesvar.inference.draws import DailyDraws, Draws
 from bayesvar.inference.problem import Problem, Windows
-from bayesvar.inference.summary import RHAT_LIMIT, pool
+from bayesvar.inference.summary import RHAT_LIMIT, spread
 
 
 class Sequential:
     def fit(self, problem: Problem) -> Draws:
         days = len(problem.returns)
-        return _checked(problem, *tracking.begin(problem, Windows.expanding(days, days)))
+        tracker, tomorrow = tracking.begin(problem, Windows.expanding(days, days))
+        return _checked(problem, tracker, tomorrow, tracker.first_rhat)
 
     def update(self, problem: Problem, earlier: Problem, draws: Draws) -> Draws:
         tracker, seen = draws.memory, len(earlier.returns)
         # The last exogenous value was chosen before the next day's date was known.
-        if problem.sample.exog[seen - 1] != earlier.sample.exog[-1]:
+        if np.any(problem.sample.exog[seen - 1] != earlier.sample.exog[-1]):
             tracker = tracking.without_states(tracker)
         windows = Windows.expanding(seen + 1, len(problem.returns))
         tracker, daily = deque(tracking.advance(problem, tracker, windows), maxlen=1).pop()
@@ -32,11 +33,15 @@ class Sequential:
             yield daily
 
 
-def _checked(problem: Problem, tracker: tracking.Tracker, tomorrow: DailyDraws) -> Draws:
+def _checked(
+    problem: Problem,
+    tracker: tracking.Tracker,
+    tomorrow: DailyDraws,
+    rhat: np.ndarray | None = None,
+) -> Draws:
     params = tracker.equal_draws()
-    size, populations, particles = params.shape
-    even = np.full((populations, size, particles), 1 / particles, np.float32)
-    rhat = pool(params.transpose(1, 0, 2), even).rhat
+    _, populations, particles = params.shape
+    rhat = spread(params).rhat if rhat is None else rhat
     starts, steps, moves = np.sum([p.effort for p in tracker.populations], axis=0).tolist()
     more = f"Try more particles (draws={4 * particles})"
     if problem.model.score is None and not problem.settings.calibrate:
@@ -47,20 +52,21 @@ def _checked(problem: Problem, tracker: tracking.Tracker, tomorrow: DailyDraws) 
             "No coefficients were found that give a valid VaR on every day. Check the returns "
             "for a slipped decimal point, or try a simpler model."
         )
-    elif not tomorrow.healthy.all():
-        problems.append(f"The particles stopped moving in one of the populations. {more}.")
     elif not rhat.max() <= RHAT_LIMIT:
         worst = problem.model.names[int(rhat.argmax())]
         problems.append(
             f"The independent populations disagree on {worst}: R-hat is {rhat.max():.3f}, "
-            f"above {RHAT_LIMIT}. {more}."
+            f"above {RHAT_LIMIT}, so a mode may have been missed. {more}."
         )
+    elif not tomorrow.healthy.all():
+        problems.append(f"The populations did not settle on one posterior. {more}.")
     diagnostics = {
         "rhat": float(rhat.max()),
         "power": tracker.power,
         "chains": populations,
         "draws": particles,
         "restarts": starts - populations,
+        "mergers": tracker.mergers,
         "tempering_steps": steps,
         "evaluations": moves * particles,
     }

@@ -18,8 +18,9 @@ from bayesvar.engine.runtime import program
 from bayesvar.engine.sweep import first_state, sweep
 from bayesvar.inference.draws import DailyDraws
 from bayesvar.inference.moves import Particles, rejuvenate
-from bayesvar.inference.randomness import Stream, normals
-from bayesvar.inference.target import Evaluation, Target, evaluate, prior_moments, select
+from bayesvar.inference.priors import draw_prior
+from bayesvar.inference.randomness import Stream
+from bayesvar.inference.target import Evaluation, Target, evaluate, select
 from bayesvar.inference.weights import difference, effective_share, largest_step, normalise
 from bayesvar.models.base import Array, Day, Model, State
 
@@ -28,10 +29,11 @@ from bayesvar.models.base import Array, Day, Model, State
 REJUVENATE_BELOW, STEP_KEEPS = 0.7, 0.5
 # Shares of the particles that must take an independent draw, on the bridge and at its end.
 RENEW_ON_THE_WAY, RENEW_AT_THE_END = 0.85, 0.95
-# A mode can gain weight where no particle is left, and no local move will find it. So the
-# population starts again from the prior after this many steps, or when one day leaves less
-# than this effective share.
-RESTART_AFTER_STEPS, RESTART_BELOW = 12, 0.01
+# A mode can gain weight where no particle is left, and no local move will find it. So a
+# population starts again from the prior after so many steps, or when one day leaves less than
+# such an effective share. Populations take these in turn: a fresh start can also lose a narrow
+# mode, so they must not all make one together.
+RESTART_RULES = ((10, 0.01), (14, 0.0), (18, 0.001), (22, 0.0))
 # A bridge has failed if it takes more steps than this, or ends with fewer particles renewed.
 MOST_STEPS, HEALTHY_RENEWAL = 200, 0.25
 
@@ -54,6 +56,8 @@ class Population(NamedTuple):
     evaluation: Evaluation
     healthy: Array
     steps_since_start: Array
+    restart_after: Array
+    restart_below: Array
     effort: Effort
 
 
@@ -72,12 +76,12 @@ class Plan(NamedTuple):
 
 def _from_prior(model: Model, population: Population, new: Target) -> Population:
     origin = new.before_data()
-    mean, sd = prior_moments(model, origin.scale)
-    stream, uniforms = population.stream.uniforms(*population.params.shape)
+    count = len(population.log_weights)
+    stream, params = draw_prior(model, population.stream, count, origin.scale, origin.unit)
     return population._replace(
         stream=stream,
         target=origin,
-        params=mean + sd * normals(uniforms),
+        params=params,
         log_weights=jnp.zeros_like(population.log_weights),
         effort=population.effort._replace(starts=population.effort.starts + 1),
     )
@@ -169,7 +173,8 @@ def _advance(
         return jnp.bool(True), ~restart & ~current.healthy, current
 
     def temper() -> Population:
-        restart = (share < RESTART_BELOW) | (population.steps_since_start >= RESTART_AFTER_STEPS)
+        worn = population.steps_since_start >= population.restart_after
+        restart = worn | (share <= population.restart_below)
         first = (restart | ~population.healthy, jnp.bool(True), population)
         return lax.while_loop(lambda loop: loop[1], attempt, first)[2]
 
@@ -203,21 +208,22 @@ def follow(
     return lax.fori_loop(jnp.int32(0), plan.count, one_day, (population, blank))
 
 
-def unborn(
-    model: Model, particles: int, seed: np.random.SeedSequence, target: Target
-) -> Population:
+def unborn(model: Model, particles: int, seed: int, number: int, target: Target) -> Population:
     """A population with no live particle, which its first target draws from the prior."""
     params = np.zeros((len(model.parameters), particles), np.float32)
     state = jax.tree.map(lambda _: np.zeros(particles, np.float32), _state_shape(model))
+    after, below = RESTART_RULES[number % len(RESTART_RULES)]
     dead, none = np.full(particles, -np.inf, np.float32), np.int32(0)
     return Population(
-        Stream(seed.generate_state(2)),
+        Stream.seeded(seed, number),
         target,
         params,
         dead,
         Evaluation(state, -dead, dead),
         np.False_,
         none,
+        np.int32(after),
+        np.float32(below),
         Effort(none, none, none),
     )
 

@@ -31,6 +31,12 @@ def pool(values: np.ndarray, weights: np.ndarray) -> Pooled:
         return Pooled(means.mean(axis=0), np.sqrt(between / len(means)), rhat)
 
 
+def spread(params: np.ndarray) -> Pooled:
+    """`pool` for equally weighted (parameter, chain, draw) values."""
+    values = params.swapaxes(0, 1)
+    return pool(values, np.full(values.shape, 1 / values.shape[2], values.dtype))
+
+
 def interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
     """The central interval of all populations' draws together, as (2, row)."""
     populations, rows, draws = values.shape

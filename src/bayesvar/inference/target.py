@@ -7,6 +7,7 @@ With the likelihood's scale integrated out under Jeffreys' prior,
 A model with a density of its own uses that instead.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.engine.sweep import first_state, sweep
+from bayesvar.inference.priors import log_prior, supported
 from bayesvar.models.base import Array, Day, Model, State
 
 
@@ -26,22 +28,24 @@ class Target(NamedTuple):
     alpha: Array
     power: Array
     scale: Array  # of the training returns; the prior is stated for a scale of 1
+    unit: Array  # the size of a return of 1 in the user's units, in which their priors are stated
     flat: Array  # whether the prior is flat rather than weak
 
     @classmethod
-    def of(cls, **fields: Any) -> "Target":
+    def of(cls, dtype: Any = np.float32, **fields: Any) -> "Target":
         """Build one target, or a stack of them, from numbers and arrays that broadcast."""
         kinds = {"start": np.int32, "stop": np.int32, "flat": np.bool_}
+        fields = {"unit": 1.0} | fields
         values = np.broadcast_arrays(*(fields[name] for name in cls._fields))
         typed: list[Any] = [
-            value.astype(kinds.get(name, np.float32))
+            value.astype(kinds.get(name, dtype))
             for name, value in zip(cls._fields, values, strict=True)
         ]
         return cls(*typed)
 
     @property
     def floor(self) -> Array:
-        """The weak prior asks every day's VaR to be positive; the flat prior asks nothing."""
+        """The weak prior asks every day's VaR to be positive; the flat prior does not."""
         return jnp.where(self.flat, -jnp.inf, jnp.zeros_like(self.power))
 
     def before_data(self) -> "Target":
@@ -64,22 +68,43 @@ def select(condition: Array, chosen: Any, other: Any) -> Any:
     )
 
 
-def prior_moments(model: Model, scale: Array) -> tuple[Array, Array]:
-    """Means and standard deviations of the weak prior, as (parameter, 1)."""
-    mean = jnp.stack([p.mean * scale**p.units for p in model.parameters])
-    sd = jnp.stack([p.sd * scale**p.units for p in model.parameters])
-    return mean[:, None], sd[:, None]
+def total_loss(model: Model, state: State, loss: Array, target: Target) -> Array:
+    if model.total is None:
+        return loss
+    total = model.total(state, loss, (target.stop - target.start).astype(loss.dtype))
+    return jnp.where(total < jnp.inf, total, jnp.inf)
 
 
 def log_density(model: Model, params: Array, loss: Array, target: Target) -> Array:
     """The log posterior up to a constant, and minus infinity for a rejected draw."""
-    mean, sd = prior_moments(model, target.scale)
-    normal = -0.5 * sum(row**2 for row in (params - mean) / sd)
-    weak = jnp.where(model.stable(model.named(params)), normal, -jnp.inf)
+    prior = log_prior(model, params, target.scale, target.unit)
     n = (target.stop - target.start).astype(loss.dtype)
     # loss / (n alpha) is of order 1, so its logarithm loses least to rounding.
     misfit = n * jnp.log(loss / (n * target.alpha)) if model.score is None else loss
-    return jnp.where(n > 0, jnp.where(target.flat, 0, weak) - target.power * misfit, normal)
+    posterior = jnp.where(target.flat, 0, prior) - target.power * misfit
+    posterior = jnp.where(supported(model, params), posterior, -jnp.inf)
+    return jnp.where(n > 0, posterior, prior)
+
+
+def evaluate_each(
+    model: Model,
+    params: Array,
+    days: Day,
+    targets: Target,
+    span: tuple[Array, Array] | None,
+    day_loss: Callable[..., Array] | None = None,
+) -> Evaluation:
+    """Evaluate each draw under its own target, whose days lie within `span`.
+
+    A `span` of None says that the targets are all the same, which is a little quicker.
+    """
+    b = model.named(params)
+    window = None if span is None else (targets.start, targets.stop)
+    start, stop = span or (jnp.ravel(targets.start)[0], jnp.ravel(targets.stop)[0])
+    first, alpha, floor = first_state(model, b, targets.first), targets.alpha, targets.floor
+    state, loss = sweep(model, b, first, days, start, stop, alpha, floor, window, day_loss)
+    loss = total_loss(model, state, loss, targets)
+    return Evaluation(state, loss, log_density(model, params, loss, targets))
 
 
 def evaluate(
@@ -108,4 +133,5 @@ def evaluate(
             resumes, (earlier.stop, result.state, result.loss), (begin, state, loss)
         )
     state, added = sweep(model, b, state, days, begin, target.stop, target.alpha, target.floor)
-    return Evaluation(state, loss + added, log_density(model, params, loss + added, target))
+    total = total_loss(model, state, loss + added, target)
+    return Evaluation(state, loss + added, log_density(model, params, total, target))

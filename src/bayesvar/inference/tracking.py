@@ -12,8 +12,10 @@ from bayesvar.engine.sweep import mean_path
 from bayesvar.errors import InputError
 from bayesvar.inference.calibration import estimate_power, reference_power
 from bayesvar.inference.draws import DailyDraws
+from bayesvar.inference.pooling import equal_draws, merged
 from bayesvar.inference.problem import Problem, Windows, robust_scale
 from bayesvar.inference.smc import Plan, Population, follow, unborn
+from bayesvar.inference.summary import RHAT_LIMIT, pool, spread
 
 POPULATIONS = 4
 # The uncalibrated posterior has narrow modes that a smaller population can miss.
@@ -24,6 +26,13 @@ CHUNK_DAYS = 128  # in one compiled call
 # the posterior that a fresh fit would use.
 RECALIBRATE_DAYS, RECALIBRATE_SHARE = 128, 0.15
 PILOT_DRAWS = 256
+# Rejuvenations after a merger, and days before the next one, which bound their cost.
+MERGE_ROUNDS, MERGE_REST_DAYS = 3, 5
+# A sharp posterior has settled when this many rejuvenations move no mean by this many standard
+# errors.
+RUNS_BETWEEN_LOOKS, DRIFT_ERRORS, MOST_SETTLING_ROUNDS = 3, 2.5, 12
+# A split is harmless if the Monte Carlo error that it caused is below this share of VaR.
+HARMLESS_ERROR = 0.01
 
 _mean_path = program(mean_path)
 
@@ -36,10 +45,12 @@ class Tracker:
     power: float
     scale: float
     calibrated_on: tuple[int, int]  # the window that `power` and `scale` were set for
+    first_rhat: np.ndarray | None = None  # of each parameter, before any merger
+    merged_at: int = -MERGE_REST_DAYS
+    mergers: int = 0
 
     def equal_draws(self) -> np.ndarray:
-        """Equally weighted draws as (parameter, population, draw); NaN for a dead population."""
-        return np.stack([_resampled(population) for population in self.populations], axis=1)
+        return equal_draws(self.populations)
 
 
 def begin(problem: Problem, window: Windows) -> tuple[Tracker, DailyDraws]:
@@ -53,12 +64,19 @@ def begin(problem: Problem, window: Windows) -> tuple[Tracker, DailyDraws]:
     sharp = model.score is None and not calibrated
     particles = settings.draws or (PARTICLES_UNCALIBRATED if sharp else PARTICLES_CALIBRATED)
     target = jax.tree.map(lambda x: x[0], problem.targets(window, power, scale))
-    seeds = np.random.SeedSequence(settings.seed).spawn(settings.chains or POPULATIONS)
-    populations = tuple(unborn(model, particles, seed, target) for seed in seeds)
+    numbers = range(settings.chains or POPULATIONS)
+    populations = tuple(unborn(model, particles, settings.seed, i, target) for i in numbers)
     tracker = Tracker(populations, power, scale, (start, stop))
     if calibrated:
         tracker = _recalibrated(problem, tracker, window)
-    return _run(problem, tracker, window, even=True)
+    tracker, draws = _run(problem, tracker, window, even=True)
+    if sharp:
+        tracker, draws = _settled(problem, tracker, window)
+    rhat = spread(tracker.equal_draws()).rhat
+    tracker = replace(tracker, first_rhat=rhat)
+    if rhat.max() <= RHAT_LIMIT and not _disagree(draws)[0]:
+        return tracker, draws
+    return _reconciled(problem, tracker, draws, window)
 
 
 def advance(
@@ -70,7 +88,20 @@ def advance(
             tracker = _recalibrated(problem, tracker, windows.take(slice(1)))
         due = np.searchsorted(windows.stops, recalibration_day(problem, *tracker.calibrated_on))
         count = min(int(due), CHUNK_DAYS)
+        before = tracker
         tracker, draws = _run(problem, tracker, windows.take(slice(count)))
+        rested = windows.stops[:count] >= tracker.merged_at + MERGE_REST_DAYS
+        split = np.flatnonzero(_disagree(draws) & rested)
+        if len(split):
+            # Go back to the first day of disagreement; the days before it stand as they were.
+            count = int(split[0]) + 1
+            tracker, draws = _run(problem, before, windows.take(slice(count)))
+            last = DailyDraws(*(x[:, -1:] for x in draws))
+            tracker, last = _reconciled(
+                problem, tracker, last, windows.take(slice(count - 1, count))
+            )
+            for whole, day in zip(draws, last, strict=True):
+                whole[:, -1:] = day
         yield tracker, draws
         windows = windows.take(slice(count, None))
 
@@ -129,13 +160,49 @@ def _recalibrated(problem: Problem, tracker: Tracker, window: Windows) -> Tracke
     return replace(tracker, power=estimate_power(problem.returns[start:stop], var, problem.alpha))
 
 
-def _resampled(population: Population) -> np.ndarray:
-    log_weights = population.log_weights.astype(float)
-    if not np.isfinite(log_weights).any():
-        return np.full_like(population.params, np.nan)
-    edges = np.cumsum(np.exp(log_weights - log_weights.max()))
-    positions = (np.arange(len(edges)) + 0.5) / len(edges) * edges[-1]
-    return np.asarray(population.params[:, np.searchsorted(edges, positions)])
+def _settled(problem: Problem, tracker: Tracker, window: Windows) -> tuple[Tracker, DailyDraws]:
+    """Rejuvenate until the means stop drifting.
+
+    Along a thin ridge all the populations can lag behind the posterior together, which R-hat
+    cannot see.
+    """
+    before = tracker.equal_draws()
+    for _ in range(MOST_SETTLING_ROUNDS):
+        for _ in range(RUNS_BETWEEN_LOOKS):
+            tracker, draws = _run(problem, tracker, window, even=True)
+        after = tracker.equal_draws()
+        shift = np.abs((after - before).mean(axis=(1, 2), dtype=float))
+        if not (shift > DRIFT_ERRORS * after.std(axis=(1, 2)) * (2 / after[0].size) ** 0.5).any():
+            return tracker, draws
+        before = after
+    return tracker, draws._replace(healthy=np.zeros_like(draws.healthy))
+
+
+def _disagree(draws: DailyDraws) -> np.ndarray:
+    """On which days the populations' forecasts differ, or one population has none."""
+    rhat = pool(draws.outputs[:, :, 0], draws.weights).rhat
+    dead = np.isnan(draws.weights[:, :, 0])
+    return np.asarray((rhat > RHAT_LIMIT) | (dead.any(axis=0) & ~dead.all(axis=0)))
+
+
+def _reconciled(
+    problem: Problem, tracker: Tracker, draws: DailyDraws, window: Windows
+) -> tuple[Tracker, DailyDraws]:
+    """Merge populations that have found different modes, since their plain mean would be wrong.
+
+    Agreement after that proves little, so the day stays flagged if the split mattered.
+    """
+    before = pool(draws.outputs[:, :, 0], draws.weights)
+    tracker = replace(
+        tracker,
+        populations=merged(tracker.populations),
+        merged_at=int(window.stops[0]),
+        mergers=tracker.mergers + 1,
+    )
+    for _ in range(MERGE_ROUNDS):
+        tracker, draws = _run(problem, tracker, window, even=True)
+    harmless = before.mcse <= HARMLESS_ERROR * np.abs(before.mean)
+    return tracker, draws._replace(healthy=draws.healthy & harmless)
 
 
 def _check_proper(problem: Problem, exponent: float) -> None:

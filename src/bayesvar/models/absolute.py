@@ -24,6 +24,10 @@ def _asymmetric(b: Coefficients, var: Array, day: Day) -> Array:
     return b.intercept + slope * jnp.abs(day.ret) + b.persistence * var
 
 
+def _shifted(b: Coefficients, var: Array, day: Day) -> Array:
+    return b.intercept + b.slope * jnp.abs(day.ret - b.shift) + b.persistence * var
+
+
 SAV = Model(
     name="sav",
     parameters=(INTERCEPT, PERSISTENCE, SLOPE),
@@ -47,4 +51,14 @@ AS = Model(
     title="Asymmetric slope",
     equation="intercept + persistence V + slope_up max(y, 0) + slope_down max(-y, 0)",
     source=SOURCE,
+)
+
+AAV = Model(
+    name="aav",
+    parameters=(INTERCEPT, PERSISTENCE, SLOPE, Parameter("shift", 0.0, 0.7, units=1)),
+    step=_shifted,
+    stable=forgets,
+    title="Asymmetric absolute value",
+    equation="intercept + persistence V + slope |y - shift|",
+    source="Engle and Manganelli (1999)",
 )

@@ -28,13 +28,25 @@ class Parameter(NamedTuple):
     mean: float
     sd: float
     units: int = 0
+    bounds: tuple[float, float] | None = None  # of a ratio; they hold under every prior
+    whole: bool = False  # the recursion rounds it to a whole number
+    regressor: int | None = None  # the column of exog whose unit it is divided by
+    law: Any = None  # the user's own prior, in place of the normal one
+
+
+class Context(NamedTuple):
+    """What a recursion may know of its first training days, in the units it is run in."""
+
+    alpha: float
+    percent: float  # the size of a return of 1%, going by the nearest power of ten
+    quartiles: tuple[float, float]
 
 
 class Day(NamedTuple):
     """What is known at the close of a day, and so may enter the next day's VaR."""
 
     ret: Array
-    exog: Array
+    exog: Array  # or the tuple of the model's `inputs`
 
 
 def check_loss(ret: Array, var: Array, alpha: Array) -> Array:
@@ -48,6 +60,11 @@ def empirical_var(returns: np.ndarray, alpha: float) -> float:
     head = returns[:300]
     rank = max(int(len(head) * alpha + 0.5 + 1e-9), 1) - 1  # halves round up
     return -float(np.partition(head, rank)[rank])
+
+
+def lagged(values: np.ndarray, lag: int) -> np.ndarray:
+    """The values of `lag` days before, and zero before the first day."""
+    return np.concatenate([np.zeros(lag), values])[: len(values)]
 
 
 def _same(_: Coefficients, value: State) -> State:
@@ -68,12 +85,21 @@ class Model:
         start: (coefficients, that number) -> the first day's state.
         var: (coefficients, a day's state) -> that day's VaR, as a positive loss. A model of the
             whole distribution gives its volatility instead.
-        stable: (coefficients) -> whether the recursion forgets its start. The weak prior
-            gives no weight to coefficients that do not.
+        stable: (coefficients) -> whether the recursion forgets its start. No prior
+            gives weight to coefficients that do not.
         score: (coefficients, a day's state, that day) -> minus the day's log density. Without
             it the model is fitted by check loss, under the Skewed-Laplace likelihood.
         report: (coefficients, a day's state) -> the arrays that a forecast needs, if `var`
             alone is not enough.
+        inputs: (returns, exogenous values as (day, column), context) -> the columns that `step`
+            finds in `day.exog`, in NumPy. A day's row may not depend on later days.
+        total: (the last state, the summed loss, the days) -> the loss to minimise, if it is not
+            that sum.
+        regions: (context) -> (region, 2, parameter) lower and upper bounds of boxes that an
+            optimiser must search one by one.
+        smooth: whether the loss has a useful gradient.
+        degree: 1 if the state is VaR, and 2 if it is squared VaR.
+        exog_columns: how many exogenous series it takes.
         check: (training returns, their exogenous values) -> None, raising `InputError` for
             data that cannot identify the coefficients.
     """
@@ -88,10 +114,22 @@ class Model:
     score: Callable[[Coefficients, State, Day], Array] | None = None
     report: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
     check: Callable[[np.ndarray, np.ndarray], None] | None = None
-    needs_exog: bool = False
+    inputs: Callable[[np.ndarray, np.ndarray, Context], list[Any]] | None = None
+    total: Callable[[State, Array, Array], Array] | None = None
+    regions: Callable[[Context], np.ndarray] | None = None
+    smooth: bool = True
+    degree: int = 1
+    exog_columns: int = 0
     title: str = ""
     equation: str = ""
     source: str = ""
+
+    def columns(self, returns: np.ndarray, exog: np.ndarray, context: Context) -> np.ndarray:
+        """What `day.exog` holds, as (day,) or (day, column)."""
+        if self.inputs is None:
+            return exog
+        columns = self.inputs(returns, exog.reshape(len(returns), -1), context)
+        return np.column_stack([np.broadcast_to(column, len(returns)) for column in columns])
 
     def day_loss(self, b: Coefficients, state: State, day: Day, alpha: Array) -> Array:
         if self.score is None:

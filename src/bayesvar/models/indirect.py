@@ -34,6 +34,7 @@ IG = Model(
     start=square,
     var=root,
     stable=forgets,
+    degree=2,
     title="Indirect GARCH",
     equation="sqrt(intercept + persistence V^2 + slope y^2)",
     source=SOURCE,

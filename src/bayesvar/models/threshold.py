@@ -11,14 +11,14 @@ import numpy as np
 
 from bayesvar.errors import InputError
 from bayesvar.models.absolute import SAV
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import Array, Coefficients, Context, Day, Model, Parameter
 from bayesvar.models.indirect import IG
 
 SOURCE = "Gerlach, Chen and Chan (2011)"
 FEWEST_REGIME_DAYS = 10
 
 
-def _in_two_regimes(model: Model) -> tuple[Parameter, ...]:
+def in_two_regimes(model: Model) -> tuple[Parameter, ...]:
     return tuple(
         parameter._replace(name=f"{parameter.name}_{regime}")
         for regime in ("down", "up")
@@ -26,9 +26,9 @@ def _in_two_regimes(model: Model) -> tuple[Parameter, ...]:
     )
 
 
-def _switch(b: Coefficients, state: Array, news: Array, switch: Array) -> Array:
+def switch(b: Coefficients, state: Array, news: Array, level: Array) -> Array:
     return jnp.where(
-        switch <= 0,
+        level <= 0,
         b.intercept_down + b.slope_down * news + b.persistence_down * state,
         b.intercept_up + b.slope_up * news + b.persistence_up * state,
     )
@@ -39,20 +39,53 @@ def _forgets(b: Coefficients) -> Array:
     return jnp.abs(b.persistence_down * b.persistence_up) < 1
 
 
+THRESHOLD = Parameter("threshold", 0.0, 0.5, units=1)
+# The loss jumps as the threshold passes a return, so its range is searched in this many slices.
+SLICES = 8
+
+
+def between_quartiles(b: Coefficients, state: Array, low: Array, high: Array) -> Array:
+    """Reject a threshold that leaves a regime less than a quarter of the training days."""
+    return jnp.where((low <= b.threshold) & (b.threshold <= high), state, jnp.nan)
+
+
+def threshold_slices(context: Context, size: int) -> np.ndarray:
+    """Regions for `size` parameters, of which the seventh is the threshold."""
+    edges = np.linspace(*context.quartiles, SLICES + 1)
+    regions = np.full((SLICES, 2, size), np.inf) * [[-1], [1]]
+    regions[:, 0, 6], regions[:, 1, 6] = edges[:-1], edges[1:]
+    return regions
+
+
+def with_estimated_threshold(model: Model) -> Model:
+    def step(b: Coefficients, state: Array, day: Day) -> Array:
+        state = switch(b, state, jnp.abs(day.ret) ** model.degree, day.ret - b.threshold)
+        return between_quartiles(b, state, *day.exog)
+
+    return replace(
+        model,
+        parameters=(*model.parameters, THRESHOLD),
+        step=step,
+        inputs=lambda returns, exog, context: list(context.quartiles),
+        regions=lambda context: threshold_slices(context, len(model.parameters) + 1),
+        equation=model.equation.replace("y <= 0", "y <= threshold"),
+    )
+
+
 def _own_return(b: Coefficients, var: Array, day: Day) -> Array:
-    return _switch(b, var, jnp.abs(day.ret), day.ret)
+    return switch(b, var, jnp.abs(day.ret), day.ret)
 
 
 def _exogenous(b: Coefficients, var: Array, day: Day) -> Array:
-    return _switch(b, var, jnp.abs(day.ret), day.exog)
+    return switch(b, var, jnp.abs(day.ret), day.exog)
 
 
 def _squared(b: Coefficients, squared: Array, day: Day) -> Array:
-    return _switch(b, squared, day.ret**2, day.ret)
+    return switch(b, squared, day.ret**2, day.ret)
 
 
 def _check_both_regimes(_: np.ndarray, exog: np.ndarray) -> None:
-    down = int(np.sum(exog <= 0))
+    down = int(np.sum(exog.reshape(len(exog), -1)[:, 0] <= 0))
     if min(down, len(exog) - down) < max(FEWEST_REGIME_DAYS, 0.02 * len(exog)):
         raise InputError(
             f"The regime follows the sign of exog, which is at most zero on {down} of "
@@ -63,7 +96,7 @@ def _check_both_regimes(_: np.ndarray, exog: np.ndarray) -> None:
 
 TCAV = Model(
     name="tcav",
-    parameters=_in_two_regimes(SAV),
+    parameters=in_two_regimes(SAV),
     step=_own_return,
     stable=_forgets,
     title="Threshold CAViaR",
@@ -76,7 +109,7 @@ TCAVX = replace(
     name="tcavx",
     step=_exogenous,
     check=_check_both_regimes,
-    needs_exog=True,
+    exog_columns=1,
     title="Threshold CAViaR, exogenous switch",
     equation="sav, with the _down coefficients if exog <= 0 and the _up ones otherwise",
 )
@@ -84,7 +117,7 @@ TCAVX = replace(
 TIG = replace(
     IG,
     name="tig",
-    parameters=_in_two_regimes(IG),
+    parameters=in_two_regimes(IG),
     step=_squared,
     stable=_forgets,
     title="Threshold indirect GARCH",

@@ -1,0 +1,61 @@
+"""CAViaR recursions as forecasters. A builder's keyword arguments are its model's options."""
+
+from collections.abc import Callable
+
+from bayesvar.errors import InputError
+from bayesvar.forecasters.base import Forecaster
+from bayesvar.forecasters.caviar.filtered import filtered
+from bayesvar.forecasters.caviar.forecaster import Caviar
+from bayesvar.models import absolute, adaptive, direct, indirect, terms, threshold
+from bayesvar.models.base import Model
+
+__all__ = ["BUILDERS", "Caviar"]
+
+
+def _with_lags(model: Model) -> Callable[..., Forecaster]:
+    def build(var_lags: int = 1, return_lags: int = 1, regressors: int = 0) -> Forecaster:
+        wider = terms.with_regressors(terms.with_return_lags(model, return_lags), regressors)
+        return Caviar.of(terms.with_var_lags(wider, var_lags))
+
+    return build
+
+
+def _with_threshold(model: Model) -> Callable[..., Forecaster]:
+    def build(estimate_threshold: bool = False, regressors: int = 0) -> Forecaster:
+        if not isinstance(estimate_threshold, bool):
+            raise InputError(
+                f"estimate_threshold must be True or False; got {estimate_threshold!r}."
+            )
+        chosen = threshold.with_estimated_threshold(model) if estimate_threshold else model
+        return Caviar.of(terms.with_regressors(chosen, regressors))
+
+    return build
+
+
+def _with_regressors(model: Model) -> Callable[..., Forecaster]:
+    return lambda regressors=0: Caviar.of(terms.with_regressors(model, regressors))
+
+
+def _threshold_garch(
+    normalised: bool = True, ar: int = 0, fit_alpha: float | None = None
+) -> Forecaster:
+    return filtered(Caviar.of(direct.threshold_garch(normalised), "pinball"), ar, fit_alpha)
+
+
+def _mixture_garch(ar: int = 0, fit_alpha: float | None = None) -> Forecaster:
+    return filtered(Caviar.of(direct.MIXTURE_GARCH, "two-stage"), ar, fit_alpha)
+
+
+BUILDERS: dict[str, Callable[..., Forecaster]] = {
+    "sav": _with_lags(absolute.SAV),
+    "as": _with_lags(absolute.AS),
+    "ig": _with_lags(indirect.IG),
+    "aav": _with_regressors(absolute.AAV),
+    "adaptive": lambda hard=False: Caviar.of(adaptive.adaptive(hard)),
+    "psa": lambda: Caviar.of(adaptive.PSA),
+    "tcav": _with_threshold(threshold.TCAV),
+    "tcavx": _with_regressors(threshold.TCAVX),
+    "tig": _with_threshold(threshold.TIG),
+    "threshold-garch": _threshold_garch,
+    "mixture-garch": _mixture_garch,
+}

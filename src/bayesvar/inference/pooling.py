@@ -1,0 +1,68 @@
+"""Host-side work on whole populations: even draws from one, and a merger of several."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from bayesvar.inference.smc import Population
+
+
+def equal_draws(populations: Sequence[Population]) -> np.ndarray:
+    """Equally weighted draws as (parameter, population, draw); NaN for a dead population."""
+    return np.stack(
+        [
+            p.params[:, _resample(p.log_weights)] if _alive(p) else np.full_like(p.params, np.nan)
+            for p in populations
+        ],
+        axis=1,
+    )
+
+
+def merged(populations: Sequence[Population]) -> tuple[Population, ...]:
+    """Give every population particles from all, in proportion to the mass that each has found.
+
+    That mass is estimated as for a normal law, from the mean log density and the volume.
+    Metropolis moves must follow, to put right what the estimate gets wrong.
+    """
+    alive = [p for p in populations if _alive(p)]
+    if not alive:
+        return tuple(populations)
+    even = [_take(p, _resample(p.log_weights)) for p in alive]
+    masses = np.array(
+        [
+            evaluation.log_density.mean(dtype=float)
+            + np.linalg.slogdet(np.atleast_2d(np.cov(params)) + 1e-14 * np.eye(len(params)))[1] / 2
+            for params, evaluation in even
+        ]
+    )
+    size = len(alive[0].log_weights)
+    everyone = jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *even)
+    chosen = _resample(np.repeat(masses, size), size * len(populations))
+
+    def share(number: int, population: Population) -> Population:
+        own = chosen[number :: len(populations)]
+        params, evaluation = jax.tree.map(lambda x: np.ascontiguousarray(x[..., own]), everyone)
+        return population._replace(
+            params=params,
+            evaluation=evaluation,
+            log_weights=np.zeros(size, np.float32),
+            healthy=np.True_,
+        )
+
+    return tuple(share(*numbered) for numbered in enumerate(populations))
+
+
+def _alive(population: Population) -> bool:
+    return bool(np.isfinite(population.log_weights).any())
+
+
+def _take(population: Population, index: np.ndarray) -> tuple:
+    return tuple(jax.tree.map(lambda x: x[..., index], (population.params, population.evaluation)))
+
+
+def _resample(log_weights: np.ndarray, count: int | None = None) -> np.ndarray:
+    """Systematic resampling at midpoints, which leaves an even population as it is."""
+    count = count or len(log_weights)
+    edges = np.cumsum(np.exp(log_weights.astype(float) - log_weights.max()))
+    return np.searchsorted(edges, (np.arange(count) + 0.5) / count * edges[-1])

@@ -1,0 +1,172 @@
+"""The compiled search for the lowest check loss: screen, descend, evolve and polish."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from bayesvar.engine.runtime import program
+from bayesvar.inference.priors import draw_prior, log_laws, supported
+from bayesvar.inference.randomness import Stream
+from bayesvar.inference.target import Target, evaluate_each, select
+from bayesvar.models.base import Array, Coefficients, Day, Model, State
+
+SCREENED, MEMBERS, DESCENDED = 5120, 128, 16
+# Adam's steps. Its rate, in standard deviations of the screened members, and the half-width
+# over which the loss's kink is rounded, both fall geometrically between these values.
+DESCENT_STEPS, RATES, WIDTHS = 24, (0.3, 0.01), (0.5, 0.01)
+# Engle and Manganelli's (1999) differential evolution.
+GENERATIONS, CROSSOVER, MUTATION = 200, 0.5, 0.8
+# The polish ends when this many generations have lowered the log loss by less than this.
+PATIENCE, PROGRESS, MOST_GENERATIONS = 30, 2e-6, 3000
+
+
+class Region(NamedTuple):
+    """Where to look: `anchor + projection (params - anchor)`, clipped to `low` and `high`.
+
+    The starts are draws from the prior, pulled toward `centre` until they are `reach` as far.
+    """
+
+    low: Array
+    high: Array
+    anchor: Array
+    projection: Array
+    centre: Array
+    reach: Array
+
+    def nearest(self, params: Array) -> Array:
+        offset = params - self.anchor[:, None]
+        moved = sum(self.projection[:, j, None] * offset[j][None] for j in range(len(params)))
+        return jnp.clip(self.anchor[:, None] + moved, self.low[:, None], self.high[:, None])
+
+
+class Found(NamedTuple):
+    params: Array
+    value: Array  # the log of the loss, less the user's log prior in the same terms
+    generations: Array
+
+
+Objective = Callable[..., Array]
+
+
+@program
+def search(
+    static: tuple[Model, bool],
+    stream: Stream,
+    days: Day,
+    targets: Target,
+    regions: Region,
+    span: Any,
+) -> Found:
+    """Search each of a stack of targets in its region, by gradients or else by evolution."""
+    model, by_gradient = static
+
+    def one(target: Target, region: Region) -> Found:
+        def objective(params: Array, width: Array | None = None) -> Array:
+            rounded = None if width is None else partial(_rounded_loss, model, width, 0.5 / width)
+            loss = evaluate_each(model, params, days, target, span, rounded).loss
+            n = target.stop - target.start
+            value = jnp.log(loss / (n * target.alpha))
+            value -= log_laws(model, params, target.unit) / (target.power * n)
+            return jnp.where(supported(model, params), value, jnp.inf)
+
+        later, starts = draw_prior(model, stream, SCREENED, target.scale, target.unit)
+        starts = region.centre[:, None] + region.reach * (starts - region.centre[:, None])
+        starts = region.nearest(starts.at[:, 0].set(region.centre))
+        values, best = lax.top_k(-objective(starts), MEMBERS)
+        members = starts[:, jnp.where(values > -jnp.inf, best, best[0])]
+        if by_gradient:
+            members = members.at[:, :DESCENDED].set(_descend(objective, region, members))
+        return _evolve(objective, region, later, members, 0 if by_gradient else GENERATIONS)
+
+    found: Found = jax.vmap(one)(targets, regions)
+    return found
+
+
+def _rounded_loss(
+    model: Model, width: Array, slope: Array, b: Coefficients, state: State, day: Day, alpha: Array
+) -> Array:
+    """The check loss with a parabola in place of its kink. `slope` is 1 / (2 `width`): a division
+    in the loop would split it into many kernels."""
+    excess = day.ret + model.var(b, state)
+    inner = lax.stop_gradient(jnp.clip(width - excess, 0, 2 * width))
+    # The form is stationary in `inner`, so holding that fixed leaves the gradient exact.
+    return alpha * excess + inner * (width - excess - 0.5 * inner) * slope
+
+
+def _descend(objective: Objective, region: Region, members: Array) -> Array:
+    """Adam from the best members, on a loss that grows sharper."""
+    import optax
+
+    size = len(members)
+    covariance = jnp.cov(members).reshape(size, size)
+    root = jnp.linalg.cholesky(
+        covariance + (1e-4 * jnp.diag(covariance) + 1e-12)[None] * jnp.eye(size)
+    )
+    adam = optax.adam(optax.exponential_decay(RATES[0], DESCENT_STEPS, RATES[1] / RATES[0]), b1=0.8)
+
+    def step(carry: tuple[Array, Array, Any], width: Array) -> tuple[Any, None]:
+        trial, kept, state = carry
+
+        # Every member and direction side by side, which is quicker than a second axis.
+        tangents = jnp.repeat(root, DESCENDED, axis=1)
+        both = jax.jvp(lambda b: objective(b, width), (jnp.tile(trial, size),), (tangents,))
+        value, slopes = both[0][:DESCENDED], both[1].reshape(size, DESCENDED)
+        # A step out of bounds is taken back, and its gradient of NaN goes no further.
+        valid = jnp.isfinite(value) & jnp.isfinite(slopes).all(axis=0)
+        kept, slopes = select(valid, (trial, slopes), (kept, jnp.zeros_like(slopes)))
+        change, state = adam.update(slopes, state)
+        return (region.nearest(kept + root @ change), kept, state), None
+
+    best = members[:, :DESCENDED]
+    widths = jnp.geomspace(*WIDTHS, DESCENT_STEPS, dtype=members.dtype)
+    return lax.scan(step, (best, best, adam.init(best)), widths)[0][1]
+
+
+def _evolve(
+    objective: Objective, region: Region, stream: Stream, members: Array, published: int
+) -> Found:
+    """Differential evolution on the exact loss: `published` generations by the paper's rule, then
+    a greedier polish. That crosses no coordinates, so it follows a narrow valley at any angle."""
+    size = len(members)
+
+    class Loop(NamedTuple):
+        stream: Stream
+        members: Array
+        values: Array
+        generation: Array
+        record: Array
+        record_set: Array
+
+    def generation(loop: Loop) -> Loop:
+        stream, uniforms = loop.stream.uniforms(size + 6, MEMBERS)
+        base, rival, third, one, other = (uniforms[:5] * MEMBERS).astype(jnp.int32)
+        polishing = loop.generation >= published
+        for challenger in (rival, third):
+            base = jnp.where(
+                polishing & (loop.values[challenger] < loop.values[base]), challenger, base
+            )
+        stride = jnp.where(polishing, 0.2 + 0.7 * uniforms[5:6], MUTATION)
+        mutant = loop.members[:, base] + stride * (loop.members[:, one] - loop.members[:, other])
+        trial = region.nearest(
+            jnp.where(polishing | (uniforms[6:] < CROSSOVER), mutant, loop.members)
+        )
+        value = objective(trial)
+        members, values = select(value <= loop.values, (trial, value), (loop.members, loop.values))
+        # The members' mean counts, since the best can stand still while the rest close in.
+        standing = (values.min() + jnp.minimum(values, values.min() + 0.01).mean()) / 2
+        better = (standing < loop.record - PROGRESS) | ~polishing
+        record = select(better, (standing, loop.generation), (loop.record, loop.record_set))
+        return Loop(stream, members, values, loop.generation + 1, *record)
+
+    def unfinished(loop: Loop) -> Array:
+        return loop.generation < jnp.minimum(loop.record_set + PATIENCE, MOST_GENERATIONS)
+
+    values, zero = objective(members), jnp.int32(0)
+    first = Loop(stream, members, values, zero, jnp.full_like(values[0], jnp.inf), zero)
+    last = lax.while_loop(unfinished, generation, first)
+    best = last.values.argmin()
+    return Found(last.members[:, best], last.values[best], last.generation)

@@ -1,0 +1,98 @@
+"""Methods that estimate each window afresh. Many windows share one compiled batch."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayesvar.engine.runtime import cores, in_parallel, program
+from bayesvar.inference.draws import DailyDraws, Draws
+from bayesvar.inference.problem import Problem, Windows
+from bayesvar.inference.target import Target, evaluate
+from bayesvar.models.base import Array, Day, Model
+
+
+class Solutions(NamedTuple):
+    """A batch of fits; every array has the windows on its first axis."""
+
+    params: np.ndarray  # (window, parameter, chain, draw)
+    healthy: np.ndarray
+    figures: dict[str, Any]
+
+
+class Windowed(ABC):
+    """A `Method`, given a way to solve a batch of windows."""
+
+    @abstractmethod
+    def batch_size(self, problem: Problem) -> int: ...
+
+    @abstractmethod
+    def solve(self, problem: Problem, windows: Windows) -> Solutions:
+        """Fit each window. What a window gets may not depend on a later one."""
+
+    @abstractmethod
+    def diagnose(self, problem: Problem, solutions: Solutions) -> tuple[dict[str, Any], list[str]]:
+        """The diagnostics of a single fit, and the reasons not to trust it."""
+
+    def fit(self, problem: Problem) -> Draws:
+        window = Windows.expanding(len(problem.returns), len(problem.returns))
+        solutions = self.solve(problem, window)
+        diagnostics, problems = self.diagnose(problem, solutions)
+        tomorrow = _forecasts(problem, solutions.params[0], window, not problems)
+        return Draws(solutions.params[0], tomorrow, diagnostics, problems)
+
+    def update(self, problem: Problem, earlier: Problem, draws: Draws) -> Draws:
+        return self.fit(problem)
+
+    def roll(self, problem: Problem, windows: Windows) -> Iterator[DailyDraws]:
+        firsts = np.unique(windows.stops, return_index=True)[1]
+        edges = np.append(firsts, len(windows.dates))
+        # A few windows get a smaller batch, from a short list of sizes so that little compiles.
+        size = min(self.batch_size(problem), 4 ** int(np.ceil(np.log2(len(firsts)) / 2)))
+
+        def one_batch(begin: int) -> list[DailyDraws]:
+            numbers = np.minimum(np.arange(begin, begin + size), len(firsts) - 1)
+            solutions = self.solve(problem, windows.take(firsts[numbers]))
+            return [
+                _forecasts(problem, params, windows.take(slice(*edges[k : k + 2])), healthy)
+                for k, params, healthy in zip(np.unique(numbers), *solutions[:2], strict=False)
+            ]
+
+        begins = range(0, len(firsts), size)
+        for at in range(0, len(begins), cores()):
+            for batch in in_parallel(one_batch, begins[at : at + cores()]):
+                yield from batch
+
+
+def span_of(windows: Windows) -> tuple[Array, Array] | None:
+    """The days that a batch of windows covers, or None for a single window."""
+    if len(windows.dates) == 1:
+        return None
+    return np.int32(windows.starts.min()), np.int32(windows.stops.max())
+
+
+@program
+def _outputs(model: Model, params: Array, days: Day, target: Target) -> tuple[Array, Array]:
+    result = evaluate(model, params, days, target)
+    return model.outputs(model.named(params), result.state), result.loss < np.inf
+
+
+def _forecasts(problem: Problem, params: np.ndarray, windows: Windows, healthy: bool) -> DailyDraws:
+    """Forecast dates that share one fit. A draw whose path fails by then gets no weight."""
+    size, chains, draws = params.shape
+    flat = np.ascontiguousarray(params.reshape(size, -1))
+    days = problem.days_in(params.dtype)
+    target = jax.tree.map(
+        lambda x: x[0], problem.targets(windows.take(slice(1)), 1, 1, params.dtype)
+    )
+    results = [
+        _outputs(problem.model, flat, days, target._replace(stop=np.int32(date)))
+        for date in windows.dates
+    ]
+    outputs = np.array([result[0] for result in results]).reshape(len(results), -1, chains, draws)
+    valid = np.array([result[1] for result in results]).reshape(-1, chains, draws).swapaxes(0, 1)
+    with np.errstate(invalid="ignore"):
+        weights = valid / valid.sum(axis=2, keepdims=True)
+    return DailyDraws(outputs.transpose(2, 0, 1, 3), weights, np.full(valid.shape[:2], healthy))
