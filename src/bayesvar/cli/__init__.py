@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from cyclopts import App, CycloptsError
@@ -26,7 +26,8 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-for order, command in enumerate((forecast, fit, backtest, evaluate, inspect, models)):
+_COMMANDS: list[Callable[..., Any]] = [forecast, fit, backtest, evaluate, inspect, models]
+for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 
 

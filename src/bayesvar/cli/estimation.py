@@ -1,7 +1,7 @@
 """The flags that `forecast`, `fit` and `backtest` share."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 

@@ -1,6 +1,6 @@
 """`bayesvar fit`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from bayesvar.cli.estimation import SOME_FAILED, Estimation, Format
 from bayesvar.cli.sources import SOURCE, Reading, load_markets
@@ -50,7 +50,11 @@ def fit(
     with progress_bar("Fitting", None):
         fitted = fitting.fit(returns, model, alpha, **arguments)
     summary = fitted.summary(level).reset_index()
-    health = {"loss": fitted.loss, "converged": fitted.converged, **fitted.diagnostics}
+    health: dict[str, Any] = {
+        "loss": fitted.loss,
+        "converged": fitted.converged,
+        **fitted.diagnostics,
+    }
     del health["problems"]
     if format == "table":
         print(
@@ -59,12 +63,17 @@ def fit(
         )
         if len(summary):
             tails = {"low": f"{50 - 50 * level:g}%", "high": f"{50 + 50 * level:g}%"}
-            show_table(summary, {column: tails.get(column, column) for column in summary})
+            show_table(summary, {column: tails.get(column, column) for column in summary.columns})
             print()
         for figure, value in health.items():
             print(f"{figure:<16} {number(value) if isinstance(value, float) else value}")
     else:
-        about = {"series": name, "model": fitted.model, "alpha": alpha, "method": fitted.method}
+        about: dict[str, Any] = {
+            "series": name,
+            "model": fitted.model,
+            "alpha": alpha,
+            "method": fitted.method,
+        }
         rows = summary if len(summary) else summary.reindex([0])
         write_records(rows.assign(**about, **health)[[*about, *summary, *health]], format)
     return 0 if fitted.converged else SOME_FAILED

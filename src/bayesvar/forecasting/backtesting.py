@@ -17,6 +17,7 @@ from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting import inputs
 from bayesvar.forecasting.inputs import FEWEST_DAYS, Position, check_count
 from bayesvar.forecasting.progress import ignore, progress_bar
+from bayesvar.forecasting.result import Fit
 from bayesvar.forecasting.run import KEYS, Backtest
 
 
@@ -129,7 +130,19 @@ def backtest(
     _warn_of_flags(table)
     methods = {f.name: own.method for f, own in zip(forecasters, each_settings, strict=True)}
     used = vars(settings) | schedule | {"method": methods, "position": side, "level": level}
-    return Backtest(table, used, errors)
+    return Backtest(table, used, errors, partial(_last_fit, jobs, positions))
+
+
+def _last_fit(
+    jobs: dict[tuple[Any, str], Job], positions: dict[Any, Position], key: tuple[Any, str, float]
+) -> Fit:
+    """A fresh fit to the last training window of one series, model and level."""
+    series, model, alpha = key
+    job, position = jobs[series, model], positions[series]
+    start, stop = job.windows.starts[-1], job.windows.stops[-1]
+    estimate = job.forecaster.fit(job.sample.between(start, stop), alpha, job.settings)
+    training = Position(position.returns.iloc[start:stop], position.side)
+    return Fit(job.forecaster, estimate, training, alpha)
 
 
 def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any) -> Windows:

@@ -46,7 +46,7 @@ def lagrange_multiplier(estimate: Estimate, restrictions: Any, seed: int) -> pd.
     point = point_of(estimate)
     matrix, values = read_restrictions(restrictions, estimate.names)
     restricted = point.restricted(matrix, values, check_count("seed", seed, 0))
-    testable = restricted.gradient.any(axis=0)[matrix.any(axis=0)].all()
+    testable = restricted.gradient[:, matrix.any(axis=0)].any(axis=0).all()
     return _chi_squared(
         "lm", restricted.score_statistic(matrix) if testable else np.nan, len(values)
     )

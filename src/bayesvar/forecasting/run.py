@@ -1,11 +1,13 @@
 """`Backtest`: the forecasts of a run, and their scores."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from bayesvar.evaluation import score
+from bayesvar.forecasting.result import Fit
 
 KEYS = ["series", "model", "alpha"]
 
@@ -20,9 +22,14 @@ class Backtest:
     """
 
     def __init__(
-        self, forecasts: pd.DataFrame, settings: dict[str, Any], errors: dict[str, str]
+        self,
+        forecasts: pd.DataFrame,
+        settings: dict[str, Any],
+        errors: dict[str, str],
+        last_fit: Callable[[tuple[Any, str, float]], Fit],
     ) -> None:
         self.forecasts, self.settings, self.errors = forecasts, settings, errors
+        self._last_fit = last_fit
 
     @cached_property
     def scores(self) -> pd.DataFrame:

@@ -18,7 +18,7 @@ BISECTIONS = 50
 
 @dataclass(frozen=True)
 class Errors:
-    """Errors of variance 1: Student-t with `df` degrees of freedom, or normal if that is infinite."""
+    """Errors of variance 1: Student-t, or normal if the degrees of freedom are infinite."""
 
     df: float
 

@@ -55,7 +55,9 @@ def _kernel(trace: np.ndarray, together: int) -> Start:
     there, so by default a window's chains pool theirs.
     """
     size = trace.shape[1]
-    groups = trace.T.reshape(-1, together, size, len(trace)).swapaxes(1, 2).astype(float)
+    groups: np.ndarray = (
+        trace.T.reshape(-1, together, size, len(trace)).swapaxes(1, 2).astype(float)
+    )
     groups = groups.reshape(len(groups), size, -1)
     means = groups.mean(axis=2).T
     roots = np.stack([covariance_root(group) for group in groups], axis=-1)
@@ -135,7 +137,7 @@ def _jump(
     def block(carry: tuple[Stream, Any], _: None) -> tuple[Any, Any]:
         stream, noise, log_uniforms = _student_noise(carry[0], steps, size, lanes)
         proposals = kernel.params[:, None] + _shaped(kernel.root, noise)
-        weights = importance(proposals.reshape(size, -1), sum(noise**2).ravel(), wide)
+        weights = importance(proposals.reshape(size, -1), (noise**2).sum(axis=0).ravel(), wide)
         given = (proposals.swapaxes(0, 1), weights.reshape(steps, lanes), log_uniforms)
         current, (trace, accepted) = lax.scan(step, carry[1], given)
         return (stream, current), (trace[-1:] if span else trace, accepted.mean(axis=0))

@@ -117,18 +117,18 @@ def _differentiable(model: Model) -> Callable[..., Array]:
 
     @custom_vmap
     def with_gradient(params: Array, target: Target, days: Day, span: Any) -> tuple[Array, Array]:
-        one = jax.tree.map(lambda x: x[None], (params, target))
-        value, gradient = side_by_side(*one, days, span)
+        params, target = jax.tree.map(lambda x: x[None], (params, target))
+        value, gradient = side_by_side(params, target, days, span)
         return value[0], gradient[0]
 
     @with_gradient.def_vmap
     def _(chains: int, batched: Any, params: Array, target: Target, days: Day, span: Any) -> Any:
-        every = jax.tree.map(
+        params, target = jax.tree.map(
             lambda x, has_axis: x if has_axis else jnp.broadcast_to(x, (chains, *x.shape)),
             (params, target),
             tuple(batched[:2]),
         )
-        return side_by_side(*every, days, span), (True, True)
+        return side_by_side(params, target, days, span), (True, True)
 
     @jax.custom_vjp
     def density(params: Array, target: Target, days: Day, span: Any) -> Array:

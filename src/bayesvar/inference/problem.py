@@ -148,8 +148,8 @@ class Problem:
         """The mean size of each regressor; 1 for a series that is no regressor."""
         exog = (self.training or self.sample).exog
         sizes = np.abs(exog.reshape(len(exog), -1)).mean(axis=0)
-        used = np.isin(np.arange(len(sizes)), [p.regressor for p in self.recursion.parameters])
-        return np.where(used, sizes, 1)
+        used = {p.regressor for p in self.recursion.parameters}
+        return np.array([size if column in used else 1 for column, size in enumerate(sizes)])
 
     @cached_property
     def _per_exog(self) -> np.ndarray:

@@ -42,7 +42,7 @@ def interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarra
     populations, rows, draws = values.shape
     # A float32 value in the high half of a float64 sorts as the value does, and carries the
     # weight in the low half along. That is six times faster than an argsort.
-    pairs = np.empty((rows, populations, draws, 2), "<f4")
+    pairs: np.ndarray = np.empty((rows, populations, draws, 2), "<f4")
     pairs[..., 0] = weights.swapaxes(0, 1)
     pairs[..., 1] = np.where(weights > 0, values, 0).swapaxes(0, 1)
     pairs = pairs.reshape(rows, -1, 2)
