@@ -12,6 +12,7 @@ from arch import arch_model
 
 import bayesvar as bv
 from bayesvar.engine.runtime import cores
+from bayesvar.errors import FewHitsWarning
 from experiments.baselines import seconds
 from experiments.markets import parser, with_test_days
 
@@ -74,6 +75,7 @@ def main() -> None:
         loop = daily_refits(returns)
     other = "nasdaq_composite" if options.market == "sp500" else "sp500"
     exog = bv.read_returns(options.data / "indices" / f"{other}.csv")
+    warnings.filterwarnings("ignore", "hs-25", FewHitsWarning)  # the paper asks it for 99% VaR
     twelve_methods(returns, exog, loop)
 
 
