@@ -1,7 +1,9 @@
 """`Backtest`: the forecasts of a run, and their scores."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -27,9 +29,11 @@ class Backtest:
         settings: dict[str, Any],
         errors: dict[str, str],
         last_fit: Callable[[tuple[Any, str, float]], Fit],
+        returns: Mapping[Any, pd.Series] | None = None,
     ) -> None:
         self.forecasts, self.settings, self.errors = forecasts, settings, errors
         self._last_fit = last_fit
+        self._returns = returns or {}  # by series, training days included
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -45,6 +49,20 @@ class Backtest:
             row |= score(sign * returns, var, row["alpha"], es, self.settings["seed"])
             rows.append(row | {"flagged": int((days["status"] != "ok").sum())})
         return pd.DataFrame(rows)
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write the verdict, league table, plots and settings as one HTML page; return its path.
+
+        The page works offline. For news impact and sampler health, a few models are fitted again.
+        """
+        from bayesvar.report.page import write_page
+
+        return write_page(self, path)
+
+    def _repr_html_(self) -> str:
+        from bayesvar.report.notebook import backtest_html
+
+        return backtest_html(self)
 
     def __repr__(self) -> str:
         columns = [*KEYS, "days", "hits", "ratio", "loss", "uc_p", "cc_p", "dq_p", "flagged"]

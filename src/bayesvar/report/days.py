@@ -1,0 +1,47 @@
+"""Picking a backtest's days apart, for tables and plots."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.errors import InputError
+from bayesvar.evaluation.basel import YEAR, zone
+
+
+def choose(forecasts: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+    """The rows with these values. None will do for a column that has only one."""
+    for column, value in wanted.items():
+        codes, values = forecasts[column].factorize()
+        present = list(values)
+        if value is None and len(present) == 1:
+            continue
+        if value not in present:
+            cause = f"Say which {column}" if value is None else f"There is no {column} {value!r}"
+            raise InputError(f"{cause}: pass {column}= one of {', '.join(map(repr, present))}.")
+        forecasts = forecasts[codes == present.index(value)]
+    return forecasts
+
+
+def daily_zones(days: pd.DataFrame) -> pd.Series:
+    """One model's Basel zone on each day; NaN before its 250th forecast, and where it has none."""
+    hits = days.loc[days["var"].notna(), "hit"].rolling(YEAR).sum().dropna()
+    zones = zone(hits.to_numpy(np.int64), YEAR, days["alpha"].iloc[0])
+    return pd.Series(zones, hits.index, object).reindex(days.index)
+
+
+def stretches(values: np.ndarray) -> Iterator[tuple[int, int, Any]]:
+    """The start, stop and value of each run of equal values."""
+    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+    for start, stop in pairwise([0, *changes, len(values)]):
+        yield start, stop, values[start]
+
+
+def level_name(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}% VaR"
+
+
+def day_name(day: Any) -> str:
+    return f"day {day}" if isinstance(day, int | np.integer) else str(day).split(" 00:00:00")[0]
