@@ -34,7 +34,7 @@ def main() -> None:
     arguments.add_argument("--seed", type=int, default=0)
     options = arguments.parse_args()
     markets = [with_test_days(options.data, name, TEST_DAYS) for name in TEN]
-    for calibrate, model in itertools.product((True, False), ("tcav", "as")):
+    for calibrate, model in itertools.product((False, True), ("tcav", "as")):
         days = pd.concat(
             [against_fresh_fits(returns, model, calibrate, options.seed) for returns in markets],
             ignore_index=True,

@@ -19,6 +19,7 @@ from bayesvar.errors import (
 if TYPE_CHECKING:
     from bayesvar.data import read_forecasts, read_markets, read_returns
     from bayesvar.data.examples import example
+    from bayesvar.data.portfolio import portfolio
     from bayesvar.data.weekly import weekly
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
     from bayesvar.forecasters.caviar.custom import define_model
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from bayesvar.forecasting.run import Backtest
     from bayesvar.forecasting.selection import select_model
     from bayesvar.forecasting.simulation import simulate
+    from bayesvar.report.plots import plot_news_impact, plot_traffic_light, plot_var
 
 __version__ = "0.1.0"
 
@@ -50,6 +52,10 @@ __all__ = [
     "fit",
     "fix",
     "numpyro_model",
+    "plot_news_impact",
+    "plot_traffic_light",
+    "plot_var",
+    "portfolio",
     "rank_models",
     "read_forecasts",
     "read_markets",
@@ -73,6 +79,8 @@ _MODULES = {
     "forecasting.probabilistic": ("numpyro_model",),
     "forecasting.selection": ("select_model",),
     "data.weekly": ("weekly",),
+    "data.portfolio": ("portfolio",),
+    "report.plots": ("plot_news_impact", "plot_traffic_light", "plot_var"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

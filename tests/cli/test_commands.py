@@ -50,6 +50,16 @@ def test_forecast_reports_a_bad_market_and_goes_on(run, prices, tmp_path):
     assert shown.out.count("=index [usd]") == 4
 
 
+def test_a_portfolio_in_money_by_the_week(run):
+    flags = ("--weights", "-0.5,1.5", "--notional", 1e6, "--model", "hs", "--format", "json")
+    (record,) = json.loads(
+        run("forecast", "example:sp500", "example:nasdaq", *flags, "--weekly").out
+    )
+    markets = {name: bv.weekly(bv.example(name)) for name in ("sp500", "nasdaq")}
+    expected = bv.fit(bv.portfolio(markets, [-0.5, 1.5], 1e6), "hs").forecast()
+    assert (record["series"], record["var"]) == ("portfolio", expected["var"])
+
+
 def test_fit_shows_coefficients_and_health(run, prices):
     table = pd.read_csv(io.StringIO(run("fit", prices, "--format", "csv").out))
     fit = bv.fit(bv.read_returns(prices))

@@ -10,17 +10,8 @@ from bayesvar.forecasters.registry import get_forecaster
 from tests import plain
 
 COLUMNS = [
-    "date",
-    "series",
-    "model",
-    "alpha",
-    "return",
-    "var",
-    "var_low",
-    "var_high",
-    "es",
-    "hit",
-    "status",
+    *("date", "series", "model", "alpha", "return", "var", "var_low", "var_high"),
+    *("es", "es_low", "es_high", "hit", "status"),
 ]
 BAND = ["var", "var_low", "var_high"]
 

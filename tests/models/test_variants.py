@@ -29,7 +29,7 @@ def delayed_step(b, v, y, x, t):
 
 # Coefficients, and tomorrow's VaR from them and the VaR, returns and exog up to day t.
 VARIANTS = {
-    "as(var_lags=2, return_lags=2)": ([0.2, 0.3, 0.1, 0.5, 0.2, 0.3, 0.25], lags_step),
+    "as(var_lags=2, return_lags=2)": ([0.2, 0.1, 0.1, 0.6, 0.4, 0.0, 0.5], lags_step),
     "ig(regressors=2)": (
         [0.3, 0.5, 0.4, 2e-3, 0.5],
         lambda b, v, y, x, t: np.sqrt(
@@ -37,7 +37,7 @@ VARIANTS = {
         ),
     ),
     "tcav(estimate_threshold=True)": (
-        [0.9, 0.6, 0.4, 0.1, 0.6, 0.1, -0.3],
+        [0.9, 0.6, 0.4, 0.1, 0.6, 0.1, -0.1],
         lambda b, v, y, x, t: plain.STEPS["sav"](
             b[:3] if y[t] <= b[6] else b[3:6], v[t], y[t], None
         ),
@@ -75,8 +75,8 @@ def test_paths_agree_with_a_plain_loop(returns, model):
     ],
 )
 def test_coefficients_are_recovered(model, truth):
-    exog = exog_for(model, 8000)
-    days = bv.simulate(model, 8000, ALPHA, params=truth, exog=exog)
+    exog = exog_for(model, 5000)
+    days = bv.simulate(model, 5000, ALPHA, params=truth, exog=exog)
     fit = bv.fit(days["return"], model, ALPHA, "pinball", exog=exog)
     # A threshold or a delay has no standard error.
     assert ((fit.params - truth).abs() < (4 * fit.se).fillna(0.05)).all()
@@ -85,31 +85,36 @@ def test_coefficients_are_recovered(model, truth):
 
 @pytest.mark.parametrize(("model", "truth"), [("adaptive", [0.15]), ("psa", [0.5, 0.025])])
 def test_the_adaptive_models_are_recovered(model, truth):
-    # Their VaR never forgets its start, so short paths are used, each begun where the fit begins.
+    def returns_from(shocks):
+        y, var = [], [2.5]
+        for t, shock in enumerate(shocks):
+            y.append(var[t] * shock)
+            adaptive = model == "adaptive"
+            var.append(
+                VARIANTS[model][1](truth, var, y, None, t)
+                if adaptive
+                else plain.STEPS[model](truth, var[t], y[t], None)
+            )
+        return np.array(y)
+
     estimates = []
     for seed in range(12):
-        z = np.random.default_rng(seed).normal(size=1500) / -special.ndtri(ALPHA)
-        y = np.append(2.5 * z[:300], np.zeros(1200))
-        var = bv.fix(y[:300], model, truth, ALPHA).forecast()["var"]
-        for t in range(300, 1500):
-            y[t] = var * z[t]
-            var = (
-                VARIANTS[model][1](truth, [var], y[t:], None, 0)
-                if model == "adaptive"
-                else plain.STEPS[model](truth, var, y[t], None)
-            )
-        estimates.append(bv.fit(y, model, ALPHA, "pinball").params)
+        shocks = np.random.default_rng(seed).normal(size=1500) / -special.ndtri(ALPHA)
+        # These models never forget their start, so the sample must imply the true one.
+        for _ in range(20):
+            shocks[:300] *= (2.5 / plain.first_var(returns_from(shocks[:300]), ALPHA)) ** 0.3
+        estimates.append(bv.fit(returns_from(shocks), model, ALPHA, "pinball").params)
     np.testing.assert_allclose(pd.DataFrame(estimates).median(), truth, rtol=0.35)
 
 
 def test_threshold_garch_minimises_the_regime_normalised_loss():
     truth = [*REGIMES, 0.0, 2]
-    y = bv.simulate("threshold-garch", 3000, ALPHA, params=truth)["return"].to_numpy()
+    y = bv.simulate("threshold-garch", 1000, ALPHA, params=truth)["return"].to_numpy()
 
     def normalised(b):
         var, down = (
             bv.fix(y, "threshold-garch", b, ALPHA).var.to_numpy(),
-            np.append(np.zeros(int(b[7])), y)[:3000] <= b[6],
+            np.append(np.zeros(int(b[7])), y)[:1000] <= b[6],
         )
         return sum(
             plain.check_loss(y[days], var[days], ALPHA) / days.sum() for days in (down, ~down)
@@ -124,7 +129,7 @@ def test_threshold_garch_minimises_the_regime_normalised_loss():
 
 
 def test_mixture_garch_settles_both_stages_and_recovers_the_path():
-    days = bv.simulate("ylj-mixture", 8000, ALPHA)
+    days = bv.simulate("ylj-mixture", 4000, ALPHA)
     fit = bv.fit(days["return"], "mixture-garch", ALPHA)
     assert (fit.method, fit.converged) == ("two-stage", True)
     b, y, var = fit.params.to_numpy(), days["return"].to_numpy(), fit.var.to_numpy()

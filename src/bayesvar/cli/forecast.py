@@ -1,6 +1,7 @@
 """`bayesvar forecast`."""
 
 import itertools
+import math
 import sys
 from typing import Annotated, Any
 
@@ -21,6 +22,7 @@ def forecast(
     model: Annotated[tuple[str, ...], REPEATED] = ("as",),
     alpha: Annotated[tuple[float, ...], REPEATED] = (0.01,),
     level: float = 0.9,
+    horizon: int = 1,
     format: Format = "table",
     estimation: Estimation | None = None,
     reading: Reading | None = None,
@@ -37,6 +39,8 @@ def forecast(
         The tail probability: 0.01 for 99% VaR. Repeat it for several.
     level
         The probability of the interval around VaR.
+    horizon
+        Forecast the sum of this many days' returns.
     format
         How to write the result.
     """
@@ -68,7 +72,7 @@ def forecast(
                 fitted = fit(
                     markets[name], forecaster, tail, own.method, exog=own_exog, **arguments
                 )
-                rows.append(_row(name, fitted, level))
+                rows.append(_row(name, fitted, level, horizon))
             except InputError as error:
                 errors[f"{name}: {error}"] = None
             tick(1)
@@ -77,25 +81,39 @@ def forecast(
     for message in errors:
         print(f"error: {message}", file=sys.stderr)
 
+    _uncross(rows)
     if format == "table":
         show_table(pd.DataFrame(rows), HEADINGS)
         for row in rows[: len(rows) if len(rows) <= MOST_SENTENCES else 1]:
-            percent = markets[row["series"]].attrs["kind"] == "prices"
-            print("\n" + forecast_sentence(row, level, percent))
+            print("\n" + forecast_sentence(row, level, markets[row["series"]].attrs["kind"]))
     else:
         write_records(pd.DataFrame(rows), format)
     return SOME_FAILED if errors or any(row["status"] != "ok" for row in rows) else 0
 
 
-def _row(series: str, fitted: Any, level: float) -> dict[str, Any]:
-    figures = fitted.forecast(level)
+def _row(series: str, fitted: Any, level: float, horizon: int) -> dict[str, Any]:
+    figures = fitted.forecast(level, horizon)
     return {
         "date": figures.name,
         "series": series,
         "model": fitted.model,
         "alpha": fitted.alpha,
         "position": fitted.position,
+        "horizon": horizon,
         **figures,
-        "var_mcse": fitted.diagnostics.get("var_mcse", float("nan")),
+        "var_mcse": fitted.diagnostics.get("var_mcse", math.nan) if horizon == 1 else math.nan,
         "status": figures.attrs["status"],
     }
+
+
+def _uncross(rows: list[dict[str, Any]]) -> None:
+    import numpy as np
+
+    from bayesvar.forecasting.levels import FIGURES, uncrossed_figures
+
+    for _, group in itertools.groupby(rows, lambda row: (row["series"], row["model"])):
+        levels = list(group)
+        figures = np.array([[row[figure] for figure in FIGURES] for row in levels])
+        ordered = uncrossed_figures([row["alpha"] for row in levels], figures)
+        for row, values in zip(levels, ordered.tolist(), strict=True):
+            row.update(zip(FIGURES, values, strict=True))

@@ -23,6 +23,7 @@ EXAMPLE = "example:"
 _CHOOSING = Group.create_ordered("Choosing the data")
 _FORM = Group.create_ordered("Overriding the reader's guesses")
 _CHOICE = Parameter(group=_CHOOSING, negative=())
+_HOLDING = Parameter(group=Group.create_ordered("Portfolios and money"), allow_leading_hyphen=True)
 _OVERRIDE = Parameter(group=_FORM)
 
 
@@ -84,6 +85,14 @@ class Reading(_FileFlags):
     """What the column holds."""
     weekly: Annotated[bool, _CHOICE] = False
     """Add up daily log returns to weekly ones."""
+    weights: Annotated[str | None, _HOLDING] = None
+    """Hold the markets as one portfolio with these shares, in order: 0.6,0.4."""
+    notional: Annotated[float | None, _HOLDING] = None
+    """The capital held, to have the results in money."""
+    units: Annotated[Literal["log-percent", "log", "simple-percent", "simple"] | None, _HOLDING] = (
+        None
+    )
+    """How a file of returns is written. Weights and a notional need to know."""
 
 
 @Parameter(name="*")
@@ -101,7 +110,30 @@ class ForecastReading(_FileFlags):
 
 def load_markets(sources: list[str], reading: Reading) -> "dict[str, pd.Series]":
     """The returns of each market by name, with a note on each to standard error."""
-    return {m.name: _announce(m, reading.weekly) for m in find_markets(sources, reading)}
+    markets = {m.name: _announce(m, reading.weekly) for m in find_markets(sources, reading)}
+    if reading.weights is None and reading.notional is None:
+        return markets
+    return _held(markets, reading)
+
+
+def _held(markets: "dict[str, pd.Series]", reading: Reading) -> "dict[str, pd.Series]":
+    from bayesvar.data.portfolio import portfolio
+
+    kinds = {returns.attrs["kind"] for returns in markets.values()}
+    if "returns" in kinds and reading.units is None:
+        raise InputError("Say how the returns are written with --units, such as --units simple.")
+    if "prices" in kinds and reading.units not in (None, "log-percent"):
+        raise InputError(
+            "Prices become log-percent returns. Leave --units out, or give returns alone."
+        )
+    options: dict[str, Any] = {
+        "notional": reading.notional,
+        "units": reading.units or "log-percent",
+    }
+    if reading.weights is None:
+        return {name: portfolio(returns, **options) for name, returns in markets.items()}
+    held = portfolio(markets, reading.weights.split(","), **options)
+    return {str(held.name): held}
 
 
 def find_markets(sources: list[str], reading: Reading) -> "list[Market]":

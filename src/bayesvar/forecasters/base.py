@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvar.errors import InputError
 from bayesvar.inference.problem import Sample, Settings, Windows
 
 __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", "Windows"]
 
 # Called with the number of forecasts (days times levels) just finished, from any thread.
-Tick = Callable[[int], None]
+Tick = Callable[[float], None]
 
 
 class Forecasts(NamedTuple):
@@ -26,6 +27,8 @@ class Forecasts(NamedTuple):
     var_low: np.ndarray
     var_high: np.ndarray
     es: np.ndarray
+    es_low: np.ndarray
+    es_high: np.ndarray
     status: np.ndarray  # ok, unconverged, nonpositive or failed
 
     @classmethod
@@ -36,15 +39,19 @@ class Forecasts(NamedTuple):
         low: Any = np.nan,
         high: Any = np.nan,
         es: Any = np.nan,
+        es_low: Any = np.nan,
+        es_high: Any = np.nan,
         converged: Any = True,
     ) -> "Forecasts":
         """Build forecasts from numbers and arrays that broadcast, and give each its status."""
-        figures = np.array(np.broadcast_arrays(np.atleast_1d(var), low, high, es), float)
+        figures = np.array(
+            np.broadcast_arrays(np.atleast_1d(var), low, high, es, es_low, es_high), float
+        )
         failed = ~np.isfinite(figures[0])
         figures[:, failed] = np.nan
         faults = [failed, figures[0] <= 0, ~np.broadcast_to(converged, failed.shape)]
         status = np.select(faults, ["failed", "nonpositive", "unconverged"], "ok")
-        return cls(figures[0], figures[1], figures[2], figures[3], status)
+        return cls._make([*figures, status])
 
     @classmethod
     def joined(cls, parts: Sequence["Forecasts"]) -> "Forecasts":
@@ -81,6 +88,13 @@ class Estimate(ABC):
     @abstractmethod
     def forecast(self, level: float) -> Forecasts:
         """The day after the sample, with an interval of probability `level` if there is one."""
+
+    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+        """The sum of the returns of the next `horizon` days."""
+        raise InputError(
+            "This model cannot be simulated over several days. Use horizon=1, or a CAViaR or "
+            "GARCH model such as as or gjr-t."
+        )
 
     @abstractmethod
     def update(self, sample: Sample) -> "Estimate":

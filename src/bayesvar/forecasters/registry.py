@@ -10,6 +10,7 @@ from typing import Any
 from bayesvar.errors import InputError, check_choice
 from bayesvar.forecasters import caviar, empirical, regression, volatility
 from bayesvar.forecasters.base import Forecaster
+from bayesvar.forecasters.ensemble import ensemble
 
 # A builder's keyword arguments, all with defaults, are the options of its model.
 BUILDERS: dict[str, Callable[..., Forecaster]] = {
@@ -17,6 +18,7 @@ BUILDERS: dict[str, Callable[..., Forecaster]] = {
     **empirical.BUILDERS,
     **volatility.BUILDERS,
     **regression.BUILDERS,
+    "ensemble": ensemble,
 }
 
 

@@ -16,6 +16,7 @@ from bayesvar.forecasters.base import Forecaster, Forecasts, Sample, Settings, T
 from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting import inputs
 from bayesvar.forecasting.inputs import FEWEST_DAYS, Position, check_count
+from bayesvar.forecasting.levels import FIGURES, uncrossed_figures
 from bayesvar.forecasting.progress import ignore, progress_bar
 from bayesvar.forecasting.result import Fit
 from bayesvar.forecasting.run import KEYS, Backtest
@@ -123,8 +124,10 @@ def backtest(
         if isinstance(result, InputError):
             errors[f"{model} on {name}"] = str(result)
             continue
-        for tail, forecasts in zip(alphas, result, strict=True):
-            frames.append(_frame((name, model, tail), positions[name], forecasts))
+        figures = uncrossed_figures(alphas, np.array([forecasts[:-1] for forecasts in result]))
+        for tail, own_figures, forecasts in zip(alphas, figures, result, strict=True):
+            ordered = Forecasts._make([*own_figures, forecasts.status])
+            frames.append(_frame((name, model, tail), positions[name], ordered))
     _report_errors(errors, anything_left=bool(frames))
     table = pd.concat(frames, ignore_index=True)
     _warn_of_flags(table)
@@ -188,10 +191,7 @@ def _frame(key: tuple[Any, str, float], position: Position, forecasts: Forecasts
         "date": returns.index,
         **{name: [value] * days for name, value in zip(KEYS, key, strict=True)},
         "return": returns.to_numpy(),
-        "var": forecasts.var,
-        "var_low": forecasts.var_low,
-        "var_high": forecasts.var_high,
-        "es": forecasts.es,
+        **{figure: getattr(forecasts, figure) for figure in FIGURES},
         "hit": (position.gains[-days:] < -forecasts.var).astype(int),
         "status": forecasts.status,
     }

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from bayesvar.forecasters.base import Tick
 
 
-def ignore(_: int) -> None:
+def ignore(_: float) -> None:
     """The tick of a run that shows no progress."""
 
 

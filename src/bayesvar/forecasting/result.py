@@ -13,11 +13,12 @@ from bayesvar.forecasting import hypotheses
 from bayesvar.forecasting.calendar import following
 from bayesvar.forecasting.extension import extended
 from bayesvar.forecasting.inputs import Position, check_count, check_level
+from bayesvar.forecasting.levels import FIGURES
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FIGURES = ["var", "var_low", "var_high", "es"]
+LONGEST_HORIZON = 260
 
 
 class Fit:
@@ -125,14 +126,19 @@ class Fit:
         return pd.DataFrame(columns, pd.Index(estimate.names, name="parameter"))
 
     def forecast(self, level: float = 0.9, horizon: int = 1) -> pd.Series:
-        """The next day's `var`, its interval `var_low` to `var_high`, and `es`.
+        """The next day's `var` and `es`, with their intervals from `_low` to `_high`.
 
-        The Series is named after the day that it is for, and `.attrs["status"]` is "ok" or says
-        what is wrong with it.
+        A `horizon` above 1 gives them for the sum of that many days' returns. The Series is
+        named after the last day that it is for, and `.attrs["status"]` is "ok" or says what is
+        wrong with it.
         """
-        if check_count("horizon", horizon, 1) != 1:
-            raise InputError(f"Forecasts reach one day ahead; got horizon={horizon}. Use 1.")
-        forecast = self._estimate.forecast(check_level(level))
+        level, horizon = check_level(level), check_count("horizon", horizon, 1)
+        if horizon > LONGEST_HORIZON:
+            raise InputError(f"horizon can be at most {LONGEST_HORIZON} days; got {horizon}.")
+        estimate = self._estimate
+        forecast = (
+            estimate.forecast(level) if horizon == 1 else estimate.ahead(horizon, self.alpha, level)
+        )
         status = str(forecast.status[0])
         if status == "ok" and not self.converged:
             status = "unconverged"
@@ -140,7 +146,9 @@ class Fit:
             warn(f"The {self.model} forecast is {status}. Do not use it.", ConvergenceWarning)
         self._warn_of_problems()
         values = [getattr(forecast, figure)[0] for figure in FIGURES]
-        series = pd.Series(values, FIGURES, name=following(self._position.returns.index)[0])
+        series = pd.Series(
+            values, list(FIGURES), name=following(self._position.returns.index, horizon)[-1]
+        )
         series.attrs["status"] = status
         return series
 
@@ -195,6 +203,11 @@ class Fit:
             f"Fit({self.model}, alpha={self.alpha:g}, {self.position}, {self.method}, "
             f"{len(self._position.returns):,} days{state})"
         )
+
+    def _repr_html_(self) -> str:
+        from bayesvar.report.notebook import fit_html
+
+        return fit_html(self)
 
     @cached_property
     def _path(self) -> np.ndarray:

@@ -32,8 +32,13 @@ def reference_power(alpha: float) -> float:
     return float(mean_loss * density / (alpha * (1 - alpha)))
 
 
-def estimate_power(returns: np.ndarray, var: np.ndarray, alpha: float) -> float:
-    """The power for these returns, given a pilot fit's VaR for each of their days."""
+def estimate_power(
+    returns: np.ndarray, var: np.ndarray, alpha: float, scaled: bool = False
+) -> float:
+    """The power for these returns, given a pilot fit's VaR for each of their days.
+
+    `scaled` says that the likelihood divides each day's loss by its scale, so all weigh the same.
+    """
     reference = reference_power(alpha)
     if not (np.isfinite(var).all() and var.any()):
         return reference
@@ -53,4 +58,4 @@ def estimate_power(returns: np.ndarray, var: np.ndarray, alpha: float) -> float:
     noise = (1 / low - 1 / high) / span**2  # the variance of log(slope)
     trust = REFERENCE_SPREAD**2 / (REFERENCE_SPREAD**2 + noise)
     steadied = measured**trust * reference ** (1 - trust)
-    return float(steadied * scale.mean() ** 2 / np.mean(scale**2))
+    return float(steadied if scaled else steadied * scale.mean() ** 2 / np.mean(scale**2))

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from bayesvar.inference import tracking
-from bayesvar.inference.draws import DailyDraws
+from bayesvar.inference.draws import Begun, DailyDraws
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.randomness import Stream
 from bayesvar.inference.summary import RHAT_LIMIT, spread
@@ -52,9 +52,9 @@ class Chains(Windowed):
     def batch_size(self, problem: Problem) -> int:
         return max(LANES // self.chains(problem), 1)
 
-    def roll(self, problem: Problem, windows: Windows) -> Iterator[DailyDraws]:
+    def roll(self, problem: Problem, windows: Windows, begun: Begun = None) -> Iterator[DailyDraws]:
         settings = replace(problem.settings, chains=problem.settings.chains or BACKTEST_CHAINS)
-        return super().roll(replace(problem, settings=settings), windows)
+        return super().roll(replace(problem, settings=settings), windows, begun)
 
     def solve(self, problem: Problem, windows: Windows) -> Solutions:
         chains, count = self.chains(problem), len(windows.dates)

@@ -35,14 +35,18 @@ class Point:
     training: Sample
 
     @cached_property
+    def outputs(self) -> np.ndarray:
+        """As (day, output), for each day and the day after."""
+        return exact_path(self.model, self.params, *self.arguments)
+
+    @property
     def var(self) -> np.ndarray:
-        """For each day, and the day after."""
-        return exact_path(self.model, self.params, *self._arguments)[:, 0]
+        return self.outputs[:, 0]
 
     @cached_property
     def gradient(self) -> np.ndarray:
         """Of each day's VaR, as (day, parameter)."""
-        return exact_gradient(self.model, self.params, *self._arguments)[:-1]
+        return exact_gradient(self.model, self.params, *self.arguments)[:-1]
 
     @property
     def residuals(self) -> np.ndarray:
@@ -111,7 +115,8 @@ class Point:
         return exact_step(model, draws, var, returns, rows)
 
     @cached_property
-    def _arguments(self) -> tuple[np.ndarray, np.ndarray, float]:
+    def arguments(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The returns, the model's columns and its start."""
         returns, training = self.sample.returns, self.training.returns
         columns = self.model.columns(*self.sample, context_of(training, self.alpha, None))
         return returns, columns, self.model.first(training, self.alpha)

@@ -1,6 +1,6 @@
 """What an estimation method returns, and the interface that every method has."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -30,6 +30,10 @@ class Draws:
     memory: Any = None  # what the method needs to take in more days
 
 
+# Is shown the (parameter, chain, draw) fit to the first window.
+Begun = Callable[[np.ndarray], None] | None
+
+
 class Method(Protocol):
     def fit(self, problem: Problem) -> Draws:
         """Estimate from all the problem's days."""
@@ -37,5 +41,5 @@ class Method(Protocol):
     def update(self, problem: Problem, earlier: Problem, draws: Draws) -> Draws:
         """Estimate from all the problem's days, given the fit to an `earlier` part of them."""
 
-    def roll(self, problem: Problem, windows: Windows) -> Iterator[DailyDraws]:
+    def roll(self, problem: Problem, windows: Windows, begun: Begun = None) -> Iterator[DailyDraws]:
         """Forecast the windows' dates, in order, some days at a time."""

@@ -18,7 +18,7 @@ from bayesvar.models.base import Array
 # particles that the mixture covers badly; the rest are drawn from the mixture.
 LOCAL_SHARE = 0.4
 SHORTEST_LOCAL_STEP = 0.04
-MOST_MOVES = 40
+MOST_MOVES = 24
 
 
 class Particles(NamedTuple):

@@ -74,7 +74,8 @@ def log_laws(model: Model, params: Array, unit: Array) -> Array:
         if p.law is not None:
             law, values = p.law.distribution, values * _size(p, unit)
             inside = law.support(values)
-            density = law.log_prob(jnp.where(inside, values, law.support.feasible_like(values)))
+            with jax.numpy_rank_promotion("allow"):  # numpyro's own code relies on it
+                density = law.log_prob(jnp.where(inside, values, law.support.feasible_like(values)))
             total += jnp.where(inside, density.astype(total.dtype), -jnp.inf)
     return total
 
@@ -102,7 +103,8 @@ def draw_prior(
             rows.append((p.mean + p.sd * noise) * scale**p.units)
         else:
             stream, key = stream.next_key()
-            drawn = p.law.distribution.sample(key, (count,)) / _size(p, unit)
+            with jax.numpy_rank_promotion("allow"):
+                drawn = p.law.distribution.sample(key, (count,)) / _size(p, unit)
             rows.append(drawn.astype(scale.dtype))
     return stream, jnp.stack(rows)
 

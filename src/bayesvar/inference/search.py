@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from bayesvar.engine.runtime import program
@@ -20,8 +21,13 @@ SCREENED, MEMBERS, DESCENDED = 5120, 128, 16
 DESCENT_STEPS, RATES, WIDTHS = 24, (0.3, 0.01), (0.5, 0.01)
 # Engle and Manganelli's (1999) differential evolution.
 GENERATIONS, CROSSOVER, MUTATION = 200, 0.5, 0.8
+# Local minima lie along the persistence, and grow narrower toward 1. So the polish starts on
+# islands, each held to its own range, where a broad minimum cannot crowd out a narrow one.
+SHORES, APART_GENERATIONS = (-np.inf, 0.8, 0.9, 0.945, np.inf), 50
+ISLANDS = len(SHORES) - 1
+HOME = np.arange(MEMBERS) * ISLANDS // MEMBERS
 # The polish ends when this many generations have lowered the log loss by less than this.
-PATIENCE, PROGRESS, MOST_GENERATIONS = 30, 2e-6, 3000
+PATIENCE, PROGRESS, MOST_GENERATIONS = 20, 2e-6, 3000
 
 
 class Region(NamedTuple):
@@ -63,6 +69,7 @@ def search(
 ) -> Found:
     """Search each of a stack of targets in its region, by gradients or else by evolution."""
     model, by_gradient = static
+    memory = [row for row, name in enumerate(model.names) if name.startswith("persistence")]
 
     def one(target: Target, region: Region) -> Found:
         def objective(params: Array, width: Array | None = None) -> Array:
@@ -76,14 +83,33 @@ def search(
         later, starts = draw_prior(model, stream, SCREENED, target.scale, target.unit)
         starts = region.centre[:, None] + region.reach * (starts - region.centre[:, None])
         starts = region.nearest(starts.at[:, 0].set(region.centre))
-        values, best = lax.top_k(-objective(starts), MEMBERS)
-        members = starts[:, jnp.where(values > -jnp.inf, best, best[0])]
-        if by_gradient:
-            members = members.at[:, :DESCENDED].set(_descend(objective, region, members))
-        return _evolve(objective, region, later, members, 0 if by_gradient else GENERATIONS)
+        values = objective(starts)
+        if not (by_gradient and memory):
+            members = _best(starts, values, MEMBERS)
+            return _evolve(objective, region, later, members, lambda _: 0, GENERATIONS, 0)
+
+        def astray(params: Array, island: Array = HOME) -> Array:
+            persistence = sum(params[row] for row in memory) / len(memory)
+            low, high = (np.float32(SHORES)[island + side] for side in (0, 1))
+            return ((persistence < low) | (persistence > high)).astype(params.dtype)
+
+        each = MEMBERS // ISLANDS
+        members = jnp.hstack(
+            [_best(starts, values + astray(starts, i), each) for i in range(ISLANDS)]
+        )
+        leaders = np.flatnonzero(np.arange(MEMBERS) % each < DESCENDED // ISLANDS)
+        descended = _descend(objective, region, members[:, leaders], jnp.cov(members))
+        # They replace their islands' worst, so a leader that left home is not lost to it.
+        members = members.at[:, leaders + each - DESCENDED // ISLANDS].set(descended)
+        return _evolve(objective, region, later, members, astray, 0, APART_GENERATIONS)
 
     found: Found = jax.vmap(one)(targets, regions)
     return found
+
+
+def _best(starts: Array, values: Array, count: int) -> Array:
+    scores, best = lax.top_k(-values, count)
+    return starts[:, jnp.where(scores > -jnp.inf, best, best[0])]
 
 
 def _rounded_loss(
@@ -97,12 +123,12 @@ def _rounded_loss(
     return alpha * excess + inner * (width - excess - 0.5 * inner) * slope
 
 
-def _descend(objective: Objective, region: Region, members: Array) -> Array:
+def _descend(objective: Objective, region: Region, best: Array, covariance: Array) -> Array:
     """Adam from the best members, on a loss that grows sharper."""
     import optax
 
-    size = len(members)
-    covariance = jnp.cov(members).reshape(size, size)
+    size = len(best)
+    covariance = covariance.reshape(size, size)
     root = jnp.linalg.cholesky(
         covariance + (1e-4 * jnp.diag(covariance) + 1e-12)[None] * jnp.eye(size)
     )
@@ -121,16 +147,24 @@ def _descend(objective: Objective, region: Region, members: Array) -> Array:
         change, state = adam.update(slopes, state)
         return (region.nearest(kept + root @ change), kept, state), None
 
-    best = members[:, :DESCENDED]
-    widths = jnp.geomspace(*WIDTHS, DESCENT_STEPS, dtype=members.dtype)
+    widths = jnp.geomspace(*WIDTHS, DESCENT_STEPS, dtype=best.dtype)
     return lax.scan(step, (best, best, adam.init(best)), widths)[0][1]
 
 
 def _evolve(
-    objective: Objective, region: Region, stream: Stream, members: Array, published: int
+    objective: Objective,
+    region: Region,
+    stream: Stream,
+    members: Array,
+    astray: Callable[[Array], Array],
+    published: int,
+    on_islands: int,
 ) -> Found:
     """Differential evolution on the exact loss: `published` generations by the paper's rule, then
-    a greedier polish. That crosses no coordinates, so it follows a narrow valley at any angle."""
+    a greedier polish. That crosses no coordinates, so it follows a narrow valley at any angle.
+
+    For its first `on_islands` generations a member pays for being `astray` from its island.
+    """
     size = len(members)
 
     class Loop(NamedTuple):
@@ -142,23 +176,26 @@ def _evolve(
         record_set: Array
 
     def generation(loop: Loop) -> Loop:
-        stream, uniforms = loop.stream.uniforms(size + 6, MEMBERS)
-        base, rival, third, one, other = (uniforms[:5] * MEMBERS).astype(jnp.int32)
+        stream, uniforms = loop.stream.uniforms(size + 5, MEMBERS)
         polishing = loop.generation >= published
-        for challenger in (rival, third):
-            base = jnp.where(
-                polishing & (loop.values[challenger] < loop.values[base]), challenger, base
-            )
-        stride = jnp.where(polishing, 0.2 + 0.7 * uniforms[5:6], MUTATION)
+        apart = polishing & (loop.generation < published + on_islands)
+        reach = jnp.where(apart, MEMBERS // ISLANDS, MEMBERS)
+        shore = jnp.arange(MEMBERS)[None] // reach * reach
+        base, rival, one, other = shore + (uniforms[:4] * reach).astype(jnp.int32)
+        fitness = loop.values + apart * astray(loop.members)
+        base = jnp.where(polishing & (fitness[rival] < fitness[base]), rival, base)
+        stride = jnp.where(polishing, 0.2 + 0.7 * uniforms[4:5], MUTATION)
         mutant = loop.members[:, base] + stride * (loop.members[:, one] - loop.members[:, other])
         trial = region.nearest(
-            jnp.where(polishing | (uniforms[6:] < CROSSOVER), mutant, loop.members)
+            jnp.where(polishing | (uniforms[5:] < CROSSOVER), mutant, loop.members)
         )
         value = objective(trial)
-        members, values = select(value <= loop.values, (trial, value), (loop.members, loop.values))
+        members, values = select(
+            value + apart * astray(trial) <= fitness, (trial, value), (loop.members, loop.values)
+        )
         # The members' mean counts, since the best can stand still while the rest close in.
         standing = (values.min() + jnp.minimum(values, values.min() + 0.01).mean()) / 2
-        better = (standing < loop.record - PROGRESS) | ~polishing
+        better = (standing < loop.record - PROGRESS) | ~polishing | apart
         record = select(better, (standing, loop.generation), (loop.record, loop.record_set))
         return Loop(stream, members, values, loop.generation + 1, *record)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesvar.inference import tracking
-from bayesvar.inference.draws import DailyDraws, Draws
+from bayesvar.inference.draws import Begun, DailyDraws, Draws
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.summary import RHAT_LIMIT, spread
 
@@ -26,8 +26,10 @@ class Sequential:
         tracker, daily = deque(tracking.advance(problem, tracker, windows), maxlen=1).pop()
         return _checked(problem, tracker, DailyDraws(*(x[:, -1:].copy() for x in daily)))
 
-    def roll(self, problem: Problem, windows: Windows) -> Iterator[DailyDraws]:
+    def roll(self, problem: Problem, windows: Windows, begun: Begun = None) -> Iterator[DailyDraws]:
         tracker, daily = tracking.begin(problem, windows.take(slice(1)))
+        if begun is not None:
+            begun(tracker.equal_draws())
         yield daily
         for _, daily in tracking.advance(problem, tracker, windows.take(slice(1, None))):
             yield daily
@@ -44,7 +46,7 @@ def _checked(
     rhat = spread(params).rhat if rhat is None else rhat
     starts, steps, moves = np.sum([p.effort for p in tracker.populations], axis=0).tolist()
     more = f"Try more particles (draws={4 * particles})"
-    if problem.model.score is None and not problem.settings.calibrate:
+    if problem.model.is_working and not problem.settings.calibrate:
         more += ", or calibrate=True, whose posterior is smoother"
     problems = []
     if np.isnan(params).any():

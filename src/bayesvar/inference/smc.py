@@ -28,7 +28,7 @@ from bayesvar.models.base import Array, Day, Model, State
 # takes it below the second. The gap lets slow wear be mended in a single step.
 REJUVENATE_BELOW, STEP_KEEPS = 0.7, 0.5
 # Shares of the particles that must take an independent draw, on the bridge and at its end.
-RENEW_ON_THE_WAY, RENEW_AT_THE_END = 0.85, 0.95
+RENEW_ON_THE_WAY, RENEW_AT_THE_END = 0.85, 0.92
 # A mode can gain weight where no particle is left, and no local move will find it. So a
 # population starts again from the prior after so many steps, or when one day leaves less than
 # such an effective share. Populations take these in turn: a fresh start can also lose a narrow

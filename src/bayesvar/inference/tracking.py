@@ -7,25 +7,24 @@ from typing import Any
 import jax
 import numpy as np
 
-from bayesvar.engine.runtime import in_parallel, program
-from bayesvar.engine.sweep import mean_path
+from bayesvar.engine.runtime import in_parallel
 from bayesvar.errors import InputError
 from bayesvar.inference.calibration import estimate_power, reference_power
 from bayesvar.inference.draws import DailyDraws
+from bayesvar.inference.paths import quick_mean_var
 from bayesvar.inference.pooling import equal_draws, merged
 from bayesvar.inference.problem import Problem, Windows, robust_scale
 from bayesvar.inference.smc import Plan, Population, follow, unborn
 from bayesvar.inference.summary import RHAT_LIMIT, pool, spread
 
-POPULATIONS = 4
-# The uncalibrated posterior has narrow modes that a smaller population can miss.
-PARTICLES_CALIBRATED, PARTICLES_UNCALIBRATED = 1024, 2048
+PARTICLES = 1024
+# The uncalibrated posterior has narrow modes, and each population is another chance to find one.
+POPULATIONS, POPULATIONS_UNCALIBRATED = 4, 6
 CHUNK_DAYS = 128  # in one compiled call
 # The power and the prior's scale are estimated again after this many days, or sooner once new
 # returns add this share to the sum of squares. A long backtest then stays, crashes included, on
 # the posterior that a fresh fit would use.
 RECALIBRATE_DAYS, RECALIBRATE_SHARE = 128, 0.15
-PILOT_DRAWS = 256
 # Rejuvenations after a merger, and days before the next one, which bound their cost.
 MERGE_ROUNDS, MERGE_REST_DAYS = 3, 5
 # A sharp posterior has settled when this many rejuvenations move no mean by this many standard
@@ -33,8 +32,6 @@ MERGE_ROUNDS, MERGE_REST_DAYS = 3, 5
 RUNS_BETWEEN_LOOKS, DRIFT_ERRORS, MOST_SETTLING_ROUNDS = 3, 2.5, 12
 # A split is harmless if the Monte Carlo error that it caused is below this share of VaR.
 HARMLESS_ERROR = 0.01
-
-_mean_path = program(mean_path)
 
 
 @dataclass(frozen=True)
@@ -56,15 +53,15 @@ class Tracker:
 def begin(problem: Problem, window: Windows) -> tuple[Tracker, DailyDraws]:
     """Fit one window from the prior. The pilot fit for calibration is a stage of the same run."""
     settings, model = problem.settings, problem.model
-    calibrated = settings.calibrate and model.score is None
+    calibrated = settings.calibrate and model.is_working
     start, stop = int(window.starts[0]), int(window.stops[0])
     power = reference_power(problem.alpha) if calibrated else 1.0
     scale = robust_scale(problem.returns[start:stop])
     _check_proper(problem, power * (stop - start))
-    sharp = model.score is None and not calibrated
-    particles = settings.draws or (PARTICLES_UNCALIBRATED if sharp else PARTICLES_CALIBRATED)
+    sharp = model.is_working and not calibrated
+    particles = settings.draws or PARTICLES
     target = jax.tree.map(lambda x: x[0], problem.targets(window, power, scale))
-    numbers = range(settings.chains or POPULATIONS)
+    numbers = range(settings.chains or (POPULATIONS_UNCALIBRATED if sharp else POPULATIONS))
     populations = tuple(unborn(model, particles, settings.seed, i, target) for i in numbers)
     tracker = Tracker(populations, power, scale, (start, stop))
     if calibrated:
@@ -122,15 +119,6 @@ def without_states(tracker: Tracker) -> Tracker:
     return replace(tracker, populations=populations)
 
 
-def mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """The mean over (parameter, draw) `params` of the VaR on days `start` to `stop` - 1."""
-    weights = np.full(params.shape[1], 1 / params.shape[1], np.float32)
-    first = np.float32(problem.model.first(problem.returns[start:stop], problem.alpha))
-    bounds = np.int32(start), np.int32(stop)
-    path = _mean_path(problem.model, params, weights, problem.days, *bounds, first)
-    return np.asarray(path[start:stop], float)
-
-
 def _run(
     problem: Problem, tracker: Tracker, windows: Windows, even: bool = False
 ) -> tuple[Tracker, DailyDraws]:
@@ -151,13 +139,14 @@ def _recalibrated(problem: Problem, tracker: Tracker, window: Windows) -> Tracke
     tracker = replace(tracker, calibrated_on=(start, stop))
     if np.mean(problem.returns[start:stop] != 0) > 0.2:
         tracker = replace(tracker, scale=robust_scale(problem.returns[start:stop]))
-    if not problem.settings.calibrate or problem.model.score is not None:
+    if not (problem.settings.calibrate and problem.model.is_working):
         return tracker
     tracker, _ = _run(problem, tracker, window)
-    draws = tracker.equal_draws().reshape(len(problem.model.parameters), -1)
-    pilot = draws[:, np.linspace(0, draws.shape[1] - 1, PILOT_DRAWS).astype(int)]
-    var = mean_var(problem, np.ascontiguousarray(pilot), start, stop)
-    return replace(tracker, power=estimate_power(problem.returns[start:stop], var, problem.alpha))
+    var = quick_mean_var(problem, tracker.equal_draws(), start, stop)
+    power = estimate_power(
+        problem.returns[start:stop], var, problem.alpha, problem.model.working_score
+    )
+    return replace(tracker, power=power)
 
 
 def _settled(problem: Problem, tracker: Tracker, window: Windows) -> tuple[Tracker, DailyDraws]:

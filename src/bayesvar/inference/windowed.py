@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from bayesvar.engine.runtime import cores, in_parallel, program
-from bayesvar.inference.draws import DailyDraws, Draws
+from bayesvar.inference.draws import Begun, DailyDraws, Draws
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.target import Target, evaluate
 from bayesvar.models.base import Array, Day, Model
@@ -46,7 +46,7 @@ class Windowed(ABC):
     def update(self, problem: Problem, earlier: Problem, draws: Draws) -> Draws:
         return self.fit(problem)
 
-    def roll(self, problem: Problem, windows: Windows) -> Iterator[DailyDraws]:
+    def roll(self, problem: Problem, windows: Windows, begun: Begun = None) -> Iterator[DailyDraws]:
         firsts = np.unique(windows.stops, return_index=True)[1]
         edges = np.append(firsts, len(windows.dates))
         # A few windows get a smaller batch, from a short list of sizes so that little compiles.
@@ -55,6 +55,8 @@ class Windowed(ABC):
         def one_batch(begin: int) -> list[DailyDraws]:
             numbers = np.minimum(np.arange(begin, begin + size), len(firsts) - 1)
             solutions = self.solve(problem, windows.take(firsts[numbers]))
+            if begun is not None and begin == 0:
+                begun(solutions.params[0])
             return [
                 _forecasts(problem, params, windows.take(slice(*edges[k : k + 2])), healthy)
                 for k, params, healthy in zip(np.unique(numbers), *solutions[:2], strict=False)

@@ -89,6 +89,7 @@ class Model:
             gives weight to coefficients that do not.
         score: (coefficients, a day's state, that day) -> minus the day's log density. Without
             it the model is fitted by check loss, under the Skewed-Laplace likelihood.
+        working_score: whether `score` is a working likelihood too, and so needs calibration.
         report: (coefficients, a day's state) -> the arrays that a forecast needs, if `var`
             alone is not enough.
         inputs: (returns, exogenous values as (day, column), context) -> the columns that `step`
@@ -112,6 +113,7 @@ class Model:
     var: Callable[[Coefficients, State], Array] = _same
     stable: Callable[[Coefficients], Array] = _anywhere
     score: Callable[[Coefficients, State, Day], Array] | None = None
+    working_score: bool = False
     report: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
     check: Callable[[np.ndarray, np.ndarray], None] | None = None
     inputs: Callable[[np.ndarray, np.ndarray, Context], list[Any]] | None = None
@@ -123,6 +125,11 @@ class Model:
     title: str = ""
     equation: str = ""
     source: str = ""
+
+    @property
+    def is_working(self) -> bool:
+        """Whether the likelihood is a device for estimation, and not the law of the returns."""
+        return self.score is None or self.working_score
 
     def columns(self, returns: np.ndarray, exog: np.ndarray, context: Context) -> np.ndarray:
         """What `day.exog` holds, as (day,) or (day, column)."""

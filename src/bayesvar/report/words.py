@@ -14,17 +14,20 @@ SIZE = 0.05
 TESTS = {"uc_p_exact": "Kupiec", "cc_p_exact": "Christoffersen", "dq_p_mc": "DQ"}
 
 
-def forecast_sentence(row: Mapping[Any, Any], level: float, percent: bool) -> str:
-    """Explain one forecast. `percent` says that the returns are known to be in percent."""
+def forecast_sentence(row: Mapping[Any, Any], level: float, kind: str) -> str:
+    """Explain one forecast. Returns of the `kind` "prices" are in percent."""
     subject = f"a {row['position']} position in {printable(str(row['series']))}"
     if row["status"] == "failed":
         return f"The {row['model']} fit for {subject} failed, so there is no forecast."
-    unit = "%" if percent else ""
-    day = row["date"]
-    when = f"On the next trading day ({day:%Y-%m-%d})" if hasattr(day, "year") else "The next day"
+    unit, day = "%" if kind == "prices" else "", row["date"]
+    when = "On the next trading day"
+    if row["horizon"] > 1:
+        when = f"Over the next {row['horizon']} trading days"
+    if isinstance(day, pd.Timestamp):
+        when += f" ({'to ' * (row['horizon'] > 1)}{day:%Y-%m-%d})"
     text = (
         f"{when}, {subject} has a {100 * row['alpha']:g}% chance of losing more than "
-        f"{number(row['var'])}{unit or ' (in the units of the returns)'}."
+        f"{number(row['var'])}{' (in the units of the returns)' if kind == 'returns' else unit}."
     )
     if pd.notna(row["es"]):
         text += f" If it does, the expected loss is {number(row['es'])}{unit}."

@@ -1,12 +1,14 @@
 """CAViaR recursions as forecasters. A builder's keyword arguments are its model's options."""
 
 from collections.abc import Callable
+from pkgutil import resolve_name
 
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster
+from bayesvar.forecasters.caviar.extreme import FIT_ALPHA, extreme
 from bayesvar.forecasters.caviar.filtered import filtered
 from bayesvar.forecasters.caviar.forecaster import Caviar
-from bayesvar.models import absolute, adaptive, direct, indirect, terms, threshold
+from bayesvar.models import absolute, adaptive, direct, indirect, shortfall, terms, threshold
 from bayesvar.models.base import Model
 
 __all__ = ["BUILDERS", "Caviar"]
@@ -46,6 +48,19 @@ def _mixture_garch(ar: int = 0, fit_alpha: float | None = None) -> Forecaster:
     return filtered(Caviar.of(direct.MIXTURE_GARCH, "two-stage"), ar, fit_alpha)
 
 
+def _joint(model: Model) -> Callable[..., Forecaster]:
+    return lambda form="multiple": Caviar.of(shortfall.with_shortfall(model, form))
+
+
+def _extreme(name: str) -> Callable[..., Forecaster]:
+    def build(fit_alpha: float = FIT_ALPHA) -> Forecaster:
+        return extreme(
+            resolve_name("bayesvar.forecasters.registry:get_forecaster")(name), fit_alpha
+        )
+
+    return build
+
+
 BUILDERS: dict[str, Callable[..., Forecaster]] = {
     "sav": _with_lags(absolute.SAV),
     "as": _with_lags(absolute.AS),
@@ -58,4 +73,8 @@ BUILDERS: dict[str, Callable[..., Forecaster]] = {
     "tig": _with_threshold(threshold.TIG),
     "threshold-garch": _threshold_garch,
     "mixture-garch": _mixture_garch,
+    **{f"{m.name}-es": _joint(m) for m in (absolute.SAV, absolute.AS, threshold.TCAV)},
+    **{
+        f"{name}-evt": _extreme(name) for name in ("sav", "as", "ig", "aav", "tcav", "tcavx", "tig")
+    },
 }

@@ -92,7 +92,7 @@ def _check_units(model: Model) -> None:
 
     try:
         results = [np.asarray(jax.jit(next_var)(unit)) for unit in (1.0, OTHER_UNIT)]
-    except (TypeError, AttributeError, IndexError) as error:
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
         raise InputError(
             f"The functions of {model.name} cannot be compiled. Use jax.numpy, with jnp.where in "
             f"place of if, and only the declared parameters. Cause: {str(error).splitlines()[0]}"

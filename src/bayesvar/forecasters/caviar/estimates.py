@@ -1,15 +1,20 @@
 """What a trained CAViaR model is: given coefficients, an optimum, or a posterior."""
 
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
 
+from bayesvar.engine.ahead import History
+from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts
+from bayesvar.forecasters.caviar.tails import loss_ratios, with_shortfall
+from bayesvar.forecasters.horizon import forecast_ahead
 from bayesvar.inference.classical import Point
 from bayesvar.inference.draws import DailyDraws, Draws, Method
-from bayesvar.inference.problem import Problem, Sample
+from bayesvar.inference.paths import mean_var, quick_mean_var
+from bayesvar.inference.problem import Problem, Sample, Windows
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
-from bayesvar.inference.tracking import mean_var
 from bayesvar.models.base import Model
 
 
@@ -25,6 +30,35 @@ class CaviarEstimate(Estimate):
 
     def path_at_params(self) -> np.ndarray:
         return self.point.var[:-1]
+
+    @cached_property
+    def quick_path(self) -> np.ndarray:
+        """`path`, or a close and cheaper likeness of it."""
+        return self.path()
+
+    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+        point = self.point
+        returns, columns, first = point.arguments
+        own_inputs = point.model.inputs is not None and (columns != columns[0]).any()
+        if own_inputs:
+            raise InputError(
+                "A model with regressors, older returns or a delay cannot be simulated over "
+                "several days. Use horizon=1, or the model without them."
+            )
+        shocks = -loss_ratios(returns, self.quick_path) if (self.quick_path > 0).all() else np.nan
+        history = History(returns, columns, first, np.asarray(shocks), with_mean=False)
+        draws = self.params if self.draws is None else self.draws
+        return forecast_ahead(point.model, draws, history, horizon, alpha, level)
+
+    @abstractmethod
+    def update(self, sample: Sample) -> "CaviarEstimate": ...
+
+    def _with_shortfall(self, forecast: Forecasts) -> Forecasts:
+        if self.point.model.working_score:
+            return forecast
+        returns = self.point.sample.returns
+        whole = Windows.expanding(len(returns), len(returns))
+        return with_shortfall(forecast, loss_ratios(returns, self.quick_path), whole)
 
 
 class Fixed(CaviarEstimate):
@@ -49,9 +83,10 @@ class Fixed(CaviarEstimate):
             )
 
     def forecast(self, level: float) -> Forecasts:
-        return Forecasts.of(self.point.var[-1])
+        var, *es = self.point.outputs[-1]
+        return self._with_shortfall(Forecasts.of(var, es=es or np.nan))
 
-    def update(self, sample: Sample) -> Estimate:
+    def update(self, sample: Sample) -> CaviarEstimate:
         point = self.point
         return Fixed(point.model, sample, point.alpha, self.params, point.training)
 
@@ -72,9 +107,9 @@ class Estimated(CaviarEstimate):
         self.diagnostics, self.problems = dict(draws.diagnostics), list(draws.problems)
 
     def forecast(self, level: float) -> Forecasts:
-        return summarise(self._draws.tomorrow, self._problem.unit, level)
+        return self._with_shortfall(summarise(self._draws.tomorrow, self._problem.unit, level))
 
-    def update(self, sample: Sample) -> Estimate:
+    def update(self, sample: Sample) -> CaviarEstimate:
         problem, method = self._problem.continued(sample), self._method
         return estimate(problem, method, method.update(problem, self._problem, self._draws))
 
@@ -98,19 +133,29 @@ class Posterior(Estimated):
             problem, np.ascontiguousarray(params), 0, len(problem.returns)
         )
 
+    @cached_property
+    def quick_path(self) -> np.ndarray:
+        problem = self._problem
+        return problem.unit * quick_mean_var(problem, self._draws.params, 0, len(problem.returns))
 
-def estimate(problem: Problem, method: Method, draws: Draws) -> Estimate:
+
+def estimate(problem: Problem, method: Method, draws: Draws) -> CaviarEstimate:
     return (Estimated if draws.params.shape[2] == 1 else Posterior)(problem, method, draws)
 
 
 def summarise(daily: DailyDraws, unit: float, level: float) -> Forecasts:
-    draws = daily.outputs[:, :, 0]
-    var = pool(draws, daily.weights)
-    low, high = (
-        unit * interval(draws, daily.weights, level) if draws.shape[2] > 1 else (np.nan,) * 2
+    """VaR, which is a model's first output, and ES, which is its second if it has one."""
+    figures = np.full((2, 3, daily.weights.shape[1]), np.nan)
+    converged = daily.healthy.all(axis=0)
+    for row, draws in zip(figures, np.moveaxis(daily.outputs, 2, 0), strict=False):
+        pooled = pool(draws, daily.weights)
+        row[0], converged = pooled.mean, converged & ~(pooled.rhat > RHAT_LIMIT)
+        if draws.shape[2] > 1:
+            row[1:] = interval(draws, daily.weights, level)
+    (var, low, high), (es, es_low, es_high) = unit * figures
+    return Forecasts.of(
+        var, low=low, high=high, es=es, es_low=es_low, es_high=es_high, converged=converged
     )
-    converged = daily.healthy.all(axis=0) & ~(var.rhat > RHAT_LIMIT)
-    return Forecasts.of(unit * var.mean, low=low, high=high, converged=converged)
 
 
 def _whole_rounded(model: Model, values: np.ndarray) -> np.ndarray:

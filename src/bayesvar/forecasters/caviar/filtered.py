@@ -33,7 +33,9 @@ class Filter(NamedTuple):
 
     def restore(self, forecasts: Forecasts, means: np.ndarray) -> Forecasts:
         var, low, high = (self.ratio * figure - means for figure in forecasts[:3])
-        return Forecasts.of(var, low=low, high=high, converged=forecasts.status == "ok")
+        # The residuals' ES belongs to the fitted level alone.
+        es = forecasts.es - means if self.ratio == 1 else np.nan
+        return Forecasts.of(var, low=low, high=high, es=es, converged=forecasts.status == "ok")
 
 
 @dataclass(frozen=True, kw_only=True)

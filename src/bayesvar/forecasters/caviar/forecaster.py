@@ -7,8 +7,10 @@ import numpy as np
 
 from bayesvar.engine.runtime import in_parallel
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
-from bayesvar.forecasters.caviar.estimates import Fixed, estimate, summarise
+from bayesvar.forecasters.caviar.estimates import CaviarEstimate, Fixed, estimate, summarise
+from bayesvar.forecasters.caviar.tails import loss_ratios, with_shortfall
 from bayesvar.inference.draws import Method
+from bayesvar.inference.paths import quick_mean_var
 from bayesvar.inference.pinball import Pinball, TwoStage
 from bayesvar.inference.problem import Problem, Sample, Settings, Windows, robust_scale
 from bayesvar.inference.samplers import SAMPLERS
@@ -29,7 +31,11 @@ class Caviar(Forecaster):
             title=model.title,
             equation=model.equation,
             source=model.source,
-            methods=tuple(dict.fromkeys([default_method, *FOR_EVERY_MODEL])),
+            methods=tuple(
+                dict.fromkeys(
+                    [default_method, *(SAMPLERS if model.working_score else FOR_EVERY_MODEL)]
+                )
+            ),
             exog_columns=model.exog_columns,
             counts_hits=True,
             model=model,
@@ -43,7 +49,7 @@ class Caviar(Forecaster):
         unit = robust_scale(training.returns)
         return Problem(self.model, sample, alpha, settings, unit, training)
 
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+    def fit(self, sample: Sample, alpha: float, settings: Settings) -> CaviarEstimate:
         problem, method = (
             self.problem(sample, sample, alpha, settings),
             METHODS[str(settings.method)],
@@ -59,16 +65,39 @@ class Caviar(Forecaster):
         level: float,
         tick: Tick,
     ) -> list[Forecasts]:
-        training = sample.between(windows.starts[0], windows.stops[0])
-
         def one_level(alpha: float) -> Forecasts:
-            problem, parts = self.problem(sample, training, alpha, settings), []
-            for daily in METHODS[str(settings.method)].roll(problem, windows):
-                parts.append(summarise(daily, problem.unit, level))
-                tick(len(parts[-1].var))
-            return Forecasts.joined(parts)
+            forecasts, ratios = self.follow(sample, alpha, windows, settings, level, tick)
+            joint = self.model.working_score
+            return forecasts if joint else with_shortfall(forecasts, ratios, windows)
 
         return in_parallel(one_level, alphas)
+
+    def follow(
+        self,
+        sample: Sample,
+        alpha: float,
+        windows: Windows,
+        settings: Settings,
+        level: float,
+        tick: Tick,
+    ) -> tuple[Forecasts, np.ndarray]:
+        """One level's forecasts, and each day's loss over its VaR.
+
+        That VaR is the first fit's path on its own days, and after them the day's forecast.
+        """
+        start, stop = int(windows.starts[0]), int(windows.stops[0])
+        problem = self.problem(sample, sample.between(start, stop), alpha, settings)
+        var, parts = np.zeros(len(sample.returns)), []
+
+        def begun(params: np.ndarray) -> None:
+            var[start:stop] = problem.unit * quick_mean_var(problem, params, start, stop)
+
+        for daily in METHODS[str(settings.method)].roll(problem, windows, begun):
+            parts.append(summarise(daily, problem.unit, level))
+            tick(len(parts[-1].var))
+        forecasts = Forecasts.joined(parts)
+        var[windows.dates] = forecasts.var
+        return forecasts, loss_ratios(sample.returns, var)
 
     def parameter_names(self) -> list[str]:
         return self.model.names

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesvar.engine.ahead import History
 from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.empirical.laws import Tail
+from bayesvar.forecasters.horizon import forecast_ahead
 from bayesvar.forecasters.volatility.parts import Parts, Points, RollingTails, describe
+from bayesvar.forecasters.volatility.quantiles import mixture
 from bayesvar.inference.mle import Optima, maximise
 from bayesvar.models.process import FEWEST_DEGREES
 
@@ -33,6 +36,7 @@ class AtPoint(Estimate):
     ) -> None:
         self._owner, self._alpha, self._points = owner, alpha, points
         parts, returns = owner.parts, sample.returns
+        self._returns = returns
         self.method, self.names = "fixed", parts.model.names
         self.params, self.se = points.params[:, 0], np.full(len(self.names), np.nan)
         (self._daily,) = parts.paths(returns, points, len(returns))
@@ -51,6 +55,20 @@ class AtPoint(Estimate):
 
     def forecast(self, level: float) -> Forecasts:
         return Forecasts.of(self._var[-1], es=self._es[-1], converged=not self.problems)
+
+    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+        return self.ahead_over(self.params, horizon, alpha, level)
+
+    def ahead_over(self, draws: np.ndarray, horizon: int, alpha: float, level: float) -> Forecasts:
+        """Simulate these draws on this point's standardised residuals."""
+        parts, returns = self._owner.parts, self._returns
+        if parts.law is mixture:  # its days have no single mean and volatility
+            return super().ahead(horizon, alpha, level)
+        mean, volatility = self._daily[:, :-1]
+        with np.errstate(all="ignore"):
+            shocks = (returns - mean) / volatility
+        history = History(returns, 0 * returns, self._points.firsts[0], shocks, with_mean=True)
+        return forecast_ahead(parts.model, draws, history, horizon, alpha, level)
 
     def update(self, sample: Sample) -> Estimate:
         """More days extend the path, and change nothing already in it."""

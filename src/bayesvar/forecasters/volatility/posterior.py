@@ -75,8 +75,14 @@ class Sampled(Estimate):
         return np.asarray(parts.figures(outputs, problem.alpha, self._tail)[0].mean(axis=0))
 
     def path_at_params(self) -> np.ndarray:
+        return self._at_params().path()
+
+    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+        return self._at_params().ahead_over(np.asarray(self.draws), horizon, alpha, level)
+
+    def _at_params(self) -> AtPoint:
         problem = self._problem
-        return AtPoint(self._owner, problem.sample, problem.alpha, self._centre, self._tail).path()
+        return AtPoint(self._owner, problem.sample, problem.alpha, self._centre, self._tail)
 
     def forecast(self, level: float) -> Forecasts:
         problem, daily = self._problem, self._draws.tomorrow
@@ -85,7 +91,7 @@ class Sampled(Estimate):
         )[0]
 
     def update(self, sample: Sample) -> Estimate:
-        longer = replace(self._problem, sample=sample)
+        longer = self._problem.continued(sample)
         draws = SAMPLERS[self.method].update(longer, self._problem, self._draws)
         return Sampled(self._owner, longer, draws)
 

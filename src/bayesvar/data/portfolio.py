@@ -1,0 +1,107 @@
+"""The return, or the profit and loss in money, of a weighted holding."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.data.series import as_returns, split_markets
+from bayesvar.errors import DataWarning, InputError, check_choice, warn
+
+# What a return of 100% is written as, and whether it is a logarithm.
+UNITS = {
+    "log-percent": (100.0, True),
+    "log": (1.0, True),
+    "simple-percent": (100.0, False),
+    "simple": (1.0, False),
+}
+# Daily returns of any traded asset lie between these in mean size, as fractions.
+PLAUSIBLE_SIZES = (2e-4, 0.15)
+
+
+def portfolio(
+    returns: Any, weights: Any = None, notional: float | None = None, units: str = "log-percent"
+) -> pd.Series:
+    """The weighted sum of markets' simple returns, in percent or, with a `notional`, in money.
+
+    Parameters
+    ----------
+    returns
+        One series, or a DataFrame or dict of markets.
+    weights
+        Shares of the capital, by name or in order, restored every day. A negative one is a short
+        position. They are used as given, and need not sum to 1.
+    notional
+        The capital. A forecast for the result is then in its currency.
+    units
+        How `returns` are written: "log-percent", as `read_returns` makes of prices, or "log",
+        "simple-percent" or "simple".
+
+    The result has the days on which every market traded. A return on another day is compounded
+    into the next such day.
+    """
+    whole, logarithmic = UNITS[check_choice("units", units, UNITS)]
+    markets = {k: as_returns(v, f"The returns of {k}") for k, v in split_markets(returns).items()}
+    shares = _shares(weights, list(markets))
+    if notional is not None and not (isinstance(notional, Real) and 0 < float(notional) < np.inf):
+        raise InputError(
+            f"notional is the capital, a positive amount; got {notional!r}. For a short "
+            "position use a negative weight."
+        )
+    logs = {name: _as_logs(name, y / whole, logarithmic, units) for name, y in markets.items()}
+    together = _on_common_days(logs)
+    name = next(iter(markets)) if len(markets) == 1 else "portfolio"
+    result = pd.Series(
+        np.expm1(together.to_numpy()) @ shares * (notional or 100), together.index, name=name
+    )
+    result.attrs["kind"] = "prices" if notional is None else "money"
+    return result
+
+
+def _shares(weights: Any, names: list[Any]) -> np.ndarray:
+    if weights is None and len(names) == 1:
+        return np.ones(1)
+    wanted = f"weights must give one number for each of: {', '.join(map(str, names))}."
+    if isinstance(weights, Mapping | pd.Series):
+        if set(weights.keys()) != set(names):
+            raise InputError(f"{wanted} Got {', '.join(map(str, weights.keys()))}.")
+        weights = [weights[name] for name in names]
+    try:
+        shares = np.array(weights, float, ndmin=1)
+    except (TypeError, ValueError):
+        shares = np.array([])
+    if shares.shape != (len(names),) or not (np.isfinite(shares).all() and shares.any()):
+        raise InputError(f"{wanted} Got {weights!r}.")
+    if np.abs(shares).sum() > 20:
+        warn(
+            f"The weights add up to {np.abs(shares).sum():g} times the capital. If they are "
+            "percentages, divide them by 100.",
+            DataWarning,
+        )
+    return shares
+
+
+def _as_logs(name: Any, fractions: pd.Series, logarithmic: bool, units: str) -> pd.Series:
+    size = fractions.abs().mean()
+    if not PLAUSIBLE_SIZES[0] < size < PLAUSIBLE_SIZES[1]:
+        warn(
+            f"Read as {units}, {name} moves {100 * size:.2g}% on an average day. If that is "
+            f"wrong, set units to one of: {', '.join(UNITS)}.",
+            DataWarning,
+        )
+    if not logarithmic and fractions.min() <= -1:
+        raise InputError(f"Read as {units}, {name} loses 100% or more in a day. Check units.")
+    return fractions if logarithmic else fractions.apply(np.log1p)
+
+
+def _on_common_days(logs: dict[Any, pd.Series]) -> pd.DataFrame:
+    """The first shared day counts only if every market's history starts on it."""
+    if len({getattr(y.index, "tz", None) for y in logs.values()}) > 1:
+        logs = {name: y.tz_localize(None) for name, y in logs.items()}
+    levels = pd.concat({k: y.cumsum() for k, y in logs.items()}, axis=1, join="inner", sort=True)
+    if len(levels) < 2:
+        raise InputError("The markets share no days. Give series over the same dates.")
+    together = all(y.index[0] == levels.index[0] for y in logs.values())
+    return levels.diff().fillna(levels).iloc[0 if together else 1 :]
