@@ -36,7 +36,7 @@ function probe(frame) {
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     unfolded: ["beforeprint", "afterprint"].map(unfolded),
   };
-  for (const name of ["Hits", "DM p", "Model"]) seen[name] = [sorted(name), sorted(name)];
+  for (const name of ["Hits", "DM\xa0p", "Model"]) seen[name] = [sorted(name), sorted(name)];
   document.body.innerHTML = "<pre></pre>";
   document.body.firstChild.textContent = JSON.stringify(seen);
 }
@@ -68,7 +68,7 @@ def test_columns_sort_as_numbers_or_text_with_missing_figures_last(seen):
     up, down = seen["Hits"]
     assert up == sorted(up, key=int) == down[::-1] != sorted(up)
     assert seen["Model"] == [["<i>low</i>", "high", "true"], ["true", "high", "<i>low</i>"]]
-    assert [order[-1] for order in seen["DM p"]] == ["–", "–"]
+    assert [order[-1] for order in seen["DM\xa0p"]] == ["–", "–"]
 
 
 def test_the_page_fits_a_phone_and_its_images_load(seen):

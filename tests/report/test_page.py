@@ -60,11 +60,11 @@ def test_the_most_plots_of_long_runs_fit_in_5_mb(monkeypatch):
 @pytest.mark.parametrize(("method", "count"), [("nuts", 1), ("smc", 6), ("empirical", 0)])
 def test_fresh_fits_are_bounded_and_may_fail(method, count):
     asked = []
-    table = forecasts({f"m{i}": 1 + i / 10 for i in range(8)}, 10)
+    table = forecasts({f"m{i}": 1 + i / 10 for i in range(8)} | {"as": 9}, 10)
     run = run_of(table, method=method, last_fit=lambda key: asked.append(key) or no_fit(key))
     problems = [refit.problems for refit in health.refits(run, leagues(run))]
     assert problems == [["These forecasts come from no fit."]] * count
-    assert len(asked) == count
+    assert [model for _, model, _ in asked[:1]] == ["as"][:count]
 
 
 def test_settings_and_data_are_enough_to_repeat_a_run(returns):

@@ -78,6 +78,13 @@ def test_markets_with_different_calendars_are_pooled_as_compare_pools_them():
     assert table["failed"].tolist()[1] == 2
 
 
+def test_markets_in_different_time_zones_are_matched_by_local_date():
+    days, models = pd.bdate_range("2005-01-03", periods=300), {"true": 1, "low": 0.5}
+    zones = ("Asia/Tokyo", "UTC")
+    text = verdict(*(forecasts(models, 300, z, dates=days.tz_localize(z)) for z in zones))
+    assert "on the 300 days that the models share" in text
+
+
 @pytest.mark.parametrize("dates", [None, range(900, 1200)])
 def test_markets_whose_days_cannot_be_matched_are_not_pooled(dates):
     models = {"true": 1, "low": 0.5}
@@ -90,6 +97,6 @@ def test_markets_whose_days_cannot_be_matched_are_not_pooled(dates):
 def test_a_model_left_out_of_a_market_passes_in_fewer_and_is_not_ranked():
     both = {"true": 1, "low": 0.5}
     text = verdict(forecasts(both | {"part": 1.01}, series="a"), forecasts(both, series="b"))
-    assert text.startswith("`true` passes the backtests in all 2 markets")
+    assert text.startswith("`true` passes the backtests in both markets")
     assert "1 for `part`; 0 for `low`" in text
     assert "for want of forecasts: `part`" in text

@@ -46,7 +46,7 @@ def backtest(
     level
         The probability of the interval around VaR.
     out
-        A folder for forecasts.csv and scores.csv.
+        A folder for forecasts.csv, scores.csv and report.html.
     format
         How to write the scores.
     """
@@ -93,8 +93,9 @@ def _save(run: "Backtest", folder: Path) -> bool:
         for name, frame in (("forecasts", run.forecasts), ("scores", run.scores)):
             with replacing(folder / f"{name}.csv") as stream:
                 write_records(frame, "csv", stream)
+        run.report(folder / "report.html")
     except OSError as error:
         print(f"error: cannot write to {folder}: {error.strerror}.", file=sys.stderr)
         return False
-    print(f"Wrote forecasts.csv and scores.csv to {folder}.", file=sys.stderr)
+    print(f"Wrote forecasts.csv, scores.csv and report.html to {folder}.", file=sys.stderr)
     return True

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from bayesvar.errors import InputError
+from bayesvar.forecasters import caviar
 from bayesvar.report.days import level_name
 from bayesvar.report.league import League
 from bayesvar.report.markup import Table, faults, noting, plain, tabulate
@@ -29,9 +30,14 @@ class Refit(NamedTuple):
 
 
 def refits(run: "Backtest", leagues: list[League]) -> list[Refit]:
-    """Each model once before any twice, the better ones first, until the budget is spent."""
+    """Each model once before any twice, the better ones first, until the budget is spent.
+
+    The best CAViaR model leads, so that there is a news impact curve to show.
+    """
     scores = pd.concat([league.scores for league in leagues], ignore_index=True)
     scores["turn"] = scores.groupby("model").cumcount()
+    has_curve = scores["model"].str.partition("(")[0].isin(list(caviar.BUILDERS))
+    scores.loc[scores.index[has_curve][:1], "turn"] = -1
     found, left = [], BUDGET
     for row in scores.sort_values("turn", kind="stable").to_dict("records"):
         cost = COSTS.get(run.settings["method"].get(row["model"]))

@@ -40,17 +40,17 @@ COLUMNS: Columns = {
     "hits": ("Hits", plain),
     "ratio": ("Hit ratio", formatted(".2f")),
     "loss": ("Check loss", plain),
-    "loss_ratio": ("Loss / best", formatted(".3f")),
-    "dm_p": ("DM p", partial(p_value, size=0)),
-    "mcs_p": ("MCS p", partial(p_value, size=SET_SIZE)),
-    "uc_p_exact": ("UC p", p_value),
-    "cc_p_exact": ("CC p", p_value),
-    "dq_p_mc": ("DQ p", p_value),
+    "loss_ratio": ("Loss\xa0/ best", formatted(".3f")),
+    "dm_p": ("DM\xa0p", partial(p_value, size=0)),
+    "mcs_p": ("MCS\xa0p", partial(p_value, size=SET_SIZE)),
+    "uc_p_exact": ("UC\xa0p", p_value),
+    "cc_p_exact": ("CC\xa0p", p_value),
+    "dq_p_mc": ("DQ\xa0p", p_value),
     "zone": ("Latest zone", graded({"green": "good", "yellow": "doubtful", "red": "bad"})),
     "red": ("Now red in", faults),
     "mean_var": ("Mean VaR", plain),
     "fz0": ("FZ0 loss", plain),
-    "mf_p": ("ES p", p_value),
+    "mf_p": ("ES\xa0p", p_value),
 }
 
 
@@ -110,10 +110,16 @@ def _overall(scores: pd.DataFrame, days: pd.DataFrame, settings: dict[str, Any])
     ).groupby("model", sort=False)
     table = counts[["markets", "passed", "failed", "red", "flagged"]].sum(min_count=1)
     table = table.assign(ratio=counts["ratio"].mean()).reset_index()
+    if days["date"].dtype == object:  # such as markets in different time zones
+        days = days.assign(date=days["date"].map(_local))
     if _share_a_clock(days):
         return _ranked(table, _compared(days, settings))
     note = "The markets' days cannot be matched by date, so see each market's own table."
     return _ranked(table, _uncompared(note))
+
+
+def _local(day: Any) -> Any:
+    return day.tz_localize(None) if isinstance(day, pd.Timestamp) else day
 
 
 def _share_a_clock(days: pd.DataFrame) -> bool:

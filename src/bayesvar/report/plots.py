@@ -18,16 +18,17 @@ if TYPE_CHECKING:
     from bayesvar.forecasting.run import Backtest
 
 BLUE, GREY, RED, PURPLE = "#1d5a9b", "#858d96", "#c1272d", "#b98ad6"
-TOO_EARLY, NO_FORECAST = f"under {YEAR} days", "no forecast"
+TOO_EARLY, FLAGGED = f"under {YEAR} days", "flagged"
 # The three zones differ in lightness too, for grey print and for colour-blind readers.
 ZONES = {
     "green": "#cfe9d0",
     "yellow": "#f3c13f",
     "red": "#d4503f",
     TOO_EARLY: "#eeeeee",
-    NO_FORECAST: PURPLE,
+    FLAGGED: PURPLE,
 }
 FEW_DAYS = 60  # up to here, each day's VaR gets a dot
+LONGEST_NAME = 19  # letters beside a strip; more would squeeze it
 BAND_LEVEL = 0.9
 
 
@@ -95,7 +96,7 @@ def plot_traffic_light(
     x, edges = _time_axis(ax, next(iter(models.values()))["date"])
     boxes, zones, hits = [], [], []
     for row, days in enumerate(models.values()):
-        daily = daily_zones(days).fillna(TOO_EARLY).mask(days["var"].isna(), NO_FORECAST)
+        daily = daily_zones(days).fillna(TOO_EARLY).mask(days["status"] != "ok", FLAGGED)
         for start, stop, zone in stretches(daily.to_numpy()):
             boxes.append(_box(edges[start], edges[stop], row - 0.42, row + 0.42))
             zones.append(zone)
@@ -104,9 +105,9 @@ def plot_traffic_light(
     tick: dict[str, Any] = {"marker": "|", "linestyle": "", "color": "#222222", "mew": 0.6}
     ax.plot(*np.reshape(hits, (-1, 2)).T, markersize=5, **tick)
 
-    ax.set_yticks(range(len(models)), [str(name) for name in models], parse_math=False)
+    ax.set_yticks(range(len(models)), [_shortened(str(name)) for name in models], parse_math=False)
     ax.set_ylim(len(models) - 0.5, -0.5)
-    ax.tick_params(axis="y", length=0)
+    ax.tick_params(axis="y", length=0, labelsize="small")
     ax.spines["left"].set_visible(False)
     keys = [Patch(color=colour, label=zone) for zone, colour in ZONES.items() if zone in zones]
     first = chosen.iloc[0]
@@ -152,7 +153,7 @@ def _time_axis(ax: Axes, labels: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if isinstance(index, pd.DatetimeIndex):
         x = dates.date2num(index.tz_localize(None).to_numpy())
-        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        locator = dates.AutoDateLocator(minticks=min(3, len(x)), maxticks=8)
         ax.xaxis_date()
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -166,6 +167,12 @@ def _time_axis(ax: Axes, labels: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     return x, edges
 
 
+def _shortened(name: str) -> str:
+    """Models with options differ at both ends of their names, so the middle goes."""
+    half = LONGEST_NAME // 2
+    return name if len(name) <= LONGEST_NAME else f"{name[:half]}…{name[-half:]}"
+
+
 def _box(left: float, right: float, low: float, high: float) -> list[tuple[float, float]]:
     return [(left, low), (left, high), (right, high), (right, low)]
 
@@ -176,8 +183,8 @@ def _finish(ax: Axes, title: str, keys: list[Any] | None = None) -> None:
     ax.set_title(title, loc="left", pad=22, parse_math=False)
     ax.legend(
         handles=keys or ax.get_legend_handles_labels()[0],
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
         ncols=6,
         frameon=False,
         fontsize="small",

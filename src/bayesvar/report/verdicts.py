@@ -101,9 +101,8 @@ def _remark(row: dict[Any, Any]) -> str:
 
 def _many_markets(league: League) -> Paragraph:
     table, markets = league.overall.table, len(league.markets)
-    answer = (
-        f"{_passing(table[table['passed'] == markets])} the backtests in all {markets} markets."
-    )
+    every = "both" if markets == 2 else f"all {markets}"
+    answer = f"{_passing(table[table['passed'] == markets])} the backtests in {every} markets."
     rest = table[table["passed"] < markets].groupby("passed")["model"]
     counts = [f"{passed} for {_models(models)}" for passed, models in reversed(list(rest))]
     grounds = [f"Markets passed: {'; '.join(counts)}."] if counts else []
@@ -172,7 +171,7 @@ def _significance(ranked: pd.DataFrame, alpha: float) -> Paragraph:
     name = f"the {1 - SET_SIZE:.0%} model confidence set"
     doubt = " With so few hits, take that as a hint only." if expected < ROUGH else ""
     if tied.empty:
-        answer = f"That lead is significant at the {SET_SIZE:.0%} level."
+        answer = f"That lead {'looks' if doubt else 'is'} significant at the {SET_SIZE:.0%} level."
         return answer, f"No other model is in {name}.{doubt}"
     grounds = f"By {name}, `{ranked['model'].iloc[0]}` cannot be told from {_models(tied)}."
     if len(worse):
