@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 from bayesvar.cli.inspect import inspect
-from bayesvar.cli.sources import ForecastReading, Reading, load_exog, load_forecasts, load_markets
+from bayesvar.cli.reading import ForecastReading, Reading
+from bayesvar.cli.sources import load_exog, load_forecasts, load_markets
 from bayesvar.errors import DataWarning, InputError
 
 WIDE = "Date,GE,IBM [usd]\n15/01/2024,10,50\n16/01/2024,11,\n17/01/2024,12,55\n18/01/2024,11,54\n"

@@ -20,10 +20,10 @@ def test_plain_caviar_takes_es_from_its_hits(returns):
 
 def test_a_backtests_es_learns_from_each_new_hit(returns):
     days = bv.backtest(returns[:500], alpha=0.05, test_days=200).forecasts
-    first = (-returns[:300] / bv.fit(returns[:300], alpha=0.05).var).to_numpy()
+    first = (-returns[:300] / bv.fit(returns[:300], alpha=0.05)._estimate.quick_path).to_numpy()
     ratios = np.append(first, -days["return"] / days["var"])
     expected = [ratios[:stop][ratios[:stop] > 1.001].mean() for stop in range(300, 500)]
-    np.testing.assert_allclose(days["es"] / days["var"], expected, rtol=0.02)
+    np.testing.assert_allclose(days["es"] / days["var"], expected)
 
 
 @pytest.mark.parametrize(("form", "own"), [("multiple", [-1.0]), ("additive", [0.2, 0.3, 0.5])])
@@ -112,14 +112,14 @@ def test_a_posterior_gives_a_horizon_an_interval(returns):
         bv.fit(returns, "hs").forecast(horizon=10)
 
 
-def test_an_ensemble_is_the_mean_of_its_members(returns):
+def test_an_ensemble_leans_from_the_mean_toward_the_higher_member(returns):
     members = ["as", "hs"]
-    run = bv.backtest(returns, ["ensemble", *members], test_days=30, members=members).forecasts
-    table = run.pivot(index="date", columns="model", values=["var", "es"])
-    for figure in ("var", "es"):
-        np.testing.assert_allclose(
-            table[figure].filter(like="ensemble").squeeze(), table[figure][members].mean(axis=1)
-        )
+    run = bv.backtest(returns, ["ensemble", *members], test_days=30, members=members, caution=0.5)
+    table = run.forecasts.pivot(index="date", columns="model", values=["var", "es"])
+    var, es = (table[figure].filter(like="ensemble").squeeze() for figure in ("var", "es"))
+    each = table["var"][members]
+    np.testing.assert_allclose(var, 0.75 * each.max(axis=1) + 0.25 * each.min(axis=1))
+    np.testing.assert_allclose(es / var, table["es"][members].sum(axis=1) / each.sum(axis=1))
 
 
 def test_levels_are_sorted_where_they_cross():
@@ -129,9 +129,11 @@ def test_levels_are_sorted_where_they_cross():
 
 
 def test_close_levels_never_cross(returns):
-    alone = [bv.backtest(returns, alpha=a, test_days=100).forecasts["var"] for a in (0.0501, 0.05)]
+    alone = [
+        bv.backtest(returns, alpha=a, test_days=100).forecasts["var"] for a in (0.050001, 0.05)
+    ]
     assert (alone[0] > alone[1]).any()
-    days = bv.backtest(returns, alpha=[0.05, 0.0501], test_days=100).forecasts
+    days = bv.backtest(returns, alpha=[0.05, 0.050001], test_days=100).forecasts
     table = days.pivot(index="date", columns="alpha", values="var")
-    assert (table[0.05] >= table[0.0501]).all()
+    assert (table[0.05] >= table[0.050001]).all()
     assert (days["es"] >= days["var"]).all()

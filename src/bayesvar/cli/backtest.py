@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format
 from bayesvar.cli.evaluate import show_scores
-from bayesvar.cli.sources import SOURCE, Reading, load_markets
+from bayesvar.cli.reading import SOURCE, Reading
+from bayesvar.cli.sources import load_markets
 from bayesvar.errors import InputError, check_alpha
 
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from bayesvar.cli.cache import use_cache
-from bayesvar.cli.sources import Reading, load_exog
+from bayesvar.cli.reading import Reading
+from bayesvar.cli.sources import load_exog
 from bayesvar.errors import InputError
 
 Format = Literal["table", "json", "csv"]

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from bayesvar.cli.estimation import Format
-from bayesvar.cli.sources import SOURCE, ForecastReading, load_forecasts
+from bayesvar.cli.reading import SOURCE, ForecastReading
+from bayesvar.cli.sources import load_forecasts
 from bayesvar.errors import InputError, check_alpha
 
 if TYPE_CHECKING:

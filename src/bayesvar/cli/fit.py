@@ -3,7 +3,8 @@
 from typing import Annotated, Any
 
 from bayesvar.cli.estimation import SOME_FAILED, Estimation, Format
-from bayesvar.cli.sources import SOURCE, Reading, load_markets
+from bayesvar.cli.reading import SOURCE, Reading
+from bayesvar.cli.sources import load_markets
 from bayesvar.errors import InputError, check_alpha
 
 

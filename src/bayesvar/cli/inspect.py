@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from bayesvar.cli.sources import SOURCE, Reading, find_markets
+from bayesvar.cli.reading import SOURCE, Reading
+from bayesvar.cli.sources import find_markets
 from bayesvar.report.text import printable
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The mean of several forecasters' VaR and ES."""
+"""Several forecasters combined: their mean, leaning toward the higher where they disagree."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,16 +13,22 @@ from bayesvar.errors import InputError
 from bayesvar.forecasters import base
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings
 
-MEMBERS = ("as", "tcav", "gjr-fhs")
+MEMBERS = ("as", "gjr-gpd")
+# Standard deviations of the members' VaR added to their mean. Doubt about the model widens the
+# law of tomorrow's return, so its quantile lies beyond the mean of the members' quantiles.
+CAUTION = 0.33
 
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble(Forecaster):
     members: tuple[Forecaster, ...]
+    caution: float
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         estimates = in_parallel(lambda m: m.fit(sample, alpha, _own(settings, m)), self.members)
-        return _Mean(dict(zip((m.name for m in self.members), estimates, strict=True)))
+        return _Mean(
+            dict(zip((m.name for m in self.members), estimates, strict=True)), self.caution
+        )
 
     def roll(
         self,
@@ -39,12 +45,15 @@ class Ensemble(Forecaster):
                 sample, alphas, windows, own, level, lambda n: tick(n / len(self.members))
             )
 
-        return [_mean(each) for each in zip(*in_parallel(one, self.members), strict=True)]
+        return [
+            _combined(each, self.caution)
+            for each in zip(*in_parallel(one, self.members), strict=True)
+        ]
 
 
 class _Mean(Estimate):
-    def __init__(self, members: dict[str, Estimate]) -> None:
-        self._members, self.method = members, "mean"
+    def __init__(self, members: dict[str, Estimate], caution: float) -> None:
+        self._members, self._caution, self.method = members, caution, "mean"
         self.names = [f"{name}: {own}" for name, m in members.items() for own in m.names]
         self.params = np.concatenate([m.params for m in members.values()])
         self.diagnostics = {name: float(m.forecast(0.9).var[0]) for name, m in members.items()}
@@ -55,33 +64,39 @@ class _Mean(Estimate):
         return np.concatenate([m.se for m in self._members.values()])
 
     def path(self) -> np.ndarray:
-        return np.asarray(np.mean([m.path() for m in self._members.values()], axis=0))
+        paths = np.array([m.path() for m in self._members.values()])
+        return np.asarray(paths.mean(axis=0) + self._caution * paths.std(axis=0))
 
     def forecast(self, level: float) -> Forecasts:
-        return _mean([m.forecast(level) for m in self._members.values()])
+        return _combined([m.forecast(level) for m in self._members.values()], self._caution)
 
     def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
-        return _mean([m.ahead(horizon, alpha, level) for m in self._members.values()])
+        return _combined(
+            [m.ahead(horizon, alpha, level) for m in self._members.values()], self._caution
+        )
 
     def update(self, sample: Sample) -> Estimate:
-        return _Mean({name: m.update(sample) for name, m in self._members.items()})
+        return _Mean({name: m.update(sample) for name, m in self._members.items()}, self._caution)
 
 
-def ensemble(members: Any = MEMBERS) -> Forecaster:
+def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:
     if not isinstance(members, tuple) or len(set(members)) < 2:
         raise InputError(f"members lists two or more models, as {list(MEMBERS)}; got {members!r}.")
+    if not (isinstance(caution, int | float) and 0 <= caution <= 3):
+        raise InputError(f"caution is a number from 0 to 3, such as {CAUTION}; got {caution!r}.")
     named = resolve_name("bayesvar.forecasters.registry:get_forecaster")  # it imports this module
     forecasters = tuple(dict.fromkeys(map(named, members)))
     if any(member.needs_exog for member in forecasters):
         raise InputError("The members of an ensemble cannot take exog. Choose other models.")
     return Ensemble(
         name="ensemble",
-        title="The mean of CAViaR and volatility models",
-        equation=f"mean({', '.join(member.name for member in forecasters)})",
+        title="CAViaR and volatility models combined",
+        equation=f"mean + caution sd of the VaR of {', '.join(m.name for m in forecasters)}",
         source="This project",
         methods=("mean",),
         counts_hits=any(member.counts_hits for member in forecasters),
         members=forecasters,
+        caution=caution,
     )
 
 
@@ -89,11 +104,11 @@ def _own(settings: Settings, member: Forecaster) -> Settings:
     return replace(settings, method=member.methods[0])
 
 
-def _mean(parts: Sequence[Forecasts]) -> Forecasts:
+def _combined(parts: Sequence[Forecasts], caution: float) -> Forecasts:
     """A member that fails is left out of that day, which is then flagged."""
     var, es = (np.ma.masked_invalid([getattr(p, name) for p in parts]) for name in ("var", "es"))
-    mean = var.mean(axis=0)
-    # A member with no ES is given the others' ratio of ES to VaR.
+    mean = var.mean(axis=0) + caution * var.std(axis=0)
+    # ES keeps the members' ratio to VaR, among those that have one.
     ratio = es.sum(axis=0) / np.ma.masked_array(var, es.mask).sum(axis=0)
     return Forecasts.of(
         mean.filled(np.nan),

@@ -133,7 +133,9 @@ def backtest(
     _warn_of_flags(table)
     methods = {f.name: own.method for f, own in zip(forecasters, each_settings, strict=True)}
     used = vars(settings) | schedule | {"method": methods, "position": side, "level": level}
-    return Backtest(table, used, errors, partial(_last_fit, jobs, positions))
+    used["exog"] = [series.name or "unnamed" for series in exog] or None
+    returns = {name: held.returns for name, held in positions.items()}
+    return Backtest(table, used, errors, partial(_last_fit, jobs, positions), returns)
 
 
 def _last_fit(

@@ -90,7 +90,7 @@ def search(
 
         def astray(params: Array, island: Array = HOME) -> Array:
             persistence = sum(params[row] for row in memory) / len(memory)
-            low, high = (np.float32(SHORES)[island + side] for side in (0, 1))
+            low, high = (np.array(SHORES, np.float32)[island + side] for side in (0, 1))
             return ((persistence < low) | (persistence > high)).astype(params.dtype)
 
         each = MEMBERS // ISLANDS

@@ -6,7 +6,7 @@ A negative state gives a VaR of NaN, which rejects the draw.
 
 import jax.numpy as jnp
 
-from bayesvar.models.absolute import PERSISTENCE, SOURCE, forgets
+from bayesvar.models.absolute import SOURCE, forgets
 from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
 
 
@@ -24,11 +24,12 @@ def _step(b: Coefficients, squared: Array, day: Day) -> Array:
 
 IG = Model(
     name="ig",
-    # Wider than the priors of `sav`, because squared VaR is several times VaR.
+    # A lower persistence leaves the other two more room, and by that volume alone would draw the
+    # posterior down. That is stronger here than in `sav`, so the prior leans against it harder.
     parameters=(
-        Parameter("intercept", 0.0, 2.0, units=2),
-        PERSISTENCE,
-        Parameter("slope", 0.2, 1.2),
+        Parameter("intercept", 0.0, 0.8, units=2),
+        Parameter("persistence", 0.9, 0.2),
+        Parameter("slope", 0.2, 0.7),
     ),
     step=_step,
     start=square,

@@ -1,0 +1,50 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from bayesvar.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The other pages' examples are run beside the tests of their subjects.
+RUN_HERE = ["README", "caviar-models", "custom-models", "forecasting", "inference", "risk-desk"]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if p.stem in RUN_HERE], ids=lambda p: p.stem)
+def test_python_examples_run_without_warnings(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert capsys.readouterr().out
+    if page.stem == "custom-models":
+        var = [fit.forecast()["var"] for fit in names["fits"].values()]
+        assert var[1:3] == pytest.approx([var[0]] * 2, rel=0.02)
+        assert var[3] == pytest.approx(var[0], rel=0.2)
+        assert float(names["mcmc"].get_samples()["var"].mean()) == pytest.approx(var[0], rel=0.1)
+
+
+@pytest.mark.parametrize("line", blocks(ROOT / "docs" / "command-line.md", "sh")[0].splitlines())
+def test_command_line_examples_run(line, monkeypatch, capsys):
+    monkeypatch.setattr("bayesvar.cli.estimation.use_cache", lambda wanted: None)
+    assert main(shlex.split(line)[1:]) == 0
+    assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
