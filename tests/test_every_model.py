@@ -16,6 +16,8 @@ TRAINING, TEST = 1500, 250
 RARE, COMMON = 0.01, 0.05
 # Days from this test day on are replaced, and its own forecast must not notice.
 CHANGED = 137
+# A fit of these takes seconds.
+SLOW_REFITS = {"threshold-garch": 130, "mixture-garch": 130}
 FIGURES = ["var", "var_low", "var_high", "es"]
 SHOCKS = stats.t(8, scale=np.sqrt(6 / 8))
 # Rounding sends a sampler down another random path, whose 5% VaR has a Monte Carlo error of up
@@ -40,6 +42,8 @@ def market():
 def test_model(model, market):
     forecaster = get_forecaster(model)
 
+    every = SLOW_REFITS.get(model, 1)
+
     def exog(table):
         return table["exog"] if forecaster.needs_exog else None
 
@@ -47,7 +51,7 @@ def test_model(model, market):
         with warnings.catch_warnings():
             # 25 days cannot reach the rare level, and hs-25 says so.
             warnings.simplefilter("ignore", FewHitsWarning)
-            run = bv.backtest(table["return"], model, levels, test_days=TEST, exog=exog(table))
+            run = bv.backtest(table["return"], model, levels, TEST, None, every, exog=exog(table))
         assert (run.forecasts["status"] == "ok").all()
         return {level: rows.reset_index() for level, rows in run.forecasts.groupby("alpha")}
 

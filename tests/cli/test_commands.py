@@ -58,6 +58,7 @@ def test_a_portfolio_in_money_by_the_week(run):
     markets = {name: bv.weekly(bv.example(name)) for name in ("sp500", "nasdaq")}
     expected = bv.fit(bv.portfolio(markets, [-0.5, 1.5], 1e6), "hs").forecast()
     assert (record["series"], record["var"]) == ("portfolio", expected["var"])
+    assert "next week" in run("forecast", "example:sp500", "--model", "hs", "--weekly").out
 
 
 def test_fit_shows_coefficients_and_health(run, prices):

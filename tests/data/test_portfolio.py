@@ -37,3 +37,11 @@ def test_doubtful_units_and_weights_are_named():
             bv.portfolio(log_returns(), weights)
     with pytest.raises(bv.InputError, match="negative weight"):
         bv.portfolio(log_returns(), [1, 1], notional=-5)
+
+
+def test_a_long_gap_or_unequal_arrays_do_not_pass_silently():
+    y = bv.example()
+    with pytest.warns(bv.DataWarning, match="spans 31 days of a"):
+        bv.portfolio({"a": y, "b": y.drop(y.index[100:130])}, [1, 1])
+    with pytest.raises(bv.InputError, match="equally long"):
+        bv.portfolio({"a": y.to_numpy(), "b": y.to_numpy()[5:]}, [1, 1])

@@ -69,3 +69,27 @@ def test_an_update_uses_exog_that_arrived_over_a_holiday(returns):
     assert updated.forecast()["var"] == pytest.approx(np.mean(forecasts), abs=4 * error)
     whole = bv.backtest(y, "tcavx", test_days=2, exog=exog).forecasts["var"].iloc[-1]
     assert updated.forecast()["var"] == pytest.approx(whole, abs=4 * error)
+
+
+def test_a_week_sees_no_daily_value_from_within_itself():
+    fridays = dated(0, 5, 12, 19).index
+    daily = dated(range(1, 26), *range(1, 26))
+    assert list(align_exog(daily, fridays)) == [5, 12, 19]
+
+
+def test_undated_exog_is_never_lined_up_by_guess(returns):
+    x, params = returns.abs().to_numpy(), [0.1, 0.8, 0.2, 0.1]
+    with pytest.raises(bv.InputError, match="not oldest first"):
+        bv.fix(returns[::-1], "sav", params, regressors=1, exog=x[::-1])
+    with pytest.raises(bv.InputError, match="one value for each return"):
+        bv.fix(returns.to_numpy()[-500:], "sav", params, regressors=1, exog=x)
+    late = pd.Series(x).rolling(3).mean()
+    np.testing.assert_array_equal(align_exog(late.dropna(), late.index), late.fillna(0))
+
+
+def test_an_update_matches_exog_by_name_and_calendar_date(returns):
+    exog = pd.DataFrame({"a": returns.abs(), "b": returns**2})
+    params = [0.1, 0.7, 0.1, 0.3, 0.01]
+    early = bv.fix(returns[:900], "sav", params, regressors=2, exog=exog[:900])
+    later = early.update(returns[900:], exog[["b", "a"]][900:].tz_localize("Asia/Tokyo"))
+    assert later.var.equals(bv.fix(returns, "sav", params, regressors=2, exog=exog).var)

@@ -88,6 +88,13 @@ def test_update_takes_a_bare_number_and_refuses_days_it_has_seen(fit, returns):
     assert fit.update([]) is fit
     with pytest.raises(bv.InputError, match="only the later days"):
         fit.update(returns[-2:])
+    with pytest.raises(bv.InputError, match="only the later days"):
+        fit.update(returns[-1:].shift(16, "h"))
+    with pytest.warns(bv.DataWarning, match="pass those days too"):
+        fit.update(returns[-1:].shift(4, "B"))
+    plain_labels = returns.reset_index(drop=True)
+    with pytest.raises(bv.InputError, match="already seen 5"):
+        bv.fix(plain_labels[:900], "sav", plain.PARAMS["sav"]).update(plain_labels[895:])
     with pytest.raises(bv.InputError, match="NaN"):
         fit.update(np.nan)
     with pytest.warns(bv.DataWarning, match="same units"):
@@ -113,6 +120,8 @@ def test_fix_takes_names_in_any_order_and_flags_an_impossible_path(returns):
         bv.fix(returns, "sav", [0.1, 0.9])
     with pytest.warns(bv.ConvergenceWarning, match="no finite VaR"):
         assert not bv.fix(returns, "ig", [-9, 0.5, 0.1]).converged
+    with pytest.warns(bv.ConvergenceWarning, match="exploding"):
+        assert not bv.fix(returns, "sav", [0.1, 1.1, 0.2]).converged
 
 
 def test_fix_reproduces_engle_and_manganelli(market_data):

@@ -92,6 +92,8 @@ def test_few_expected_hits_give_a_warning_at_the_users_line():
 def test_newest_first_and_a_leading_nan_are_put_right():
     y = pd.Series(np.append(np.nan, Y[1:]), DATES)
     pd.testing.assert_series_equal(as_returns(y[::-1]), y[1:], check_freq=False)
+    compact = y[::-1].set_axis(DATES[::-1].strftime("%Y%m%d").astype(int))
+    assert list(as_returns(compact)) == list(Y[1:])
 
 
 def test_reading_and_evaluating_import_no_jax():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesvar as bv
-from bayesvar.forecasting.levels import uncrossed
+from bayesvar.forecasting.levels import uncrossed, uncrossed_figures
 from tests import plain
 
 TRUTH = [0.15, 0.85, 0.05, 0.3]
@@ -137,3 +137,9 @@ def test_close_levels_never_cross(returns):
     table = days.pivot(index="date", columns="alpha", values="var")
     assert (table[0.05] >= table[0.050001]).all()
     assert (days["es"] >= days["var"]).all()
+
+
+def test_a_flagged_forecast_is_not_sorted_into_a_sound_ones_place():
+    figures = np.repeat([[-0.1], [2.0], [1.0]], 6, axis=1)
+    status = np.array(["nonpositive", "ok", "ok"])
+    assert list(uncrossed_figures([0.01, 0.05, 0.025], figures, status)[:, 0]) == [-0.1, 1, 2]

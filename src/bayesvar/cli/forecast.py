@@ -54,6 +54,7 @@ def forecast(
     from bayesvar.forecasters.base import Settings
     from bayesvar.forecasters.registry import get_forecasters
     from bayesvar.forecasting import inputs
+    from bayesvar.forecasting.calendar import period_of
     from bayesvar.forecasting.fitting import fit
     from bayesvar.forecasting.progress import progress_bar
     from bayesvar.report.tables import show_table, write_records
@@ -62,7 +63,9 @@ def forecast(
     forecasters = get_forecasters(list(model), {})
     inputs.check_level(level)
     exog = inputs.check_exog(arguments.pop("exog"), forecasters)
-    settings = inputs.for_each_model(Settings(arguments.pop("method")), forecasters)
+    settings = inputs.for_each_model(
+        Settings(arguments.pop("method"), starts=arguments.pop("starts")), forecasters
+    )
     jobs = list(itertools.product(markets, zip(forecasters, settings, strict=True), alphas))
     rows: list[dict[str, Any]] = []
     errors: dict[str, None] = {}
@@ -71,7 +74,13 @@ def forecast(
             own_exog = dict(enumerate(exog[: forecaster.exog_columns])) or None
             try:
                 fitted = fit(
-                    markets[name], forecaster, tail, own.method, exog=own_exog, **arguments
+                    markets[name],
+                    forecaster,
+                    tail,
+                    own.method,
+                    exog=own_exog,
+                    starts=own.starts,
+                    **arguments,
                 )
                 rows.append(_row(name, fitted, level, horizon))
             except InputError as error:
@@ -86,7 +95,11 @@ def forecast(
     if format == "table":
         show_table(pd.DataFrame(rows), HEADINGS)
         for row in rows[: len(rows) if len(rows) <= MOST_SENTENCES else 1]:
-            print("\n" + forecast_sentence(row, level, markets[row["series"]].attrs["kind"]))
+            returns = markets[row["series"]]
+            print(
+                "\n"
+                + forecast_sentence(row, level, returns.attrs["kind"], period_of(returns.index))
+            )
     else:
         write_records(pd.DataFrame(rows), format)
     return SOME_FAILED if errors or any(row["status"] != "ok" for row in rows) else 0
@@ -115,6 +128,7 @@ def _uncross(rows: list[dict[str, Any]]) -> None:
     for _, group in itertools.groupby(rows, lambda row: (row["series"], row["model"])):
         levels = list(group)
         figures = np.array([[row[figure] for figure in FIGURES] for row in levels])
-        ordered = uncrossed_figures([row["alpha"] for row in levels], figures)
+        status = np.array([row["status"] for row in levels])
+        ordered = uncrossed_figures([row["alpha"] for row in levels], figures, status)
         for row, values in zip(levels, ordered.tolist(), strict=True):
             row.update(zip(FIGURES, values, strict=True))

@@ -70,7 +70,7 @@ class Reading(FileFlags):
     kind: Annotated[Literal["auto", "prices", "returns"], _OVERRIDE] = "auto"
     """What the column holds."""
     weekly: Annotated[bool, _CHOICE] = False
-    """Add up daily log returns to weekly ones."""
+    """Make weekly returns of daily ones: a sum, or with simple --units a product."""
     weights: Annotated[str | None, _HOLDING] = None
     """Hold the markets as one portfolio with these shares, in order: 0.6,0.4."""
     notional: Annotated[float | None, _HOLDING] = None

@@ -22,7 +22,7 @@ EXAMPLE = "example:"
 
 def load_markets(sources: list[str], reading: Reading) -> "dict[str, pd.Series]":
     """The returns of each market by name, with a note on each to standard error."""
-    markets = {m.name: _announce(m, reading.weekly) for m in find_markets(sources, reading)}
+    markets = {m.name: _announce(m, reading) for m in find_markets(sources, reading)}
     if reading.weights is None and reading.notional is None:
         return markets
     return _held(markets, reading)
@@ -92,7 +92,7 @@ def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "
             markets = _read(file, Reading(**choice, **reading.overrides()))
         except InputError:
             raise InputError(f"In the exogenous series, {error}") from None
-    return _announce(markets[0], reading.weekly)
+    return _announce(markets[0], reading)
 
 
 def load_forecasts(source: str, reading: ForecastReading) -> "pd.DataFrame":
@@ -124,13 +124,14 @@ def _read(source: Any, reading: Reading) -> "list[Market]":
     return read_source(source, options, request)
 
 
-def _announce(market: "Market", weekly: bool) -> "pd.Series":
+def _announce(market: "Market", reading: Reading) -> "pd.Series":
     print(printable(market.note()), file=sys.stderr)
     returns = market.deliver()
-    if weekly:
+    if reading.weekly:
         from bayesvar.data import weekly as weeks
 
-        returns = weeks.weekly(returns)
+        simple = market.kind == "returns" and reading.units in ("simple", "simple-percent")
+        returns = weeks.weekly(returns, str(reading.units) if simple else "log")
         returns.attrs["kind"] = market.kind
         print(printable(returns.attrs["note"]), file=sys.stderr)
     return returns

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.series import as_returns, split_markets
+from bayesvar.data.series import as_returns, label, split_markets
 from bayesvar.errors import DataWarning, InputError, check_choice, warn
 
 # What a return of 100% is written as, and whether it is a logarithm.
@@ -17,8 +17,9 @@ UNITS = {
     "simple-percent": (100.0, False),
     "simple": (1.0, False),
 }
-# Daily returns of any traded asset lie between these in mean size, as fractions.
-PLAUSIBLE_SIZES = (2e-4, 0.15)
+# Daily returns of nearly all traded assets lie between these in mean size, as fractions.
+PLAUSIBLE_SIZES = (7e-4, 0.15)
+LONGEST_CLOSURE = 10  # trading days; Asian markets shut for about a week at the new year
 
 
 def portfolio(
@@ -100,8 +101,20 @@ def _on_common_days(logs: dict[Any, pd.Series]) -> pd.DataFrame:
     """The first shared day counts only if every market's history starts on it."""
     if len({getattr(y.index, "tz", None) for y in logs.values()}) > 1:
         logs = {name: y.tz_localize(None) for name, y in logs.items()}
+    dated = all(isinstance(y.index, pd.DatetimeIndex) for y in logs.values())
+    if not dated and len({y.index[-1] for y in logs.values()}) > 1:
+        raise InputError("Markets without dates must be equally long. Give each a DatetimeIndex.")
     levels = pd.concat({k: y.cumsum() for k, y in logs.items()}, axis=1, join="inner", sort=True)
     if len(levels) < 2:
         raise InputError("The markets share no days. Give series over the same dates.")
+    for name, y in logs.items():
+        absorbed = np.diff(y.index.get_indexer(levels.index))
+        if absorbed.max() > LONGEST_CLOSURE:
+            warn(
+                f"The portfolio's return on {label(levels.index[absorbed.argmax() + 1])} spans "
+                f"{absorbed.max()} days of {name}, on which another market has no data. Fill "
+                "that gap, or start after it.",
+                DataWarning,
+            )
     together = all(y.index[0] == levels.index[0] for y in logs.values())
     return levels.diff().fillna(levels).iloc[0 if together else 1 :]

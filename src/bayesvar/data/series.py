@@ -75,6 +75,8 @@ def check_varied(returns: np.ndarray, what: str) -> None:
 
 def split_markets(values: Any) -> dict[Any, Any]:
     """Each market's values by name. In a table of several, NaN means that a market was shut."""
+    if isinstance(values, np.ndarray) and values.ndim == 2:
+        values = pd.DataFrame(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] > 1:
         if not values.columns.is_unique:
             twice = values.columns[values.columns.duplicated()][0]
@@ -119,6 +121,8 @@ def _one_column(values: Any, what: str) -> pd.Series:
 def _as_dates(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="end").normalize()
+    if index.dtype.kind in "iu" and len(index) and 19000101 <= index.min() <= index.max() < 22e6:
+        index = index.astype(str)  # dates written as 20240131
     if index.inferred_type in ("date", "datetime", "string"):
         try:
             return pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
@@ -141,4 +145,6 @@ def _in_order(series: pd.Series, what: str) -> pd.Series:
             f"{what} have the date {label(index[index.duplicated()][0])} twice. Keep one row "
             "for each date."
         )
-    return series.sort_index()
+    ordered = series.sort_index()
+    ordered.attrs["reordered"] = not index.is_monotonic_increasing
+    return ordered

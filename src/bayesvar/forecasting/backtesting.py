@@ -88,6 +88,8 @@ def backtest(
     The other arguments are those of `fit`. `method` and a model's own options apply to the
     models that have them.
     """
+    if "model" in options:
+        raise InputError("backtest takes models=, with one name or a list; got model=.")
     forecasters = get_forecasters(inputs.listed(models, "models"), options)
     alphas = list(dict.fromkeys(map(check_alpha, inputs.listed(alpha, "alpha"))))
     settings = inputs.check_settings(
@@ -124,7 +126,8 @@ def backtest(
         if isinstance(result, InputError):
             errors[f"{model} on {name}"] = str(result)
             continue
-        figures = uncrossed_figures(alphas, np.array([forecasts[:-1] for forecasts in result]))
+        status = np.array([forecasts.status for forecasts in result])
+        figures = uncrossed_figures(alphas, np.array([each[:-1] for each in result]), status)
         for tail, own_figures, forecasts in zip(alphas, figures, result, strict=True):
             ordered = Forecasts._make([*own_figures, forecasts.status])
             frames.append(_frame((name, model, tail), positions[name], ordered))

@@ -7,6 +7,7 @@ from bayesvar.data.series import label
 from bayesvar.errors import DataWarning, InputError, warn
 
 RECENT_DAYS = 30
+DAILY_SPACING, WEEKLY_SPACING = 0.9, 5  # the least, in calendar days
 # An exogenous series may start this many days late; those days take the value 0.
 LATE_START_DAYS = 5
 # In calendar days: longer than any exchange's holiday, and than a long weekend.
@@ -19,14 +20,14 @@ def following(index: pd.Index, count: int = 1) -> pd.Index:
         first = index[-1] + 1 if index.dtype.kind in "iu" else len(index)
         return pd.RangeIndex(first, first + count, name=index.name)
     recent = index[-RECENT_DAYS:]
-    spacing = _spacing(recent)
+    spacing = spacing_of(recent)
     step: pd.offsets.BaseOffset
     if spacing >= 25:
         step = pd.offsets.MonthEnd(round(spacing / 30.4))
         return pd.date_range(index[-1] + pd.offsets.MonthEnd(0), periods=count + 1, freq=step)[1:]
-    if spacing >= 5:
+    if spacing >= WEEKLY_SPACING:
         step = pd.offsets.Week(round(spacing / 7))
-    elif spacing < 0.9:
+    elif spacing < DAILY_SPACING:
         step = pd.offsets.Second(max(round(spacing * 86400), 1))
     else:
         traded = np.isin(np.arange(7), recent.day_of_week) if len(recent) > 14 else np.arange(7) < 5
@@ -34,19 +35,25 @@ def following(index: pd.Index, count: int = 1) -> pd.Index:
     return pd.date_range(index[-1] + step, periods=count, freq=step, name=index.name)
 
 
+def period_of(index: pd.Index) -> str:
+    """What one return spans, in a word."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return "period"
+    spacing = spacing_of(index[-RECENT_DAYS:])
+    names = {"trading day": (DAILY_SPACING, WEEKLY_SPACING), "week": (6, 9), "month": (27, 33)}
+    return next((name for name, (a, b) in names.items() if a <= spacing < b), "period")
+
+
 def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
-    """For each day of `index`, the last exogenous value dated strictly before the next day."""
-    dated = [isinstance(x, pd.DatetimeIndex) for x in (exog.index, index)]
-    if not all(dated):
-        if not dated[0] and not dated[1] and index.is_unique and index.isin(exog.index).all():
-            return exog.loc[index].to_numpy()
-        if len(exog) != len(index):
-            raise InputError(
-                f"Without dates on both, exog must have one value for each return; got "
-                f"{len(exog)} for {len(index)}. Give both a DatetimeIndex, or equal lengths."
-            )
-        return exog.to_numpy()
-    known, targets = _days(exog.index), _days(index[1:].append(following(index)))
+    """For each day of `index`, the last exogenous value dated strictly before the next day.
+
+    A week or a month is dated by its end, so for those it is the last value up to that date.
+    """
+    if not (isinstance(exog.index, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex)):
+        return _by_position(exog, index)
+    known, targets = days_of(exog.index), days_of(index[1:].append(following(index)))
+    if spacing_of(index) >= WEEKLY_SPACING:
+        targets = days_of(index) + 1
     rows = np.searchsorted(known, targets, side="left") - 1
     if (rows < 0).sum() > min(LATE_START_DAYS, len(rows) - 1):
         begins = f"starts on {label(exog.index[0])}" if len(exog) else "is empty"
@@ -55,7 +62,7 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
             "series that covers them, or start the returns later."
         )
     age = np.where(rows < 0, 0, (targets - known[rows]).astype(int))
-    usual = _spacing(pd.DatetimeIndex(exog.index))
+    usual = spacing_of(pd.DatetimeIndex(exog.index))
     if age[-1] > STALE_DAYS + 2 * usual:
         raise InputError(
             f"exog has no value after {known[rows[-1]]}, but one is needed for {targets[-1]}. "
@@ -73,12 +80,25 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
     return np.where(rows < 0, 0, exog.to_numpy()[rows])
 
 
-def _days(index: pd.Index) -> np.ndarray:
+def _by_position(exog: pd.Series, index: pd.Index) -> np.ndarray:
+    """Series that end on one label may differ by the few leading NaN that were dropped."""
+    late = len(index) - len(exog)
+    shared = min(len(index), len(exog))
+    same_end = shared and exog.index[-shared:].equals(index[-shared:])
+    if late and not (same_end and late <= LATE_START_DAYS):
+        raise InputError(
+            f"Without dates on both, exog must have one value for each return; got "
+            f"{len(exog)} for {len(index)}. Give both a DatetimeIndex, or equal lengths."
+        )
+    return np.append(np.zeros(max(late, 0)), exog.to_numpy()[-shared:])
+
+
+def days_of(index: pd.Index) -> np.ndarray:
     """Each market's own calendar date, whatever its time zone."""
     return pd.DatetimeIndex(index).tz_localize(None).to_numpy().astype("datetime64[D]")
 
 
-def _spacing(index: pd.DatetimeIndex) -> float:
+def spacing_of(index: pd.DatetimeIndex) -> float:
     """The usual number of calendar days from one observation to the next."""
     gaps = np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
     return float(np.median(gaps)) if len(gaps) else 1.0

@@ -1,18 +1,19 @@
 """Appending new days to a fitted series, and refusing those that do not continue it."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, label
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.forecasting.calendar import align_exog, following
+from bayesvar.forecasting.calendar import DAILY_SPACING, align_exog, days_of, following, spacing_of
 from bayesvar.forecasting.inputs import Position, exog_series
 
 # Percent and decimal returns differ by 100; calm and crisis by about 10.
 SUSPECT_RATIO = 30
 FEWEST_TO_LOOK_SMALL = 3
+HOLIDAYS = 2  # trading days in a row that may be skipped without a warning
 
 
 def extended(position: Position, new_returns: Any, new_exog: Any) -> Position:
@@ -32,19 +33,33 @@ def _dated(series: pd.Series) -> bool:
     return isinstance(series.index, pd.DatetimeIndex)
 
 
+def _in_zone_of(old: pd.Index, new: pd.Index) -> pd.DatetimeIndex:
+    """Daily stamps keep their own calendar date, and times of day their instant."""
+    zone, index = pd.DatetimeIndex(old).tz, pd.DatetimeIndex(new)
+    if zone and index.tz and not index.is_normalized:
+        return index.tz_convert(zone)
+    return index.tz_localize(None).tz_localize(zone)
+
+
 def _continuing(old: pd.Series, new: pd.Series) -> pd.Series:
     if not (_dated(old) and _dated(new)):
+        seen: Any = (
+            new.index.intersection(old.index) if old.index.is_unique and new.index.is_unique else []
+        )
+        if len(seen) and new[seen].any() and new[seen].equals(old[seen]):
+            raise InputError(
+                f"The fit has already seen {len(seen)} of these returns. Pass only the later days."
+            )
         return new.set_axis(following(old.index, len(new)))
-    zone, index = pd.DatetimeIndex(old.index).tz, pd.DatetimeIndex(new.index)
-    if index.tz != zone:
-        index = index.tz_convert(zone) if zone and index.tz else index.tz_localize(zone)
-    if index[0] <= old.index[-1]:
+    before = pd.DatetimeIndex(old.index)
+    index = _in_zone_of(before, new.index)
+    same_day = spacing_of(before) >= DAILY_SPACING and days_of(index)[0] == days_of(before)[-1]
+    if index[0] <= before[-1] or same_day:
         raise InputError(
             f"The new returns start on {label(index[0])}, but the fit already reaches "
             f"{label(old.index[-1])}. Pass only the later days, or fit again."
         )
-    longest = (old.index[1:] - old.index[:-1]).max()
-    if index[0] - old.index[-1] > longest + pd.Timedelta(days=7):
+    if days_of(index)[0] > days_of(following(before, HOLIDAYS + 1))[-1]:
         warn(
             f"The fit ends on {label(old.index[-1])} and the new returns start on "
             f"{label(index[0])}. If the market traded in between, pass those days too.",
@@ -57,7 +72,9 @@ def _check_units(old: np.ndarray, new: np.ndarray) -> None:
     if len(new) >= ENOUGH_TO_JUDGE and new.any():
         check_varied(new, "The new returns")
     before, now = np.abs(old).mean(), np.abs(new).mean()
-    small = len(new) >= FEWEST_TO_LOOK_SMALL and 0 < now < before / SUSPECT_RATIO
+    # A daily job passes one return at a time, so the latest few are judged together.
+    latest = np.abs(np.append(old, new)[-max(len(new), FEWEST_TO_LOOK_SMALL) :]).mean()
+    small = now > 0 and latest < before / SUSPECT_RATIO
     if small or now > SUSPECT_RATIO * before:
         warn(
             f"The new returns average {now:.3g} in size, against {before:.3g} before. Check "
@@ -72,12 +89,19 @@ def _with_later_exog(position: Position, values: Any, days: pd.Index) -> tuple[p
         return position.exog
     if len(later) != len(position.exog):
         raise InputError(f"exog has {len(later)} series, but this fit has {len(position.exog)}.")
+    by_name = {series.name: series for series in later}
+    if len(by_name) == len(later) and set(by_name) == {series.name for series in position.exog}:
+        later = tuple(by_name[series.name] for series in position.exog)
     pairs = zip(position.exog, later, strict=True)
-    return tuple(_appended(old, new, position.returns.index, days) for old, new in pairs)
+    return tuple(
+        _appended(old, new, position.returns.index, days).rename(cast(Any, old.name))
+        for old, new in pairs
+    )
 
 
 def _appended(old: pd.Series, new: pd.Series, seen: pd.Index, days: pd.Index) -> pd.Series:
     if _dated(old) and _dated(new):
+        new = new.set_axis(_in_zone_of(old.index, new.index))
         shared = old.index.intersection(new.index)
         revised = shared[~np.isclose(old[shared], new[shared], rtol=1e-9, atol=0)]
         if len(revised):

@@ -36,6 +36,12 @@ class Position:
 
     def sample(self, columns: int | None = None) -> Sample:
         """The arrays, with all the exogenous series or the first `columns` of them."""
+        undated = any(not isinstance(x.index, pd.DatetimeIndex) for x in self.exog[:columns])
+        if undated and self.returns.attrs.get("reordered"):
+            raise InputError(
+                "The returns were not oldest first, and exog has no dates to follow them by. "
+                "Give exog a DatetimeIndex, or put both in order of time."
+            )
         exog = [align_exog(series, self.returns.index) for series in self.exog[:columns]]
         if len(exog) > 1:
             return Sample(self.gains, np.column_stack(exog))
@@ -43,6 +49,7 @@ class Position:
 
 
 def listed(value: Any, name: str) -> list[Any]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not values:
         raise InputError(f"{name} is empty. Give at least one.")
@@ -112,7 +119,9 @@ def exog_series(exog: Any) -> tuple[pd.Series, ...]:
     if exog is None:
         return ()
     table = pd.DataFrame(exog) if np.ndim(exog) == 2 else exog
-    return tuple(as_series(x, "The values of exog") for x in split_markets(table).values())
+    columns = split_markets(table)
+    series = tuple(as_series(x, "The values of exog") for x in columns.values())
+    return series if len(series) == 1 else tuple(map(pd.Series.rename, series, columns))
 
 
 def check_exog(exog: Any, forecasters: list[Forecaster]) -> tuple[pd.Series, ...]:

@@ -19,8 +19,14 @@ def uncrossed(alphas: Sequence[float], values: np.ndarray) -> np.ndarray:
     return np.asarray(np.where(known, filled, np.nan)[np.argsort(order)])
 
 
-def uncrossed_figures(alphas: Sequence[float], figures: np.ndarray) -> np.ndarray:
-    """The same for (level, figure, ...) values in the order of `FIGURES`, keeping ES above VaR."""
-    result = uncrossed(alphas, figures)
+def uncrossed_figures(
+    alphas: Sequence[float], figures: np.ndarray, status: np.ndarray
+) -> np.ndarray:
+    """The same for (level, figure, ...) values in the order of `FIGURES`, keeping ES above VaR.
+
+    A flagged forecast takes no part, so that its number never appears under a sound status.
+    """
+    sound = np.expand_dims(status == "ok", 1)
+    result = np.where(sound, uncrossed(alphas, np.where(sound, figures, np.nan)), figures)
     result[:, 3] = np.maximum(result[:, 3], result[:, 0])
     return result

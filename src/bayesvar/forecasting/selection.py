@@ -39,18 +39,20 @@ def select_model(
     if test_days >= len(y):
         raise InputError(f"test_days must be below the {len(y)} returns; got {test_days}.")
     forecasters = get_forecasters(listed(models, "models"), {})
-    check_exog(exog, forecasters)
+    series = check_exog(exog, forecasters)
+    early = [x if isinstance(x.index, pd.DatetimeIndex) else x.iloc[:-test_days] for x in series]
     gains = y.to_numpy()[-test_days:] * (1 if position == "long" else -1)
     rows = {}
     for model in forecasters:
-        own: dict[str, Any] = {"position": position, "exog": exog if model.needs_exog else None}
-        dated = isinstance(getattr(exog, "index", None), pd.DatetimeIndex)
-        early = own if dated or own["exog"] is None else own | {"exog": exog[:-test_days]}
-        fitted = fit(y.iloc[:-test_days], model, alpha, method, seed=seed, **early)
-        dq_in = fitted.dq_test()["dq_p"]
-        later = score(
-            gains, fix(y, model, fitted.params, alpha, **own).var.to_numpy()[-test_days:], alpha
+        whole, training = (
+            dict(enumerate(x[: model.exog_columns])) or None for x in (series, early)
         )
+        fitted = fit(
+            y.iloc[:-test_days], model, alpha, method, position=position, exog=training, seed=seed
+        )
+        dq_in = fitted.dq_test()["dq_p"]
+        held = fix(y, model, fitted.params, alpha, position=position, exog=whole)
+        later = score(gains, held.var.to_numpy()[-test_days:], alpha)
         rows[model.name] = {
             "loss_in": fitted.loss,
             "loss_out": later["loss"],

@@ -41,7 +41,7 @@ def _forgets(b: Coefficients) -> Array:
 
 THRESHOLD = Parameter("threshold", 0.0, 0.5, units=1)
 # The loss jumps as the threshold passes a return, so its range is searched in this many slices.
-SLICES = 8
+SLICES = 4
 
 
 def between_quartiles(b: Coefficients, state: Array, low: Array, high: Array) -> Array:

@@ -14,17 +14,17 @@ SIZE = 0.05
 TESTS = {"uc_p_exact": "Kupiec", "cc_p_exact": "Christoffersen", "dq_p_mc": "DQ"}
 
 
-def forecast_sentence(row: Mapping[Any, Any], level: float, kind: str) -> str:
+def forecast_sentence(row: Mapping[Any, Any], level: float, kind: str, period: str) -> str:
     """Explain one forecast. Returns of the `kind` "prices" are in percent."""
     subject = f"a {row['position']} position in {printable(str(row['series']))}"
     if row["status"] == "failed":
         return f"The {row['model']} fit for {subject} failed, so there is no forecast."
     unit, day = "%" if kind == "prices" else "", row["date"]
-    when = "On the next trading day"
+    when = f"Over the next {period}"
     if row["horizon"] > 1:
-        when = f"Over the next {row['horizon']} trading days"
+        when = f"Over the next {row['horizon']} {period}s"
     if isinstance(day, pd.Timestamp):
-        when += f" ({'to ' * (row['horizon'] > 1)}{day:%Y-%m-%d})"
+        when += f" (to {day:%Y-%m-%d})"
     text = (
         f"{when}, {subject} has a {100 * row['alpha']:g}% chance of losing more than "
         f"{number(row['var'])}{' (in the units of the returns)' if kind == 'returns' else unit}."

@@ -17,6 +17,9 @@ from bayesvar.inference.problem import Problem, Sample, Windows
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
 from bayesvar.models.base import Model
 
+# A VaR this many times the largest return describes no market.
+EXPLODED = 1000
+
 
 class CaviarEstimate(Estimate):
     point: Point  # the recursion at `params`, for the classical statistics
@@ -75,11 +78,12 @@ class Fixed(CaviarEstimate):
         self.point = Point(model, sample, alpha, params, training or sample)
         self.method, self.names, self.params = "fixed", model.names, params
         self.diagnostics, self.problems = {}, []
-        finite = np.isfinite(self.point.var)
+        finite = np.abs(self.point.var) <= EXPLODED * np.abs(sample.returns).max()
         if not finite.all():
             self.problems.append(
-                f"These coefficients give no finite VaR on day {finite.argmin() + 1}. Check their "
-                f"order ({', '.join(model.names)}) and that they describe positive VaR."
+                f"These coefficients give an exploding or no finite VaR on day "
+                f"{finite.argmin() + 1}. Check their order "
+                f"({', '.join(model.names)}) and that they describe positive VaR."
             )
 
     def forecast(self, level: float) -> Forecasts:
