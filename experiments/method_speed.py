@@ -12,6 +12,7 @@ from collections.abc import Callable
 from functools import partial
 
 import jax
+import numba
 import numpy as np
 import pandas as pd
 from numpyro import infer
@@ -69,6 +70,12 @@ def samplers(returns: pd.Series, runs: int) -> None:
         )
 
 
+@numba.njit
+def stable_loss(b: np.ndarray, returns: np.ndarray, var: float, alpha: float) -> float:
+    """Explosive recursions reach lower losses, and `pinball` excludes them; so must SciPy."""
+    return threshold_loss(b, returns, var, alpha) if abs(b[1] * b[4]) < 1 else 1e9
+
+
 def optimisers(returns: pd.Series) -> None:
     y = returns.to_numpy()
     bounds = [(-1, 1), (0, 1.2), (-1, 1)] * 2
@@ -78,7 +85,7 @@ def optimisers(returns: pd.Series) -> None:
             "pinball": lambda seed, alpha=alpha: bv.fit(y, "tcav", alpha, "pinball", seed=seed).loss
         }
         for tol in (1e-2, 1e-5):
-            search = partial(differential_evolution, threshold_loss, bounds, arguments, tol=tol)
+            search = partial(differential_evolution, stable_loss, bounds, arguments, tol=tol)
             contenders[f"SciPy, tol={tol:g}"] = lambda seed, search=search: search(rng=seed).fun
         times = {}
         for name, run in contenders.items():

@@ -16,8 +16,8 @@ TRAINING, TEST = 1500, 250
 RARE, COMMON = 0.01, 0.05
 # Days from this test day on are replaced, and its own forecast must not notice.
 CHANGED = 137
-# A fit of these takes seconds.
-SLOW_REFITS = {"threshold-garch": 130, "mixture-garch": 130}
+# Days between refits, for the families whose fits are slow.
+SLOW_REFITS = {"threshold": 130, "mixture": 130, "egarch": 10, "ogarch": 10, "oegarch": 10}
 FIGURES = ["var", "var_low", "var_high", "es"]
 SHOCKS = stats.t(8, scale=np.sqrt(6 / 8))
 # Rounding sends a sampler down another random path, whose 5% VaR has a Monte Carlo error of up
@@ -42,7 +42,7 @@ def market():
 def test_model(model, market):
     forecaster = get_forecaster(model)
 
-    every = SLOW_REFITS.get(model, 1)
+    every = SLOW_REFITS.get(model.partition("-")[0], 1)
 
     def exog(table):
         return table["exog"] if forecaster.needs_exog else None

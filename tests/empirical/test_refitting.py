@@ -29,10 +29,11 @@ FIGURES = ["var", "es"]
 @pytest.mark.parametrize("model", MODELS)
 def test_a_backtest_is_a_fit_for_each_day(model, window):
     table = bv.backtest(Y, model, [0.025, 0.05], test_days=4, window=window).forecasts
-    for _, row in table.iloc[[1, 3, 6]].iterrows():
-        day = row["date"]
-        fresh = bv.fit(Y[day - (window or day) : day], model, row["alpha"]).forecast()
-        assert_allclose(row[FIGURES].astype(float), fresh[FIGURES], 1e-8)
+    for day in table["date"][[1, 3]]:
+        fresh = [bv.fit(Y[day - (window or day) : day], model, a).forecast() for a in (0.025, 0.05)]
+        # Levels asked for together are sorted where they cross.
+        expected = np.sort([forecast[FIGURES] for forecast in fresh], axis=0)[::-1]
+        assert_allclose(table.loc[table["date"] == day, FIGURES], expected, 1e-8)
 
 
 @pytest.mark.parametrize("model", FIXABLE)

@@ -24,7 +24,7 @@ def test_every_figure_follows_from_the_draws(fit, returns):
     np.testing.assert_allclose(fit.se, draws.std(axis=1, ddof=1))
     paths = plain.var_path("as", draws, returns, 0.01)
     np.testing.assert_allclose(fit.var, paths[:-1].mean(axis=1), rtol=1e-4)
-    expected = [paths[-1].mean(), *np.quantile(paths[-1], [0.1, 0.9])]
+    expected = [paths[-1].mean(), *np.quantile(paths[-1], [0.1, 0.9], method="inverted_cdf")]
     np.testing.assert_allclose(fit.forecast(0.8)[["var", "var_low", "var_high"]], expected, 1e-3)
     at_mean = plain.var_path("as", fit.params.to_numpy(), returns, 0.01)
     assert fit.loss == pytest.approx(plain.check_loss(returns, at_mean, 0.01))

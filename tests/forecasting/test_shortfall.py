@@ -129,13 +129,14 @@ def test_levels_are_sorted_where_they_cross():
 
 
 def test_close_levels_never_cross(returns):
-    alone = [
-        bv.backtest(returns, alpha=a, test_days=100).forecasts["var"] for a in (0.050001, 0.05)
-    ]
-    assert (alone[0] > alone[1]).any()
-    days = bv.backtest(returns, alpha=[0.05, 0.050001], test_days=100).forecasts
-    table = days.pivot(index="date", columns="alpha", values="var")
-    assert (table[0.05] >= table[0.050001]).all()
+    alphas = [0.049, 0.0495, 0.05, 0.0505, 0.051]
+    alone = np.array(
+        [bv.backtest(returns, alpha=a, test_days=300).forecasts["var"] for a in alphas]
+    )
+    assert (np.diff(alone, axis=0) > 0).any()
+    days = bv.backtest(returns, alpha=alphas, test_days=300).forecasts
+    together = days.pivot(index="alpha", columns="date", values="var")
+    np.testing.assert_array_equal(together, np.sort(alone, axis=0)[::-1])
     assert (days["es"] >= days["var"]).all()
 
 

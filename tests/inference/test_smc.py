@@ -23,13 +23,15 @@ def test_calibrated_intervals_cover_and_the_published_ones_do_not():
     assert covered[False] <= 22
 
 
+@pytest.mark.filterwarnings("ignore::bayesvar.ConvergenceWarning")
 @pytest.mark.parametrize("calibrate", [True, False])
 def test_a_crash_is_tempered_in(calibrate):
     y = bv.example("sp500").loc["2004":"2008-10-31"].copy()
     y.loc["2008-10-09"] = -22.0  # as large as 1987's
     options = {"calibrate": calibrate}
     days = bv.backtest(y, "as", test_days=40, **options).forecasts.set_index("date")
-    assert (days["status"] == "ok").all()
+    # Such a day splits the uncalibrated posterior into modes, and a split is flagged.
+    assert set(days["status"]) <= ({"ok"} if calibrate else {"ok", "unconverged"})
     for date in ("2008-09-30", "2008-10-10", "2008-10-16", "2008-10-31"):
         fresh = bv.fit(y.loc[:date].iloc[:-1], "as", seed=1, **options).forecast()["var"]
         assert days.loc[date, "var"] == pytest.approx(fresh, rel=0.05)

@@ -75,8 +75,8 @@ def test_paths_agree_with_a_plain_loop(returns, model):
     ],
 )
 def test_coefficients_are_recovered(model, truth):
-    exog = exog_for(model, 5000)
-    days = bv.simulate(model, 5000, ALPHA, params=truth, exog=exog)
+    exog = exog_for(model, 8000)
+    days = bv.simulate(model, 8000, ALPHA, params=truth, exog=exog)
     fit = bv.fit(days["return"], model, ALPHA, "pinball", exog=exog)
     # A threshold or a delay has no standard error.
     assert ((fit.params - truth).abs() < (4 * fit.se).fillna(0.05)).all()

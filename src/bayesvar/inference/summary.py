@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesvar.engine.runtime import in_parallel
+
 RHAT_LIMIT = 1.05
+BLOCK_ROWS = 16  # sorted together, within the cache; sorting is a quarter of a backtest's time
 
 
 class Pooled(NamedTuple):
@@ -39,9 +42,16 @@ def spread(params: np.ndarray) -> Pooled:
 
 def interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
     """The central interval of all populations' draws together, as (2, row)."""
+    blocks = [slice(at, at + BLOCK_ROWS) for at in range(0, values.shape[1], BLOCK_ROWS)]
+    return np.hstack(
+        in_parallel(lambda rows: _interval(values[:, rows], weights[:, rows], level), blocks)
+    )
+
+
+def _interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
     populations, rows, draws = values.shape
     # A float32 value in the high half of a float64 sorts as the value does, and carries the
-    # weight in the low half along. That is six times faster than an argsort.
+    # weight in the low half along. That saves an argsort and its gathers.
     pairs: np.ndarray = np.empty((rows, populations, draws, 2), "<f4")
     pairs[..., 0] = weights.swapaxes(0, 1)
     pairs[..., 1] = np.where(weights > 0, values, 0).swapaxes(0, 1)
