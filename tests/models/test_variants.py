@@ -1,7 +1,6 @@
 """The models with inputs beyond yesterday's return: plain loops, and recovery from simulations."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -83,28 +82,34 @@ def test_coefficients_are_recovered(model, truth):
     assert (fit.var / days["var"] - 1).abs().mean() < 0.05
 
 
-@pytest.mark.parametrize(("model", "truth"), [("adaptive", [0.15]), ("psa", [0.5, 0.025])])
-def test_the_adaptive_models_are_recovered(model, truth):
+def test_adaptive_is_recovered():
     def returns_from(shocks):
         y, var = [], [2.5]
         for t, shock in enumerate(shocks):
             y.append(var[t] * shock)
-            adaptive = model == "adaptive"
-            var.append(
-                VARIANTS[model][1](truth, var, y, None, t)
-                if adaptive
-                else plain.STEPS[model](truth, var[t], y[t], None)
-            )
+            var.append(VARIANTS["adaptive"][1]([0.05], var, y, None, t))
         return np.array(y)
 
     estimates = []
     for seed in range(12):
-        shocks = np.random.default_rng(seed).normal(size=1500) / -special.ndtri(ALPHA)
-        # These models never forget their start, so the sample must imply the true one.
+        # VaR is a random walk here, and only a long path tells its step.
+        shocks = np.random.default_rng(seed).normal(size=12_000) / -special.ndtri(ALPHA)
+        # The model never forgets its start, so the sample must imply the true one.
         for _ in range(20):
             shocks[:300] *= (2.5 / plain.first_var(returns_from(shocks[:300]), ALPHA)) ** 0.3
-        estimates.append(bv.fit(returns_from(shocks), model, ALPHA, "pinball").params)
-    np.testing.assert_allclose(pd.DataFrame(estimates).median(), truth, rtol=0.35)
+        estimates.append(bv.fit(returns_from(shocks), "adaptive", ALPHA, "pinball").params["step"])
+    assert abs(np.mean(estimates) - 0.05) < 3 * stats.sem(estimates) < 0.02
+
+
+def test_psa_is_recovered():
+    truth, y, var = [0.5, 0.025], [], 2.5
+    for shock in np.random.default_rng(0).normal(size=8000) / -special.ndtri(ALPHA):
+        # With no intercept VaR would sink to zero, so gains keep a scale of their own.
+        y.append(shock * (var if shock < 0 else 2.5))
+        var = plain.STEPS["psa"](truth, var, y[-1], None)
+    fit = bv.fit(y, "psa", ALPHA, "pinball")
+    assert ((fit.params - truth).abs() < 4 * fit.se).all()
+    np.testing.assert_allclose(fit.params, truth, rtol=0.35)
 
 
 def test_threshold_garch_minimises_the_regime_normalised_loss():
