@@ -36,7 +36,7 @@ def test_a_moving_window_matches_fresh_fits_to_that_window(returns):
 
 def test_between_refits_the_coefficients_are_held_and_the_recursion_runs_on(returns):
     days = bv.backtest(returns, test_days=100, refit_every=50).forecasts
-    draws = bv.fit(returns[:900]).posterior.to_array().to_numpy().reshape(4, -1)
+    draws = bv.fit(returns[:900]).posterior.to_dataarray().to_numpy().reshape(4, -1)
     paths = plain.var_path("as", draws, returns, 0.01)
     held = np.mean(paths, axis=1, where=np.minimum.accumulate(paths) > 0)
     np.testing.assert_allclose(days["var"][:50], held[900:950], rtol=1e-4)

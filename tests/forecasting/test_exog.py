@@ -63,7 +63,7 @@ def test_an_update_uses_exog_that_arrived_over_a_holiday(returns):
     y, exog = returns.drop(returns.index[-3]), bv.example("nasdaq").loc[: returns.index[-1]].copy()
     exog.iloc[-4:-2] = [1.0, -1.0]  # the switch turns while the market is shut
     updated = bv.fit(y[:-2], "tcavx", exog=exog[:-3]).update(y[-2:-1], exog[-3:-1])
-    draws = updated.posterior.to_array().to_numpy().reshape(6, -1).T[::64]
+    draws = updated.posterior.to_dataarray().to_numpy().reshape(6, -1).T[::64]
     forecasts = [bv.fix(y[:-1], "tcavx", b, exog=exog).forecast()["var"] for b in draws]
     error = np.std(forecasts) / np.sqrt(len(draws))
     assert updated.forecast()["var"] == pytest.approx(np.mean(forecasts), abs=4 * error)

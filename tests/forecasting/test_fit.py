@@ -19,7 +19,7 @@ def fit(returns):
 @pytest.mark.versions
 def test_every_figure_follows_from_the_draws(fit, returns):
     assert list(fit.params.index) == ["intercept", "persistence", "slope_up", "slope_down"]
-    draws = fit.posterior.to_array().to_numpy().reshape(4, -1)
+    draws = fit.posterior.to_dataarray().to_numpy().reshape(4, -1)
     np.testing.assert_allclose(fit.params, draws.mean(axis=1))
     np.testing.assert_allclose(fit.se, draws.std(axis=1, ddof=1))
     paths = plain.var_path("as", draws, returns, 0.01)

@@ -76,7 +76,7 @@ def test_restrictions_are_linear_equations():
 @pytest.mark.parametrize(("position", "sign"), [("long", 1), ("short", -1)])
 def test_news_impact_is_one_step_of_every_draw(returns, position, sign):
     fit = bv.fit(returns, position=position)
-    draws = fit.posterior.to_array().to_numpy().reshape(4, -1)
+    draws = fit.posterior.to_dataarray().to_numpy().reshape(4, -1)
     curve = fit.news_impact([-3, 0, 2], var=2.5, level=0.8)
     for y, row in curve.iterrows():
         after = plain.STEPS["as"](draws, 2.5, sign * y, None)

@@ -17,7 +17,7 @@ def y():
 
 
 def assert_matches_quadrature(fit, y, log_prior):
-    draws = fit.posterior.to_array().to_numpy().reshape(3, -1)
+    draws = fit.posterior.to_dataarray().to_numpy().reshape(3, -1)
     power = fit.diagnostics["power"]
     mean, sd = plain.sav_quadrature(y, 0.05, fit.params, np.cov(draws), power, log_prior)
     # Four standard errors of a mean, and of a standard deviation, of the effective draws.
