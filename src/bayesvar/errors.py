@@ -4,7 +4,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Iterable
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType
 
@@ -51,6 +51,16 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(value).lower(), known, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     raise InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(known)}.")
+
+
+def check_count(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Return `value` if it is a whole number from `least` to `most`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        count = int(value)
+        if least <= count and (most is None or count <= most):
+            return count
+    wanted = f"of at least {least}" if most is None else f"from {least} to {most}"
+    raise InputError(f"{name} must be a whole number {wanted}; got {value!r}.")
 
 
 def check_alpha(alpha: object) -> float:

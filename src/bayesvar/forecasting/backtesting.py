@@ -11,11 +11,18 @@ import pandas as pd
 
 from bayesvar.data.series import as_returns, check_varied, split_markets
 from bayesvar.engine.runtime import in_parallel
-from bayesvar.errors import ConvergenceWarning, DataWarning, InputError, check_alpha, warn
+from bayesvar.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    check_alpha,
+    check_count,
+    warn,
+)
 from bayesvar.forecasters.base import Forecaster, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting import inputs
-from bayesvar.forecasting.inputs import FEWEST_DAYS, Position, check_count
+from bayesvar.forecasting.inputs import FEWEST_DAYS, Position
 from bayesvar.forecasting.levels import FIGURES, uncrossed_figures
 from bayesvar.forecasting.progress import ignore, progress_bar
 from bayesvar.forecasting.result import Fit

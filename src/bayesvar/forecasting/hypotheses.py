@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayesvar.errors import InputError, UndefinedTestWarning, check_choice, warn
+from bayesvar.errors import InputError, UndefinedTestWarning, check_choice, check_count, warn
 from bayesvar.evaluation.dynamic_quantile import quadratic_form, regression
 from bayesvar.forecasters.base import Estimate
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate
-from bayesvar.forecasting.inputs import check_count
 from bayesvar.inference.classical import Point, inverse
 
 NEWS_POINTS, MOST_NEWS_DRAWS = 201, 4096

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvar.data.series import as_series, split_markets
-from bayesvar.errors import FewHitsWarning, InputError, check_choice, warn
+from bayesvar.errors import FewHitsWarning, InputError, check_choice, check_count, warn
 from bayesvar.forecasters.base import Forecaster, Sample, Settings
 from bayesvar.forecasting.calendar import align_exog
 from bayesvar.inference.priors import check_prior
@@ -58,12 +58,6 @@ def listed(value: Any, name: str) -> list[Any]:
 
 def check_position(position: object) -> str:
     return check_choice("position", position, ("long", "short"))
-
-
-def check_count(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
-    return int(value)
 
 
 def check_level(level: object) -> float:

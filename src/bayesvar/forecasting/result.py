@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesvar.errors import ConvergenceWarning, InputError, warn
+from bayesvar.errors import ConvergenceWarning, InputError, check_count, warn
 from bayesvar.evaluation.figures import check_loss
 from bayesvar.forecasters.base import Estimate, Forecaster
 from bayesvar.forecasting import hypotheses
 from bayesvar.forecasting.calendar import following
 from bayesvar.forecasting.extension import extended
-from bayesvar.forecasting.inputs import Position, check_count, check_level
+from bayesvar.forecasting.inputs import Position, check_level
 from bayesvar.forecasting.levels import FIGURES
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bayesvar.data.series import as_returns
-from bayesvar.errors import InputError, check_alpha
+from bayesvar.errors import InputError, check_alpha, check_count
 from bayesvar.evaluation import score
 from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting.fitting import fit, fix
-from bayesvar.forecasting.inputs import check_count, check_exog, listed
+from bayesvar.forecasting.inputs import check_exog, listed
 
 PAPER_MODELS = ("adaptive", "psa", "sav", "aav", "as", "ig")
 

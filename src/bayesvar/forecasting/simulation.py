@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesvar.errors import InputError, check_alpha, check_choice
-from bayesvar.forecasting.inputs import check_count
+from bayesvar.errors import InputError, check_alpha, check_choice, check_count
 
 # Days simulated and thrown away, so that the first day kept does not remember the start.
 BURN_IN = 500

@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from bayesvar.errors import InputError
+from bayesvar.errors import InputError, check_count
 from bayesvar.models.base import Array, Coefficients, Context, Day, Model, Parameter, lagged
 
 MOST_TERMS = 10
@@ -23,7 +23,7 @@ NEWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 def with_return_lags(model: Model, lags: int) -> Model:
     """Add `slope_2`, `slope_3`, ..., on the returns of two, three, ... days before."""
-    _check_count("return_lags", lags, 1)
+    check_count("return_lags", lags, 1, MOST_TERMS)
     terms = [(name, lag) for lag in range(2, lags + 1) for name in NEWS if name in model.names]
     return _with_linear_terms(
         model,
@@ -34,7 +34,7 @@ def with_return_lags(model: Model, lags: int) -> Model:
 
 def with_regressors(model: Model, count: int) -> Model:
     """Add `exog_1`, `exog_2`, ..., on the columns of exog after any that the model has already."""
-    _check_count("regressors", count, 0)
+    check_count("regressors", count, 0, MOST_TERMS)
     if not count:
         return model
     columns = range(model.exog_columns, model.exog_columns + count)
@@ -60,7 +60,7 @@ def with_regressors(model: Model, count: int) -> Model:
 
 def with_var_lags(model: Model, lags: int) -> Model:
     """Add `persistence_2`, ..., on older VaR. The state becomes a tuple, newest first."""
-    _check_count("var_lags", lags, 1)
+    check_count("var_lags", lags, 1, MOST_TERMS)
     if lags == 1:
         return model
     names = [f"persistence_{lag}" for lag in range(2, lags + 1)]
@@ -104,10 +104,3 @@ def _with_linear_terms(
         return state + sum(getattr(b, p.name) * x for p, x in zip(added, columns, strict=True))
 
     return replace(model, parameters=(*model.parameters, *added), step=step, inputs=inputs)
-
-
-def _check_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= MOST_TERMS:
-        raise InputError(
-            f"{name} must be a whole number from {least} to {MOST_TERMS}; got {value!r}."
-        )

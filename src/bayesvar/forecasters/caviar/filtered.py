@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from bayesvar.errors import InputError, check_alpha
+from bayesvar.errors import check_alpha, check_count
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
 from bayesvar.inference.problem import Sample, Settings, Windows
 from bayesvar.models.base import lagged
@@ -118,8 +118,7 @@ class _Restored(Estimate):
 
 
 def filtered(inner: Forecaster, ar: int, fit_alpha: float | None) -> Forecaster:
-    if isinstance(ar, bool) or not isinstance(ar, int) or not 0 <= ar <= LONGEST_FILTER:
-        raise InputError(f"ar must be a whole number from 0 to {LONGEST_FILTER}; got {ar!r}.")
+    check_count("ar", ar, 0, LONGEST_FILTER)
     if not ar and fit_alpha is None:
         return inner
     shared = {field.name: getattr(inner, field.name) for field in fields(Forecaster)}

@@ -6,7 +6,7 @@ from numbers import Real
 from pkgutil import resolve_name
 from typing import Any
 
-from bayesvar.errors import InputError, check_choice
+from bayesvar.errors import InputError, check_choice, check_count
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.empirical import laws
 from bayesvar.forecasters.volatility import quantiles
@@ -32,20 +32,13 @@ TAILS = {
 }
 
 
-def _whole(option: str, value: Any, least: int, most: float = float("inf")) -> int:
-    if type(value) is not int or not least <= value <= most:
-        wanted = f"of at least {least}" if most == float("inf") else f"from {least} to {most}"
-        raise InputError(f"{option} must be a whole number {wanted}; got {value!r}.")
-    return value
-
-
 def _residual_law(tail: str, exceedances: Any = None, block: Any = laws.MONTH) -> Any:
     if exceedances is not None:
-        _whole("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
+        check_count("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
     return {
         "fhs": laws.empirical_tail,
         "gpd": partial(laws.pareto_tail, exceedances=exceedances),
-        "gev": partial(laws.block_tail, block=_whole("block", block, 2)),
+        "gev": partial(laws.block_tail, block=check_count("block", block, 2)),
     }.get(tail)
 
 
@@ -61,7 +54,7 @@ def _compose(about: Any, tail: str, methods: tuple[str, ...], parts: Parts) -> F
 
 
 def _estimated(variance: Variance, tail: str, ar: Any, **options: Any) -> Forecaster:
-    own = process(variance, _whole("ar", ar, 0, MOST_LAGS), tail == "t")
+    own = process(variance, check_count("ar", ar, 0, MOST_LAGS), tail == "t")
     law = quantiles.student if own.student else quantiles.normal
     parts = Parts(own.model, law, _residual_law(tail, **options), process=own)
     return _compose(variance, tail, ("mle", *SAMPLERS), parts)
