@@ -86,7 +86,7 @@ def _check_writable(folder: Path) -> None:
 
 
 def _save(run: "Backtest", folder: Path) -> bool:
-    from bayesvar.report.files import replacing
+    from bayesvar.atomic import replacing
     from bayesvar.report.tables import write_records
 
     try:

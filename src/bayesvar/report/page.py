@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesvar.atomic import replacing
 from bayesvar.errors import InputError
 from bayesvar.report import health, pictures, provenance, verdicts
 from bayesvar.report.days import level_name
-from bayesvar.report.files import replacing
 from bayesvar.report.league import COLUMNS, League, Standing, leagues
 from bayesvar.report.markup import Table, counted, listing, render, tabulate
 
