@@ -17,7 +17,8 @@ import pandas as pd
 
 import bayesvar as bv
 from bayesvar.engine.days import pad
-from bayesvar.engine.runtime import cores, program
+from bayesvar.engine.runtime import program
+from bayesvar.engine.tasks import cores
 from bayesvar.inference.target import Target, evaluate
 from bayesvar.models.base import Day, Model
 from bayesvar.models.threshold import TCAV

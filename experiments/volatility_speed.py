@@ -11,7 +11,7 @@ import pandas as pd
 from arch import arch_model
 
 import bayesvar as bv
-from bayesvar.engine.runtime import cores
+from bayesvar.engine.tasks import cores
 from bayesvar.errors import FewHitsWarning
 from experiments.baselines import seconds
 from experiments.markets import parser, with_test_days

@@ -5,7 +5,8 @@ import pytest
 
 import bayesvar as bv
 from bayesvar.engine.days import pad
-from bayesvar.engine.runtime import in_parallel, program
+from bayesvar.engine.runtime import program
+from bayesvar.engine.tasks import in_parallel
 from bayesvar.engine.sweep import path
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.target import Target, evaluate

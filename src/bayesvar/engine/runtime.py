@@ -1,16 +1,17 @@
-"""How programs are compiled and spread over cores. Every compiler hint lives here."""
+"""How programs are compiled and called. Every compiler hint lives here."""
 
-import os
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial, wraps
-from typing import Any, TypeVar
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
-T = TypeVar("T")
+from bayesvar.engine.devices import Placement, current, placed
+from bayesvar.engine.tasks import gate
+
 R = TypeVar("R")
 
 CPU_HINTS: dict[str, Any] = {
@@ -21,67 +22,129 @@ CPU_HINTS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+# A batch has a power of this many rows on each device, so that few sizes are compiled.
+GROWTH = 4
+FLOAT64 = np.dtype(np.float64)
 
-_locks: dict[Any, threading.Lock] = {}
-_thread = threading.local()
+
+class Signature(NamedTuple):
+    """What calls must share to use one executable."""
+
+    static: Any
+    placement: Placement
+    structure: Any
+    arrays: tuple[tuple[tuple[int, ...], Any], ...]  # shapes and types
+
+    @property
+    def x64(self) -> bool:
+        """The arguments set the precision, whatever the user's JAX settings are."""
+        return FLOAT64 in [dtype for _, dtype in self.arrays]
+
+
+class Program(Generic[R]):
+    """A function, compiled once for each value of its first argument and shape of the rest.
+
+    Unlike a bare `jax.jit`, it returns NumPy arrays, and threads that arrive together wait for
+    one compilation instead of each starting their own. Under the GPU plan their calls become
+    the rows of one batch, which is split over the devices.
+    """
+
+    def __init__(self, function: Callable[..., R]) -> None:
+        self._function, self.__doc__ = function, function.__doc__
+        self._executables: dict[tuple[Signature, int], Any] = {}
+        self._locks: dict[tuple[Signature, int], threading.Lock] = {}
+        self._most_rows: dict[Signature, int] = {}  # on a device, where memory has set a limit
+
+    def __call__(self, static: Any, *args: Any) -> R:
+        leaves, structure = jax.tree.flatten(args)
+        arrays = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
+        signature = Signature(static, current(), structure, arrays)
+        if (waiting := gate.get()) is None:
+            return self._alone(signature, args)
+        result: R = waiting.call((self, signature), partial(self._together, signature), args)
+        return result
+
+    def traced(self, signature: Signature, rows: int = 0) -> tuple[Any, Any]:
+        """The jitted function and its arguments' shapes: for one call, or `rows` on each device."""
+        devices, function = signature.placement.devices, partial(self._function, signature.static)
+        sharding: Any = SingleDeviceSharding(devices[0])
+        if rows:
+            mesh, split = Mesh(np.array(devices), ("row",)), PartitionSpec("row")
+            sharding = NamedSharding(mesh, split)
+            # Mapped by hand, a device's loops never wait for those of another.
+            function = jax.shard_map(
+                jax.vmap(function), mesh=mesh, in_specs=split, out_specs=split, check_vma=False
+            )
+        lead = (rows * len(devices),) if rows else ()
+        shapes = [
+            jax.ShapeDtypeStruct((*lead, *shape), dtype, sharding=sharding)
+            for shape, dtype in signature.arrays
+        ]
+        return jax.jit(function), jax.tree.unflatten(signature.structure, shapes)
+
+    def _alone(self, signature: Signature, args: Any, rows: int = 0) -> R:
+        with jax.enable_x64(signature.x64):
+            result: R = jax.tree.map(np.asarray, self._executable(signature, rows)(*args))
+        return result
+
+    def _together(self, signature: Signature, calls: list[Any]) -> list[R]:
+        if len(calls) == 1:
+            return [self._alone(signature, calls[0])]
+        rows = self._rows(signature, len(calls))
+        width = rows * len(signature.placement.devices)
+        results: list[R] = []
+        for at in range(0, len(calls), width):
+            batch = calls[at : at + width]
+            filled = batch + batch[-1:] * (width - len(batch))
+            stacked = jax.tree.map(lambda *xs: np.stack(xs), *filled)
+            leaves, structure = jax.tree.flatten(self._alone(signature, stacked, rows))
+            # Copies, so that a row that is kept does not keep its whole batch.
+            results += [
+                jax.tree.unflatten(structure, [np.array(leaf[row]) for leaf in leaves])
+                for row in range(len(batch))
+            ]
+        return results
+
+    def _rows(self, signature: Signature, calls: int) -> int:
+        """Rows on each device: enough for the calls, or as many as the memory budget holds."""
+        rows, (_, placement, *_) = 1, signature
+        while rows * len(placement.devices) < calls and rows != self._most_rows.get(signature):
+            rows *= GROWTH
+        while rows > 1:
+            with jax.enable_x64(signature.x64):
+                use = self._executable(signature, rows).memory_analysis()
+            needed = use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
+            if needed <= placement.budget:
+                break
+            while rows > 1 and needed > placement.budget:
+                rows, needed = rows // GROWTH, needed / GROWTH
+            self._most_rows[signature] = rows
+        return rows
+
+    def _executable(self, signature: Signature, rows: int) -> Any:
+        key = (signature, rows)
+        if (executable := self._executables.get(key)) is not None:
+            return executable
+        with self._locks.setdefault(key, threading.Lock()), placed(signature.placement):
+            if key not in self._executables:
+                function, shapes = self.traced(signature, rows)
+                options = _compiler_options(signature.placement.devices[0])
+                self._executables[key] = function.lower(*shapes).compile(options)
+        return self._executables[key]
+
+
+def program(function: Callable[..., R]) -> Program[R]:
+    return Program(function)
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(device: Any) -> dict[str, Any] | None:
     """The hints, or none if the device is no CPU or this version of XLA refuses them."""
-    if jax.default_backend() != "cpu":
-        return {}
+    if device.platform != "cpu":
+        return None
     try:
-        jax.jit(lambda: 0, compiler_options=CPU_HINTS).lower().compile()
+        with jax.default_device(device):
+            jax.jit(lambda: 0).lower().compile(CPU_HINTS)
     except jax.errors.JaxRuntimeError:
-        return {}
+        return None
     return CPU_HINTS
-
-
-def program(function: Callable[..., R]) -> Callable[..., R]:
-    """Compile `function` once for each value of its first argument and shape of the rest.
-
-    Unlike a bare `jax.jit`, the result returns NumPy arrays, and threads that arrive together
-    wait for one compilation instead of each starting their own.
-    """
-    executables: dict[Any, Any] = {}
-
-    def compile_once(signature: Any, static: Any, args: tuple[Any, ...]) -> None:
-        with _locks.setdefault((function, signature), threading.Lock()):
-            if signature not in executables:
-                staged = jax.jit(partial(function, static), compiler_options=_compiler_options())
-                executables[signature] = staged.lower(*args).compile()
-
-    @wraps(function)
-    def run(static: Any, *args: Any) -> R:
-        leaves, structure = jax.tree.flatten(args)
-        signature = (static, structure, *((leaf.shape, leaf.dtype) for leaf in leaves))
-        # The arguments set the precision, whatever the user's JAX settings are.
-        with jax.enable_x64(any(leaf.dtype == np.float64 for leaf in leaves)):
-            if signature not in executables:
-                compile_once(signature, static, args)
-            result: R = jax.tree.map(np.asarray, executables[signature](*args))
-        return result
-
-    return run
-
-
-def cores() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map over threads; compiled programs release the GIL. Nested calls share out the cores."""
-    available = getattr(_thread, "cores", None) or cores()
-    workers = min(available, len(items))
-    if workers <= 1:
-        return [function(item) for item in items]
-    share = partial(setattr, _thread, "cores", available // workers)
-    pool = ThreadPoolExecutor(workers, initializer=share)
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from bayesvar.engine.affine import is_affine, states_after
+from bayesvar.engine.devices import current
 from bayesvar.models.base import Array, Coefficients, Day, Model, State
 
 Carry = TypeVar("Carry")
 
-# Days unrolled into one loop trip. A trip has a fixed cost of about 0.15 microseconds; with 8
-# days a draw's coefficients and each day's data still fit in the processor's registers.
-TRIP_DAYS = 8
 # Losses are summed in blocks, which keeps float32 rounding over 25,000 days near 1e-7.
 BLOCK_DAYS = 256
+# The days that are taken at once by a recursion that runs in parallel over time.
+PARALLEL_DAYS = 1024
 
 
 def first_state(model: Model, b: Coefficients, first: Array) -> State:
@@ -35,7 +36,7 @@ def path(model: Model, params: Array, days: Day, first: Array) -> Array:
     def one_day(state: State, day: Day) -> tuple[State, Array]:
         return model.step(b, state, day), model.outputs(b, state)
 
-    last, outputs = lax.scan(one_day, first_state(model, b, first), days)
+    last, outputs = lax.scan(one_day, first_state(model, b, first), days, unroll=_long_trip())
     return jnp.concatenate([outputs, model.outputs(b, last)[None]])
 
 
@@ -57,10 +58,15 @@ def sweep(
     `floor`. No array of days by draws is stored. With a `window`, each draw has its own first
     and stopping day within that range, and stands still outside them.
     """
+    plan, loss_of = current().plan, day_loss or model.day_loss
+    if plan.batched:
+        window = window or (start, stop)
+        if b[0].size <= plan.narrow and is_affine(model, state, days):
+            return _at_once(model, b, state, days, start, stop, alpha, floor, window, loss_of)
 
     def one_day(carry: tuple[State, Array], today: tuple[Array, Day]) -> tuple[Any, None]:
         (state, loss), (date, day) = carry, today
-        loss += (day_loss or model.day_loss)(b, state, day, alpha)
+        loss += loss_of(b, state, day, alpha)
         state = model.step(b, state, day)
         after = (state, jnp.where(model.var(b, state) > floor, loss, jnp.inf))
         if window is None:
@@ -95,6 +101,39 @@ def sweep(
     return state, jnp.where(loss < jnp.inf, loss, jnp.inf)
 
 
+def _at_once(
+    model: Model,
+    b: Coefficients,
+    state: State,
+    days: Day,
+    start: Array,
+    stop: Array,
+    alpha: Array,
+    floor: Array,
+    window: tuple[Array, Array],
+    loss_of: Callable[[Coefficients, State, Day, Array], Array],
+) -> tuple[State, Array]:
+    """`sweep` in parallel over time, for a narrow batch and an affine recursion."""
+
+    def one_day(before: State, after: State, day: Day, inside: Array) -> Array:
+        loss = jnp.where(model.var(b, after) > floor, loss_of(b, before, day, alpha), jnp.inf)
+        return jnp.where(inside, loss, 0)
+
+    def block(carry: tuple[Array, State, Array]) -> tuple[Array, State, Array]:
+        begin, state, total = carry
+        dates = begin + np.arange(PARALLEL_DAYS, dtype=np.int32)
+        stretch = _taken(days, dates)
+        inside = jax.vmap(lambda date: (window[0] <= date) & (date < window[1]))(dates)
+        after = states_after(model, b, state, stretch, inside)
+        before = jax.tree.map(lambda x, xs: jnp.concatenate([x[None], xs[:-1]]), state, after)
+        loss = jax.vmap(one_day)(before, after, stretch, inside).sum(axis=0)
+        return begin + PARALLEL_DAYS, jax.tree.map(lambda xs: xs[-1], after), total + loss
+
+    begin = (start, state, jnp.zeros_like(b[0]))
+    _, state, loss = lax.while_loop(lambda carry: carry[0] < stop, block, begin)
+    return state, jnp.where(loss < jnp.inf, loss, jnp.inf)
+
+
 def mean_path(
     model: Model,
     params: Array,
@@ -104,7 +143,7 @@ def mean_path(
     stop: Array,
     first: Array,
 ) -> Array:
-    """The weighted mean of the draws' VaR on days `start` to `stop` - 1; zero on other days."""
+    """The weighted mean of the draws' VaR on days `start` to `stop` - 1; ignore other days."""
     b = model.named(params)
 
     def one_day(state: State, day: Day) -> tuple[State, Array]:
@@ -119,12 +158,42 @@ def mean_path(
     return _in_trips(trip, carry, days, start, stop)[1]
 
 
+def over_days(one_day: Callable[[Array, Carry], Carry], carry: Carry, count: Array) -> Carry:
+    """Fold `one_day` over days 0 to `count` - 1, and under the GPU plan a few beyond them."""
+    length = _long_trip()
+
+    def trip(number: Array, carry: Carry) -> Carry:
+        for day in range(length):
+            carry = one_day(number * length + day, carry)
+        return carry
+
+    result: Carry = lax.fori_loop(0, (count + length - 1) // length, trip, carry)
+    return result
+
+
+def _long_trip() -> int:
+    """The days in a trip of a loop that on a CPU gains nothing from unrolling."""
+    plan = current().plan
+    return plan.trip_days if plan.batched else 1
+
+
+def _taken(days: Day, dates: Array) -> Day:
+    taken: Day = jax.tree.map(
+        lambda x: x.at[dates].get(mode="clip", wrap_negative_indices=False), days
+    )
+    return taken
+
+
 def _in_trips(
     trip: Callable[[Carry, Array, Day], Carry], carry: Carry, days: Day, start: Array, stop: Array
 ) -> Carry:
-    """Fold `trip` over days `start` to `stop` - 1: whole trips first, then single days."""
+    """Fold `trip` over days `start` to `stop` - 1.
 
-    def run(length: int, begin: Array, carry: Carry) -> tuple[Array, Carry]:
+    The CPU plan ends with single days. The GPU plan's last trip runs past `stop` instead.
+    """
+    plan = current().plan
+
+    def run(length: int, last: Array, begin: Array, carry: Carry) -> tuple[Array, Carry]:
         def body(loop: tuple[Array, Carry]) -> tuple[Array, Carry]:
             at, carry = loop
             stretch = jax.tree.map(
@@ -133,7 +202,8 @@ def _in_trips(
             )
             return at + length, trip(carry, at, stretch)
 
-        last = stop - length
         return lax.while_loop(lambda loop: loop[0] <= last, body, (begin, carry))
 
-    return run(1, *run(TRIP_DAYS, start, carry))[1]
+    if plan.batched:
+        return run(plan.trip_days, stop - 1, start, carry)[1]
+    return run(1, stop - 1, *run(plan.trip_days, stop - plan.trip_days, start, carry))[1]

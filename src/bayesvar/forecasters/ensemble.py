@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesvar.engine.runtime import in_parallel
+from bayesvar.engine.tasks import in_parallel
 from bayesvar.errors import InputError
 from bayesvar.forecasters import base
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.series import as_returns, check_varied, split_markets
-from bayesvar.engine.runtime import in_parallel
+from bayesvar.engine.tasks import in_parallel
 from bayesvar.errors import (
     ConvergenceWarning,
     DataWarning,

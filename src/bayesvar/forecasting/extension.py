@@ -7,7 +7,14 @@ import pandas as pd
 
 from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, label
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.forecasting.calendar import DAILY_SPACING, align_exog, days_of, following, spacing_of
+from bayesvar.forecasting.calendar import (
+    DAILY_SPACING,
+    RECENT_DAYS,
+    align_exog,
+    days_of,
+    following,
+    spacing_of,
+)
 from bayesvar.forecasting.inputs import Position, exog_series
 
 # Percent and decimal returns differ by 100; calm and crisis by about 10.
@@ -18,15 +25,42 @@ HOLIDAYS = 2  # trading days in a row that may be skipped without a warning
 
 def extended(position: Position, new_returns: Any, new_exog: Any) -> Position:
     old = position.returns
+    if new_exog is None and _plainly_next(old, new_returns):
+        return _joined(position, new_returns, position.exog)
     new = as_series(new_returns, "The new returns")
     if new.empty and np.size(new_returns):
         raise InputError("The new returns are NaN. Pass the days that have a return.")
     if new.empty:
         return position
     new = _continuing(old, new)
-    _check_units(old.to_numpy(), new.to_numpy())
-    returns = pd.Series(np.append(old, new), old.index.append(new.index), name=old.name)
-    return Position(returns, position.side, _with_later_exog(position, new_exog, new.index))
+    return _joined(position, new, _with_later_exog(position, new_exog, new.index))
+
+
+def _plainly_next(old: pd.Series, new: Any) -> bool:
+    """Whether `new` is one finite return, dated like the others and a day or a weekend later.
+
+    That is the morning's usual case, for which pandas' checks would take most of the time.
+    """
+    if not (isinstance(new, pd.Series) and len(new) == 1 and new.dtype == float):
+        return False
+    before, index = old.index, new.index
+    if not (before.dtype.kind == "M" and isinstance(before.dtype, np.dtype)):
+        return False
+    if not (index.dtype == before.dtype and index.name == before.name):
+        return False
+    stamps = np.append(before.values[-RECENT_DAYS:], index.values)
+    gaps = (stamps[1:] - stamps[:-1]) / np.timedelta64(1, "D")
+    whole_days = (gaps == gaps.round()).all()
+    return bool(whole_days and 1 <= gaps[-1] <= HOLIDAYS + 1 and np.isfinite(new.values[0]))
+
+
+def _joined(position: Position, new: pd.Series, exog: tuple[pd.Series, ...]) -> Position:
+    old = position.returns
+    values, added = old.to_numpy(), new.to_numpy()
+    _check_units(values, added)
+    index = old.index.append(new.index)
+    returns = pd.Series(np.concatenate([values, added]), index, name=old.name, copy=False)
+    return Position(returns, position.side, exog)
 
 
 def _dated(series: pd.Series) -> bool:

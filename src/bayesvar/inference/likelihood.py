@@ -14,7 +14,9 @@ import numpy as np
 from jax import lax
 
 from bayesvar.engine.days import pad
-from bayesvar.engine.runtime import in_parallel, program
+from bayesvar.engine.runtime import program
+from bayesvar.engine.sweep import over_days
+from bayesvar.engine.tasks import in_parallel
 from bayesvar.models.base import Array, Day, Model
 from bayesvar.models.process import DAILY_OUTPUTS
 
@@ -124,7 +126,7 @@ def _values(model: Model, series: Array, params: Array, spans: Spans) -> Array:
         return state, carry[1] + loss
 
     begin = _begin(model, spans, params), jnp.zeros(LANES)
-    return lax.fori_loop(0, spans.length.max(), one_day, begin)[1]
+    return over_days(one_day, begin, spans.length.max())[1]
 
 
 def _along(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
@@ -156,7 +158,7 @@ def _expand(model: Model, series: Array, params: Array, spans: Spans) -> Any:
 
     (state, slopes), (_, curves) = _along(begin, (params,), (basis,))
     sums = tuple(jnp.zeros((*[size] * order, LANES)) for order in (0, 1, 2, 2))
-    return lax.fori_loop(0, spans.length.max(), one_day, (state, slopes, curves, sums))[-1]
+    return over_days(one_day, (state, slopes, curves, sums), spans.length.max())[-1]
 
 
 @program
@@ -173,4 +175,4 @@ def _paths(
         return model.step(b, state, _day(series, starts + t)), record
 
     blank = jnp.zeros((len(series), DAILY_OUTPUTS, LANES))
-    return lax.fori_loop(0, lengths.max(), one_day, (model.start(b, firsts), blank))[1]
+    return over_days(one_day, (model.start(b, firsts), blank), lengths.max())[1]

@@ -12,7 +12,9 @@ def equal_draws(populations: Sequence[Population]) -> np.ndarray:
     """Equally weighted draws as (parameter, population, draw); NaN for a dead population."""
     return np.stack(
         [
-            p.params[:, _resample(p.log_weights)] if _alive(p) else np.full_like(p.params, np.nan)
+            p.params.take(_resample(p.log_weights), axis=1)
+            if _alive(p)
+            else np.full_like(p.params, np.nan)
             for p in populations
         ],
         axis=1,
@@ -65,4 +67,7 @@ def _resample(log_weights: np.ndarray, count: int | None = None) -> np.ndarray:
     """Systematic resampling at midpoints, which leaves an even population as it is."""
     count = count or len(log_weights)
     edges = np.cumsum(np.exp(log_weights.astype(float) - log_weights.max()))
-    return np.searchsorted(edges, (np.arange(count) + 0.5) / count * edges[-1])
+    # Each particle is taken once for each midpoint that its weight covers.
+    passed = (edges * (count / edges[-1]) + 0.5).astype(int)
+    passed[1:] -= passed[:-1].copy()
+    return np.arange(len(edges)).repeat(passed)

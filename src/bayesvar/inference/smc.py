@@ -21,7 +21,13 @@ from bayesvar.inference.moves import Particles, rejuvenate
 from bayesvar.inference.priors import draw_prior
 from bayesvar.inference.randomness import Stream
 from bayesvar.inference.target import Evaluation, Target, evaluate, select
-from bayesvar.inference.weights import difference, effective_share, largest_step, normalise
+from bayesvar.inference.weights import (
+    difference,
+    effective_share,
+    largest_step,
+    normalise,
+    reweighted,
+)
 from bayesvar.models.base import Array, Day, Model, State
 
 # Effective shares of the population. Below the first it is rejuvenated, and no tempering step
@@ -61,7 +67,7 @@ class Population(NamedTuple):
     effort: Effort
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     """A stack of targets, of which the first `count` are real, and a day to forecast with each.
 
     A date is a position at or after its target's `stop`. Over any days between the two, the
@@ -87,8 +93,13 @@ def _from_prior(model: Model, population: Population, new: Target) -> Population
     )
 
 
-def _cross(model: Model, population: Population, days: Day, new: Target) -> Population:
-    """Temper from the population's target to `new`."""
+def _cross(
+    model: Model, population: Population, days: Day, new: Target, wanted: Array
+) -> Population:
+    """Temper from the population's target to `new`.
+
+    In a batch every row runs every loop, and one that is not `wanted` must not prolong them.
+    """
 
     def assess(params: Array, progress: Array) -> Particles:
         # At the far end the old density has no weight, so its sweep is skipped.
@@ -118,14 +129,14 @@ def _cross(model: Model, population: Population, days: Day, new: Target) -> Popu
             normalise(loop.log_weights + stride * gain),
             progress,
             lambda params: assess(params, progress),
-            jnp.where(progress < 1, RENEW_ON_THE_WAY, RENEW_AT_THE_END),
+            unfinished(loop) * jnp.where(progress < 1, RENEW_ON_THE_WAY, RENEW_AT_THE_END),
         )
         even = jnp.zeros_like(loop.log_weights)
         return Loop(stream, progress, particles, even, renewed, loop.steps + 1, loop.moves + moves)
 
     def unfinished(loop: Loop) -> Array:
         alive = jnp.isfinite(loop.particles.new.log_density + loop.log_weights).any()
-        return alive & (loop.progress < 1) & (loop.steps < MOST_STEPS)
+        return wanted & alive & (loop.progress < 1) & (loop.steps < MOST_STEPS)
 
     zero, none = jnp.float32(0), jnp.int32(0)
     first = Loop(
@@ -153,59 +164,97 @@ def _cross(model: Model, population: Population, days: Day, new: Target) -> Popu
     )
 
 
-def _advance(
-    model: Model, population: Population, days: Day, new: Target, even: Array
+def _tempered(
+    model: Model, population: Population, days: Day, new: Target, share: Array, needed: Array
 ) -> Population:
-    """Bring the population to `new` in the cheapest way that is safe, or to `even` weights."""
-    known = (population.target, population.evaluation)
-    evaluation = evaluate(model, population.params, days, new, known)
-    gain = difference(evaluation.log_density, population.evaluation.log_density)
-    log_weights = population.log_weights + (gain - gain.max())
-    share = effective_share(log_weights)
+    """Bring the population to `new` over a bridge or from the prior, if that is `needed`.
 
-    def reweight() -> Population:
-        return population._replace(target=new, log_weights=log_weights, evaluation=evaluation)
+    `share` is the effective share that plain reweighting would leave.
+    """
 
     def attempt(loop: tuple[Array, Array, Population]) -> tuple[Array, Array, Population]:
-        restart, _, current = loop
+        restart, wanted, current = loop
         current = lax.cond(restart, lambda: _from_prior(model, current, new), lambda: current)
-        current = _cross(model, current, days, new)
+        current = _cross(model, current, days, new, wanted)
         return jnp.bool(True), ~restart & ~current.healthy, current
 
-    def temper() -> Population:
-        worn = population.steps_since_start >= population.restart_after
-        restart = worn | (share <= population.restart_below)
-        first = (restart | ~population.healthy, jnp.bool(True), population)
-        return lax.while_loop(lambda loop: loop[1], attempt, first)[2]
-
-    return lax.cond((share >= REJUVENATE_BELOW) & ~even, reweight, temper)
+    worn = population.steps_since_start >= population.restart_after
+    restart = worn | (share <= population.restart_below) | ~population.healthy
+    return lax.while_loop(lambda loop: loop[1], attempt, (restart, needed, population))[2]
 
 
 @program
 def follow(
-    model: Model, population: Population, days: Day, plan: Plan
+    model: Model, population: Population, days: Day, schedule: Schedule
 ) -> tuple[Population, DailyDraws]:
-    """Visit each target of the plan in turn, and under it forecast the plan's date.
+    """Visit each target of the schedule in turn, and under it forecast the schedule's date.
 
+    The outer loop turns once for each tempering, and the inner once for each day. In a batch of
+    populations each therefore runs ahead to its own next tempering, and all temper together.
     The draws come back without their first axis, since this is one population.
     """
 
-    def one_day(i: Array, carry: tuple[Population, DailyDraws]) -> tuple[Population, DailyDraws]:
-        population, record = carry
-        target = jax.tree.map(lambda x: x[i], plan.targets)
-        population = _advance(model, population, days, target, plan.even)
-        b, held = model.named(population.params), population.evaluation.state
-        state, loss = sweep(
-            model, b, held, days, target.stop, plan.dates[i], target.alpha, target.floor
-        )
-        weights = normalise(jnp.where(loss < jnp.inf, population.log_weights, -jnp.inf))
-        today = DailyDraws(model.outputs(b, state), weights, population.healthy)
-        return population, jax.tree.map(lambda x, row: x.at[i].set(row), record, today)
+    class Loop(NamedTuple):
+        row: Array
+        population: Population
+        record: DailyDraws
+        share: Array  # what reweighting to this row's target left
+        stuck: Array  # whether that was too little
+        tempered: Array  # whether the population is already at this row's target
+
+    def target_of(row: Array) -> Target:
+        target: Target = jax.tree.map(lambda x: x[row], schedule.targets)
+        return target
+
+    def one_day(loop: Loop) -> Loop:
+        target = target_of(loop.row)
+        moved, share = _carried_to(model, loop.population, days, target)
+        enough = (share >= REJUVENATE_BELOW) & ~schedule.even
+        population = select(enough & ~loop.tempered, moved, loop.population)
+        stuck = ~(enough | loop.tempered)
+        # A stuck day's row is written again once it has been tempered.
+        today = _forecast(model, population, days, target, schedule.dates[loop.row])
+        record = jax.tree.map(lambda x, row: x.at[loop.row].set(row), loop.record, today)
+        return Loop(loop.row + ~stuck, population, record, share, stuck, jnp.bool(False))
+
+    def unfinished(loop: Loop) -> Array:
+        return loop.row < schedule.count
+
+    def to_next_tempering(loop: Loop) -> Loop:
+        loop = lax.while_loop(lambda loop: unfinished(loop) & ~loop.stuck, one_day, loop)
+        target = target_of(loop.row)
+        population = _tempered(model, loop.population, days, target, loop.share, loop.stuck)
+        return loop._replace(population=population, stuck=jnp.bool(False), tempered=loop.stuck)
 
     outputs = model.outputs(model.named(population.params), population.evaluation.state)
     one = DailyDraws(outputs, population.log_weights, population.healthy)
-    blank = jax.tree.map(lambda x: jnp.zeros((len(plan.dates), *x.shape), x.dtype), one)
-    return lax.fori_loop(jnp.int32(0), plan.count, one_day, (population, blank))
+    blank = jax.tree.map(lambda x: jnp.zeros((len(schedule.dates), *x.shape), x.dtype), one)
+    no = jnp.bool(False)
+    first = Loop(jnp.int32(0), population, blank, jnp.float32(0), no, no)
+    last = lax.while_loop(unfinished, to_next_tempering, first)
+    return last.population, last.record
+
+
+def _carried_to(
+    model: Model, population: Population, days: Day, new: Target
+) -> tuple[Population, Array]:
+    """The same particles weighted for `new`, and their effective share."""
+    known = (population.target, population.evaluation)
+    evaluation = evaluate(model, population.params, days, new, known)
+    before = population.evaluation.log_density
+    log_weights = reweighted(population.log_weights, evaluation.log_density, before)
+    moved = population._replace(target=new, log_weights=log_weights, evaluation=evaluation)
+    return moved, effective_share(log_weights)
+
+
+def _forecast(
+    model: Model, population: Population, days: Day, target: Target, date: Array
+) -> DailyDraws:
+    """Run on from the target's last day to `date`, with the coefficients held."""
+    b, held = model.named(population.params), population.evaluation.state
+    state, loss = sweep(model, b, held, days, target.stop, date, target.alpha, target.floor)
+    weights = normalise(jnp.where(loss < jnp.inf, population.log_weights, -jnp.inf))
+    return DailyDraws(model.outputs(b, state), weights, population.healthy)
 
 
 def unborn(model: Model, particles: int, seed: int, number: int, target: Target) -> Population:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvar.engine.runtime import in_parallel
+from bayesvar.engine.tasks import in_parallel
 
 RHAT_LIMIT = 1.05
 BLOCK_ROWS = 16  # sorted together, within the cache; sorting is a quarter of a backtest's time
@@ -26,18 +26,25 @@ def pool(values: np.ndarray, weights: np.ndarray) -> Pooled:
     """
     with np.errstate(all="ignore"):
         values = np.where(weights > 0, values, 0)
-        means = np.einsum("prd,prd->pr", values, weights).astype(float)
+        means = np.einsum("prd,prd->pr", values, weights)
         centred = values - means[..., None].astype(values.dtype)
-        within = np.einsum("prd,prd,prd->pr", centred, centred, weights).mean(axis=0, dtype=float)
-        between = np.square(means - means.mean(axis=0)).sum(axis=0) / (len(means) - 1)
-        rhat = np.sqrt(1 + between / within)
-        return Pooled(means.mean(axis=0), np.sqrt(between / len(means)), rhat)
+        return _pooled(means, np.einsum("prd,prd,prd->pr", centred, centred, weights))
 
 
 def spread(params: np.ndarray) -> Pooled:
     """`pool` for equally weighted (parameter, chain, draw) values."""
-    values = params.swapaxes(0, 1)
-    return pool(values, np.full(values.shape, 1 / values.shape[2], values.dtype))
+    with np.errstate(all="ignore"):
+        means = params.mean(axis=2)
+        centred = params - means[..., None]
+        return _pooled(means.T, np.vecdot(centred, centred).T / params.shape[2])
+
+
+def _pooled(means: np.ndarray, variances: np.ndarray) -> Pooled:
+    count = len(means)
+    mean = np.add.reduce(means, dtype=float) / count
+    between = np.add.reduce(np.square(means - mean)) / (count - 1)
+    within = np.add.reduce(variances, dtype=float) / count
+    return Pooled(mean, np.sqrt(between / count), np.sqrt(1 + between / within))
 
 
 def interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:

@@ -36,12 +36,10 @@ class Target(NamedTuple):
         """Build one target, or a stack of them, from numbers and arrays that broadcast."""
         kinds = {"start": np.int32, "stop": np.int32, "flat": np.bool_}
         fields = {"unit": 1.0} | fields
-        values = np.broadcast_arrays(*(fields[name] for name in cls._fields))
-        typed: list[Any] = [
-            value.astype(kinds.get(name, dtype))
-            for name, value in zip(cls._fields, values, strict=True)
-        ]
-        return cls(*typed)
+        shape = np.broadcast(*fields.values()).shape
+        return cls._make(
+            np.full(shape, fields[name], kinds.get(name, dtype)) for name in cls._fields
+        )
 
     @property
     def floor(self) -> Array:

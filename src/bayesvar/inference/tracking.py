@@ -7,15 +7,17 @@ from typing import Any
 import jax
 import numpy as np
 
-from bayesvar.engine.runtime import in_parallel
+from bayesvar.engine.tasks import in_parallel
 from bayesvar.errors import InputError
 from bayesvar.inference.calibration import estimate_power, reference_power
 from bayesvar.inference.draws import DailyDraws
 from bayesvar.inference.paths import quick_mean_var
 from bayesvar.inference.pooling import equal_draws, merged
 from bayesvar.inference.problem import Problem, Windows, robust_scale
-from bayesvar.inference.smc import Plan, Population, follow, unborn
+from bayesvar.inference.reweighting import reweight_all
+from bayesvar.inference.smc import Population, Schedule, follow, unborn
 from bayesvar.inference.summary import RHAT_LIMIT, pool, spread
+from bayesvar.inference.target import Target
 
 PARTICLES = 1024
 # The uncalibrated posterior has narrow modes, and each population is another chance to find one.
@@ -86,7 +88,8 @@ def advance(
         due = np.searchsorted(windows.stops, recalibration_day(problem, *tracker.calibrated_on))
         count = min(int(due), CHUNK_DAYS)
         before = tracker
-        tracker, draws = _run(problem, tracker, windows.take(slice(count)))
+        run = _run_ordinary if len(windows.dates) == 1 else _run
+        tracker, draws = run(problem, tracker, windows.take(slice(count)))
         rested = windows.stops[:count] >= tracker.merged_at + MERGE_REST_DAYS
         split = np.flatnonzero(_disagree(draws) & rested)
         if len(split):
@@ -126,11 +129,20 @@ def _run(
     rows = np.minimum(np.arange(CHUNK_DAYS), count - 1)
     targets = problem.targets(windows, tracker.power, tracker.scale)
     targets, dates = jax.tree.map(lambda x: x[rows], (targets, windows.dates.astype(np.int32)))
-    plan, days = Plan(targets, dates, np.int32(count), np.bool_(even)), problem.days
-    results = in_parallel(lambda p: follow(problem.model, p, days, plan), tracker.populations)
+    schedule, days = Schedule(targets, dates, np.int32(count), np.bool_(even)), problem.days
+    results = in_parallel(lambda p: follow(problem.model, p, days, schedule), tracker.populations)
     populations, records = zip(*results, strict=True)
     draws: Any = jax.tree.map(lambda *xs: np.stack([x[:count] for x in xs]), *records)
     return replace(tracker, populations=populations), draws
+
+
+def _run_ordinary(problem: Problem, tracker: Tracker, day: Windows) -> tuple[Tracker, DailyDraws]:
+    """`_run` for a single day, by a shorter way if reweighting is enough."""
+    if day.dates[0] == day.stops[0]:
+        target = Target._make(x[0] for x in problem.targets(day, tracker.power, tracker.scale))
+        if result := reweight_all(problem.model, tracker.populations, problem.days, target):
+            return replace(tracker, populations=result[0]), result[1]
+    return _run(problem, tracker, day)
 
 
 def _recalibrated(problem: Problem, tracker: Tracker, window: Windows) -> Tracker:

@@ -26,6 +26,12 @@ def difference(new: Array, old: Array) -> Array:
     return jnp.where(jnp.isfinite(new) & jnp.isfinite(old), new - old, -jnp.inf)
 
 
+def reweighted(log_weights: Array, new: Array, old: Array) -> Array:
+    """The log weights of the same particles, once their log density has gone from old to new."""
+    gain = difference(new, old)
+    return log_weights + (gain - gain.max())
+
+
 def largest_step(log_weights: Array, gain: Array, remaining: Array, keep: float) -> Array:
     """The largest step up to `remaining` at which the effective share is still `keep`.
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from bayesvar.engine.runtime import cores, in_parallel, program
+from bayesvar.engine.runtime import program
+from bayesvar.engine.tasks import in_parallel, room
 from bayesvar.inference.draws import Begun, DailyDraws, Draws
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.target import Target, evaluate
@@ -62,9 +63,9 @@ class Windowed(ABC):
                 for k, params, healthy in zip(np.unique(numbers), *solutions[:2], strict=False)
             ]
 
-        begins = range(0, len(firsts), size)
-        for at in range(0, len(begins), cores()):
-            for batch in in_parallel(one_batch, begins[at : at + cores()]):
+        begins, at_once = range(0, len(firsts), size), room()
+        for at in range(0, len(begins), at_once):
+            for batch in in_parallel(one_batch, begins[at : at + at_once]):
                 yield from batch
 
 

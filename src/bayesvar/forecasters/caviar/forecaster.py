@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvar.engine.runtime import in_parallel
+from bayesvar.engine.tasks import in_parallel
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, Fixed, estimate, summarise
 from bayesvar.forecasters.caviar.tails import loss_ratios, with_shortfall

@@ -1,0 +1,135 @@
+"""Where programs run, and the plan that suits that kind of device."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import jax
+
+from bayesvar.errors import InputError, check_choice
+
+# Names the plan to use whatever the device, so that the GPU's can be tried without one.
+PLAN_VARIABLE = "BAYESVAR_PLAN"
+# The share of a device's memory that one batch may take, and the bytes if its size is unknown.
+MEMORY_SHARE, UNKNOWN_MEMORY = 0.5, 2**31
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How work is laid out.
+
+    Attributes:
+        trip_days: the days unrolled into one trip of a loop over time.
+        tasks: how many tasks join their calls into one batch; 0 to run one on each core.
+        narrow: the most draws for which an affine recursion is run in parallel over time.
+    """
+
+    name: str
+    trip_days: int
+    tasks: int = 0
+    narrow: int = 0
+
+    @property
+    def batched(self) -> bool:
+        return self.tasks > 0
+
+
+# On a CPU a trip has a fixed cost of about 0.15 microseconds, and with 8 days a draw's
+# coefficients and each day's data still fit in the registers. On a GPU every trip launches
+# kernels, whose cost only long trips and wide batches repay.
+CPU_PLAN = Plan("cpu", trip_days=8)
+GPU_PLAN = Plan("gpu", trip_days=16, tasks=1024, narrow=64)
+PLANS = {plan.name: plan for plan in (CPU_PLAN, GPU_PLAN)}
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Local devices of one kind, their plan, and the bytes that a batch may take on each."""
+
+    devices: tuple[Any, ...]
+    plan: Plan
+    budget: int
+
+    @property
+    def name(self) -> str:
+        first = self.devices[0]
+        if first.platform == "cpu" and self.plan == CPU_PLAN:
+            return "cpu"
+        numbers = ",".join(str(device.id) for device in self.devices)
+        kind = f"{self.plan.name} plan" if first.platform == "cpu" else first.device_kind
+        return f"{first.platform}:{numbers} ({kind})"
+
+
+_placement: ContextVar[Placement | None] = ContextVar("placement", default=None)
+
+
+def check_device(device: object) -> str:
+    """`device` if it is well formed. Whether it exists is a question for the machine that works."""
+    if isinstance(device, str) and re.fullmatch(r"(cpu|gpu):\d+", device):
+        return device
+    if isinstance(device, str) and device.startswith("cuda"):
+        return check_device(device.replace("cuda", "gpu", 1))
+    if device not in ("auto", "cpu", "gpu"):
+        raise InputError(
+            f"Unknown device {device!r}. Choose auto, cpu, gpu for all the GPUs, or one such as "
+            "gpu:0."
+        )
+    return str(device)
+
+
+def find(device: object = "auto") -> Placement:
+    """The placement for a device's name: "auto" is the GPUs if there are any."""
+    return _find(check_device(device), os.environ.get(PLAN_VARIABLE, ""))
+
+
+def current() -> Placement:
+    return _placement.get() or find()
+
+
+@contextmanager
+def placed(placement: Placement) -> Iterator[None]:
+    """Run the programs of this thread, and of the tasks that it starts, on `placement`."""
+    token = _placement.set(placement)
+    try:
+        yield
+    finally:
+        _placement.reset(token)
+
+
+@cache
+def _find(device: str, forced_plan: str) -> Placement:
+    kind, _, number = device.partition(":")
+    if kind == "auto":
+        kind = "gpu" if _local("gpu") else "cpu"
+    found = _local(kind)
+    if not found:
+        advice = "Install bayesvar's cuda extra and check that nvidia-smi lists one"
+        raise InputError(
+            f"device is {device!r}, but JAX finds no {kind.upper()} here. "
+            f"{advice if kind == 'gpu' else 'Add cpu to JAX_PLATFORMS'}, or use device 'auto'."
+        )
+    if number and int(number) >= len(found):
+        known = ", ".join(f"{kind}:{i}" for i in range(len(found)))
+        raise InputError(f"device is {device!r}, but this machine has only {known}.")
+    plan = PLANS[check_choice(f"plan in {PLAN_VARIABLE}:", forced_plan or kind, PLANS)]
+    devices = [found[int(number)]] if number else found
+    # The CPU plan's threads already use every core, however many devices JAX makes of them.
+    devices = devices if plan.batched else devices[:1]
+    return Placement(tuple(devices), plan, min(map(_budget, devices)))
+
+
+def _local(kind: str) -> list[Any]:
+    try:
+        return list(jax.local_devices(backend=kind))
+    except RuntimeError:
+        return []
+
+
+def _budget(device: Any) -> int:
+    limit = (device.memory_stats() or {}).get("bytes_limit")
+    return int(MEMORY_SHARE * limit) if limit else UNKNOWN_MEMORY

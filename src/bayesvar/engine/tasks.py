@@ -1,0 +1,126 @@
+"""Independent tasks on threads. Under the GPU plan their calls are gathered into batches.
+
+A task is ordinary host code, such as one market's backtest at one level, that calls compiled
+programs. Under the GPU plan each call waits at a gate until every task is waiting, and calls of
+the same program then run as one. So no method needs a second, batched version of its logic.
+"""
+
+import os
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
+
+from bayesvar.engine.devices import current
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Seconds without a new call after which a batch leaves without the tasks that are busy on the
+# host, or are waiting for a lock that a task at the gate holds.
+PATIENCE = 1.0
+
+# Takes the arguments of several calls, and gives their results.
+Together = Callable[[list[Any]], list[Any]]
+
+
+class Gate:
+    """Holds calls until no task is running, and then makes them in groups."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running, self._last_arrival = 1, 0.0
+        self._waiting: dict[Hashable, list[tuple[Together, Any, Future[Any]]]] = defaultdict(list)
+
+    def call(self, group: Hashable, together: Together, arguments: Any) -> Any:
+        result: Future[Any] = Future()
+        with self._lock:
+            self._waiting[group].append((together, arguments, result))
+            self._last_arrival = time.monotonic()
+        self.count(-1)
+        while not wait([result], PATIENCE).done:
+            self.count(0)
+        return result.result()
+
+    def count(self, change: int) -> None:
+        """Note that more or fewer tasks are running. Whoever stops last makes the calls."""
+        with self._lock:
+            self._running += change
+            if self._running and (change or time.monotonic() < self._last_arrival + PATIENCE):
+                return
+            groups = list(self._waiting.values())
+            self._waiting.clear()
+            self._running += sum(map(len, groups))
+        for calls in groups:
+            functions, arguments, results = zip(*calls, strict=True)
+            try:
+                values = functions[0](list(arguments))
+            except Exception as error:
+                for result in results:
+                    result.set_exception(error)
+            else:
+                for result, value in zip(results, values, strict=True):
+                    result.set_result(value)
+
+
+gate: ContextVar[Gate | None] = ContextVar("gate", default=None)
+_share: ContextVar[int] = ContextVar("share", default=0)
+
+
+def cores() -> int:
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def room() -> int:
+    """How many tasks may run side by side from here."""
+    return _share.get() or current().plan.tasks or cores()
+
+
+def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map over threads; compiled programs release the GIL. Nested calls share out the room."""
+    available = room()
+    workers = min(available, len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    own_gate = gate.get() or (Gate() if current().plan.batched else None)
+    todo, results = deque(enumerate(items)), {}
+    # The last worker to finish hands its place at the gate back to the caller.
+    leavers = deque([False] + [True] * (workers - 1))
+
+    def work() -> None:
+        _share.set(available // workers)
+        gate.set(own_gate)
+        try:
+            while (numbered := _next(todo)) is not None:
+                results[numbered[0]] = function(numbered[1])
+        except BaseException:
+            todo.clear()
+            raise
+        finally:
+            if leavers.pop() and own_gate:
+                own_gate.count(-1)
+
+    if own_gate:
+        own_gate.count(workers - 1)
+    pool = ThreadPoolExecutor(workers)
+    try:
+        running = [pool.submit(copy_context().run, work) for _ in range(workers)]
+        for worker in wait(running, return_when=FIRST_EXCEPTION).done:
+            worker.result()
+    finally:
+        todo.clear()
+        pool.shutdown(wait=False)
+    return [results[number] for number in range(len(items))]
+
+
+def _next(todo: deque[T]) -> T | None:
+    try:
+        return todo.popleft()
+    except IndexError:
+        return None
