@@ -1,0 +1,3 @@
+from experiments.papers.gerlach_chen_chan import main
+
+main()
