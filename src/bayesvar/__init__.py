@@ -24,12 +24,14 @@ if TYPE_CHECKING:
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
     from bayesvar.forecasters.caviar.custom import define_model
     from bayesvar.forecasting.backtesting import backtest
+    from bayesvar.forecasting.findings import Study
     from bayesvar.forecasting.fitting import fit, fix
     from bayesvar.forecasting.probabilistic import numpyro_model
     from bayesvar.forecasting.result import Fit
     from bayesvar.forecasting.run import Backtest
     from bayesvar.forecasting.selection import select_model
     from bayesvar.forecasting.simulation import simulate
+    from bayesvar.forecasting.studies import study
     from bayesvar.report.plots import plot_news_impact, plot_traffic_light, plot_var
 
 __version__ = "0.1.0"
@@ -42,6 +44,7 @@ __all__ = [
     "FewHitsWarning",
     "Fit",
     "InputError",
+    "Study",
     "UndefinedTestWarning",
     "backtest",
     "compare",
@@ -62,6 +65,7 @@ __all__ = [
     "read_returns",
     "select_model",
     "simulate",
+    "study",
     "traffic_light",
     "weekly",
 ]
@@ -75,6 +79,8 @@ _MODULES = {
     "forecasting.result": ("Fit",),
     "forecasting.run": ("Backtest",),
     "forecasting.simulation": ("simulate",),
+    "forecasting.studies": ("study",),
+    "forecasting.findings": ("Study",),
     "forecasters.caviar.custom": ("define_model",),
     "forecasting.probabilistic": ("numpyro_model",),
     "forecasting.selection": ("select_model",),

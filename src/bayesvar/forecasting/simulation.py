@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,12 @@ from bayesvar.errors import InputError, check_alpha, check_choice, check_count
 # Days simulated and thrown away, so that the first day kept does not remember the start.
 BURN_IN = 500
 BISECTIONS = 50
+
+
+class Paths(NamedTuple):
+    returns: np.ndarray
+    var: np.ndarray
+    es: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,14 @@ def simulate(
         For a model that takes it: one value for each day, which enters the next day's VaR.
     """
     days, alpha = check_count("days", days, 1), check_alpha(alpha)
-    rng = np.random.default_rng(check_count("seed", seed, 0))
+    paths = simulated(process, days, alpha, check_count("seed", seed, 0), df, params, exog)
+    return pd.DataFrame(dict(zip(("return", "var", "es"), paths, strict=True)))
+
+
+def simulated(
+    process: Any, days: int, alpha: float, seed: int, df: Any, params: Any, exog: Any = None
+) -> Paths:
+    rng = np.random.default_rng(seed)
     if df is not None and not (isinstance(df, int | float) and df > 2):
         raise InputError(f"df must be above 2, for the errors to have a variance; got {df!r}.")
     if params is not None:
@@ -107,10 +120,10 @@ def simulate(
         for shock in shocks[:-1].tolist():
             path.append(step(path[-1], path[-1] * shock))
         volatility = np.array(path)
-    return _table(volatility * shocks, volatility * var, volatility * es)
+    return _kept(volatility * shocks, volatility * var, volatility * es)
 
 
-def _mixture(rng: np.random.Generator, days: int, alpha: float) -> pd.DataFrame:
+def _mixture(rng: np.random.Generator, days: int, alpha: float) -> Paths:
     """The truth is given yesterday's variance, but not which component today will be."""
     shares, intercepts, slopes, persistences = COMPONENTS.T
     draws = rng.standard_normal((BURN_IN + days, 2))
@@ -127,8 +140,8 @@ def _mixture(rng: np.random.Generator, days: int, alpha: float) -> pd.DataFrame:
         too_low = special.ndtr(-var[:, None] / sds) @ shares > alpha
         low, high = np.where(too_low, var, low), np.where(too_low, high, var)
     es = (sds * np.exp(-((var[:, None] / sds) ** 2) / 2)) @ shares / (alpha * (2 * np.pi) ** 0.5)
-    return _table(returns, var, es)
+    return _kept(returns, var, es)
 
 
-def _table(returns: np.ndarray, var: np.ndarray, es: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame({"return": returns[BURN_IN:], "var": var[BURN_IN:], "es": es[BURN_IN:]})
+def _kept(returns: np.ndarray, var: np.ndarray, es: np.ndarray) -> Paths:
+    return Paths(returns[BURN_IN:], var[BURN_IN:], es[BURN_IN:])

@@ -1,0 +1,51 @@
+"""What a task of a backtest or a study can come to, and what stops a whole run."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from bayesvar.errors import InputError
+
+# Numbers, words and arrays of them by name: what can cross to another process, or be saved.
+Result = dict[str, Any]
+
+
+class Failure(NamedTuple):
+    """Why a task gave nothing. Only an error that is not the input's fault has a `trace`."""
+
+    reason: str
+    trace: str = ""
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        if isinstance(error, InputError):
+            return cls(str(error))
+        reason = f"Unexpected {type(error).__name__}: {error}".removesuffix(": ")
+        return cls(reason, "".join(traceback.format_exception(error)))
+
+
+Outcome = Result | Failure
+
+
+class StoppedError(OSError):
+    """A run cannot go on, though its input is sound: the disk is full, or the workers are gone."""
+
+
+def attempt(work: Callable[..., Result], *arguments: Any) -> Outcome:
+    try:
+        return work(*arguments)
+    except Exception as error:
+        return Failure.of(error)
+
+
+def nothing_left(failures: dict[str, Failure]) -> Exception:
+    """The error of a run in which every task failed."""
+    reasons = {failure.reason for failure in failures.values()}
+    lines = [f"{name}: {failure.reason}" for name, failure in failures.items()]
+    message = next(iter(reasons)) if len(reasons) == 1 else "\n".join(lines)
+    traces = [failure.trace for failure in failures.values() if failure.trace]
+    if not traces:
+        return InputError(message)
+    error = StoppedError(message)
+    error.add_note(traces[0])
+    return error

@@ -1,0 +1,90 @@
+"""One replication of a study: simulate a data set, fit it, and measure the fit by the truth."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayesvar.evaluation.figures import check_loss
+from bayesvar.forecasters.base import Estimate, Forecaster, Sample, Settings, Tick
+from bayesvar.forecasting.levels import FIGURES
+from bayesvar.forecasting.outcomes import Result
+from bayesvar.forecasting.simulation import simulated
+
+PATH_ERRORS = ("path_mae", "path_medae", "path_rmse")
+
+
+class Method(NamedTuple):
+    forecaster: Forecaster
+    settings: Settings
+
+
+class Replication(NamedTuple):
+    method: str
+    alpha: float
+    replication: int
+    data_seed: int
+    fit_seed: int
+
+
+def seeds(seed: int, replication: int) -> tuple[int, int]:
+    """Of the data and of the fit. Nothing else about a study changes them."""
+    data, fit = np.random.SeedSequence(seed, spawn_key=(replication,)).generate_state(2) >> 1
+    return int(data), int(fit)
+
+
+@dataclass(frozen=True)
+class Design:
+    """What the replications share. With `params`, `process` is a forecaster."""
+
+    process: Any
+    days: int
+    df: float | None
+    params: np.ndarray | None
+    methods: dict[str, Method]
+    level: float
+
+    def size(self, task: Replication) -> int:
+        return 1
+
+    def run(self, task: Replication, tick: Tick) -> Result:
+        forecaster, settings = self.methods[task.method]
+        alpha = task.alpha
+        truth = simulated(self.process, self.days + 1, alpha, task.data_seed, self.df, self.params)
+        sample = Sample(truth.returns[:-1], np.zeros(self.days))
+        estimate = forecaster.fit(sample, alpha, replace(settings, seed=task.fit_seed))
+        forecast = estimate.forecast(self.level)
+        status = str(forecast.status[0])
+        path, at_params = estimate.path(), estimate.path_at_params()
+        # Days that only start the model have no VaR; a NaN after them is a failure.
+        first = np.argmax(~np.isnan(path))
+        with np.errstate(all="ignore"):
+            errors = np.abs(path - truth.var[:-1])[first:]
+            sizes = errors.mean(), np.median(errors), np.sqrt(np.mean(errors**2))
+            loss = check_loss(sample.returns, at_params, alpha)[first:].sum()
+        result = {
+            "status": "unconverged" if status == "ok" and estimate.problems else status,
+            "problem": " ".join(estimate.problems),
+            "loss": float(loss),
+            "power": float(estimate.diagnostics.get("power", np.nan)),
+            **{name: float(size) for name, size in zip(PATH_ERRORS, sizes, strict=True)},
+            **{figure: float(getattr(forecast, figure)[0]) for figure in FIGURES},
+            "true_var": float(truth.var[-1]),
+            "true_es": float(truth.es[-1]),
+            "return": float(truth.returns[-1]),
+            "parameters": np.array(estimate.names, str),
+            "coefficients": _coefficients(estimate, self.level),
+        }
+        tick(1)
+        return result
+
+
+def _coefficients(estimate: Estimate, level: float) -> np.ndarray:
+    """The estimate, standard error and interval of `Fit.summary`, as (parameter, 4)."""
+    tails = np.array([1 - level, 1 + level]) / 2
+    if estimate.draws is not None:
+        low, high = np.quantile(estimate.draws, tails, axis=(1, 2))
+    else:
+        low, high = estimate.params + ndtri(tails)[:, None] * estimate.se
+    return np.array([estimate.params, estimate.se, low, high], float).T

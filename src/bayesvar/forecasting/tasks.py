@@ -1,0 +1,193 @@
+"""Running the independent tasks of a backtest or a study, here or on an executor."""
+
+import itertools
+import pickle
+import queue
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from functools import lru_cache, partial
+from typing import Any, Protocol
+
+from bayesvar import __version__
+from bayesvar.errors import InputError
+from bayesvar.forecasting.folder import Store
+from bayesvar.forecasting.outcomes import Failure, Outcome, Result, StoppedError, attempt
+
+# Enough to keep a large cluster busy, without a copy of every task's data waiting in a queue.
+MOST_SUBMITTED = 1000
+
+Finish = Callable[[str, Outcome], None]
+
+
+class Work(Protocol):
+    """What all the tasks of a run share. A task's result depends on this and the task alone."""
+
+    def run(self, task: Any, tick: Callable[[float], None]) -> Result:
+        """Do the task, with ticks that add up to its size."""
+
+    def size(self, task: Any) -> int: ...
+
+
+class _Abandoned(BaseException):
+    """Ends a thread whose run is over, so that Ctrl-C need not wait for its task."""
+
+
+def run_tasks(
+    work: Work,
+    tasks: Mapping[str, Any],
+    store: Store,
+    description: str,
+    *,
+    executor: Executor | None,
+    progress: bool,
+    batch: int = 1,
+) -> dict[str, Outcome]:
+    """Each task's outcome by name. An executor is given `batch` tasks at a time.
+
+    Results that `store` holds are not computed again. Failures are never stored, so a resumed
+    run tries them once more.
+    """
+    from bayesvar.forecasting.progress import progress_bar
+
+    outcomes: dict[str, Outcome] = dict(store.finished())
+    left = {name: task for name, task in tasks.items() if name not in outcomes}
+    if progress and outcomes:
+        done = len(tasks) - len(left)
+        print(f"Resuming: {done:,} of {len(tasks):,} tasks are finished.", file=sys.stderr)
+
+    def finish(name: str, outcome: Outcome) -> None:
+        outcomes[name] = outcome
+        if not isinstance(outcome, Failure):
+            store.add(name, outcome)
+
+    with progress_bar(description, sum(map(work.size, left.values())), progress) as tick:
+        if executor is None:
+            _run_here(work, left, finish, tick)
+        else:
+            _run_on(executor, work, left, finish, tick, batch)
+    store.flush()
+    return {name: outcomes[name] for name in tasks}
+
+
+def _run_here(
+    work: Work, tasks: Mapping[str, Any], finish: Finish, tick: Callable[[float], None]
+) -> None:
+    """The one place where tasks run, in the user's process and in a worker alike."""
+    from bayesvar.engine.runtime import in_parallel
+
+    over = threading.Event()
+
+    def watchful_tick(done: float) -> None:
+        if over.is_set():
+            raise _Abandoned
+        tick(done)
+
+    def one(name: str) -> None:
+        watchful_tick(0)
+        finish(name, attempt(work.run, tasks[name], watchful_tick))
+
+    try:
+        in_parallel(one, list(tasks))
+    finally:
+        over.set()
+
+
+def _run_on(
+    executor: Executor,
+    work: Work,
+    tasks: Mapping[str, Any],
+    finish: Finish,
+    tick: Callable[[float], None],
+    batch: int,
+) -> None:
+    if isinstance(executor, ThreadPoolExecutor):
+        submit = partial(executor.submit, _run_batch, work)
+    else:
+        submit = partial(_send, executor, _packed(work))
+    names = list(tasks)
+    batches = (names[start : start + batch] for start in range(0, len(names), batch))
+    pending: dict[Future[Any], Sequence[str]] = {}
+    completed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    try:
+        while True:
+            for chosen in itertools.islice(batches, MOST_SUBMITTED - len(pending)):
+                future = submit({name: tasks[name] for name in chosen})
+                pending[future] = chosen
+                future.add_done_callback(completed.put)
+            if not pending:
+                return
+            future = completed.get()
+            for name, outcome in _collected(future, pending.pop(future)).items():
+                finish(name, outcome)
+                tick(work.size(tasks[name]))
+    except (BrokenExecutor, CancelledError) as error:
+        raise StoppedError(
+            f"The workers were lost ({type(error).__name__}), perhaps for lack of memory. Run "
+            "again; with out= (--out) a run goes on from its finished work."
+        ) from error
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _collected(future: Future[dict[str, Outcome]], names: Sequence[str]) -> dict[str, Outcome]:
+    try:
+        return future.result()
+    except (BrokenExecutor, CancelledError, InputError):
+        raise
+    except Exception as error:  # such as Dask's, for a task that ended each worker that took it
+        return dict.fromkeys(names, Failure.of(error))
+
+
+def _run_batch(work: Work, tasks: Mapping[str, Any]) -> dict[str, Outcome]:
+    outcomes: dict[str, Outcome] = {}
+    _run_here(work, tasks, outcomes.__setitem__, lambda _: None)
+    return outcomes
+
+
+def _send(executor: Executor, work: bytes, tasks: Mapping[str, Any]) -> Future[Any]:
+    """As bytes, so that a scheduler need not load JAX, and a worker's version is checked first."""
+    return executor.submit(_receive, __version__, work, pickle.dumps(tasks))
+
+
+def _receive(version: str, work: bytes, tasks: bytes) -> dict[str, Outcome]:
+    if version != __version__:
+        raise InputError(
+            f"A worker has bayesvar {__version__}, and this run has {version}. Install the same "
+            "version everywhere, and restart the workers."
+        )
+    return _run_batch(_unpacked(work), pickle.loads(tasks))
+
+
+def _packed(work: Work) -> bytes:
+    try:
+        import cloudpickle as pickler  # type: ignore[import-untyped]
+    except ImportError:
+        pickler = pickle
+    try:
+        return bytes(pickler.dumps(work))
+    except Exception as error:
+        fix = (
+            "Install bayesvar[cluster], which can send functions"
+            if pickler is pickle
+            else "Let its functions refer to numbers and arrays alone"
+        )
+        raise InputError(
+            f"Your model or prior cannot be sent to other processes ({error}). {fix}, or run "
+            "without workers."
+        ) from error
+
+
+@lru_cache(maxsize=8)
+def _unpacked(work: bytes) -> Work:
+    """Once for each run, since programs are kept by the identity of a user's model."""
+    try:
+        unpacked: Work = pickle.loads(work)
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot load your model or prior ({error}). Give the workers the same "
+            "Python, packages and modules as this process."
+        ) from error
+    return unpacked
