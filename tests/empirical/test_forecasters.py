@@ -76,6 +76,8 @@ def test_options_reach_the_laws():
     [
         ("hs(days=701)", "last 701 returns"),
         ("hs(days=2.5)", "whole number"),
+        ("hs(days=250.0)", "whole number"),
+        ("as(return_lags=True)", "return_lags must be a whole number"),
         ("hs(interpolation=nearest)", "Choose from"),
         ("brw(decay=99)", "at most 1"),
         ("gpd(exceedances=5)", "at least 10"),

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.errors import DataWarning, UndefinedTestWarning, check_choice, warn
+from bayesvar.errors import DataWarning, UndefinedTestWarning, check_choice, check_count, warn
 from bayesvar.evaluation.figures import Undefined
 from bayesvar.evaluation.frames import read_losses
-from bayesvar.evaluation.inputs import check_count, check_size
+from bayesvar.evaluation.inputs import check_size
 from bayesvar.evaluation.loss_tests import confidence_set_p, diebold_mariano
 
 MIN_DAYS = 30  # both tests lean on a normal law for the mean loss
@@ -57,7 +57,7 @@ def compare(
         worse than the benchmark), its two-sided `dm_p`, `mcs_p`, `in_mcs` and `notes`.
     """
     loss = check_choice("loss", loss, ("check", "fz0"))
-    size, seed = check_size(size), check_count("seed", seed)
+    size, seed = check_size(size), check_count("seed", seed, 0)
     losses = read_losses(forecasts, loss, position)
     if benchmark is not None and benchmark not in set(losses["model"]):
         check_choice("benchmark", benchmark, map(str, losses["model"].unique()))

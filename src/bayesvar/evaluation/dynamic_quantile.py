@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayesvar.errors import UndefinedTestWarning, check_alpha, check_choice, warn
+from bayesvar.errors import UndefinedTestWarning, check_alpha, check_choice, check_count, warn
 from bayesvar.evaluation.figures import (
     Bools,
     Figures,
@@ -19,7 +19,7 @@ from bayesvar.evaluation.figures import (
     find_hits,
     require_both_outcomes,
 )
-from bayesvar.evaluation.inputs import align_forecasts, check_count, read_regressors
+from bayesvar.evaluation.inputs import align_forecasts, read_regressors
 from bayesvar.evaluation.simulation import independent_hits, monte_carlo_p
 
 ROUNDING = 1e-6  # a regressor that differs from the others by less may be float32 noise
@@ -69,10 +69,10 @@ def dq_test(
         A Series of `dq`, its chi-squared p-value `dq_p`, its Monte Carlo p-value `dq_p_mc`,
         the degrees of freedom `dq_df`, and `notes`, which says why if the test is undefined.
     """
-    alpha, seed = check_alpha(alpha), check_count("seed", seed)
+    alpha, seed = check_alpha(alpha), check_count("seed", seed, 0)
     chosen = REGRESSORS[check_choice("set of regressors", regressors, REGRESSORS)]
     if lags is not None:
-        chosen = chosen._replace(lags=check_count("lags", lags))
+        chosen = chosen._replace(lags=check_count("lags", lags, 0))
     forecasts = align_forecasts(returns, var, None, alpha, position)
     columns = None if extra is None else read_regressors(extra, forecasts, chosen.lags)
     days = forecasts.known()

@@ -1,6 +1,6 @@
 """Turn whatever users pass into one table of days: return, var and es."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,13 +22,6 @@ class Forecasts(NamedTuple):
     def known(self) -> pd.DataFrame:
         """The days that have a VaR."""
         return self.days.dropna(subset="var")
-
-
-def check_count(what: str, value: object) -> int:
-    """Return `value` if it is a whole number of zero or more."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise InputError(f"{what} must be a whole number, 0 or more; got {value!r}.")
-    return int(value)
 
 
 def check_size(size: object) -> float:

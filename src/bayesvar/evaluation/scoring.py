@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvar.errors import UndefinedTestWarning, check_alpha, warn
+from bayesvar.errors import UndefinedTestWarning, check_alpha, check_count, warn
 from bayesvar.evaluation.basel import basel_figures
 from bayesvar.evaluation.coverage import christoffersen, kupiec
 from bayesvar.evaluation.duration import duration_test
 from bayesvar.evaluation.dynamic_quantile import dynamic_quantile
 from bayesvar.evaluation.figures import Figures, Floats, Undefined, check_loss, find_hits
-from bayesvar.evaluation.inputs import align_forecasts, check_count
+from bayesvar.evaluation.inputs import align_forecasts
 from bayesvar.evaluation.shortfall import mcneil_frey, shortfall_scores, tail_size
 
 FIGURES = (
@@ -47,7 +47,7 @@ def evaluate(
         the further figures of docs/evaluation.md. A figure that does not apply is NaN. So is a
         test that is undefined for these data, and then `notes` says why.
     """
-    alpha, seed = check_alpha(alpha), check_count("seed", seed)
+    alpha, seed = check_alpha(alpha), check_count("seed", seed, 0)
     days = align_forecasts(returns, var, es, alpha, position).days
     figures = score(
         days["return"].to_numpy(), days["var"].to_numpy(), alpha, days["es"].to_numpy(), seed

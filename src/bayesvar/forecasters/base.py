@@ -20,6 +20,12 @@ __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", 
 Tick = Callable[[float], None]
 
 
+def by_name(name: str) -> "Forecaster":
+    """A registered forecaster, for the modules that the registry itself imports."""
+    found: Forecaster = resolve_name("bayesvar.forecasters.registry:get_forecaster")(name)
+    return found
+
+
 class Forecasts(NamedTuple):
     """Forecasts for a run of days. A figure that does not apply, or has failed, is NaN."""
 
@@ -129,7 +135,7 @@ class Forecaster(ABC):
         """Travel to other processes by name, so that each builds and compiles a model once."""
         if not self.registered:
             return super().__reduce_ex__(protocol)
-        return resolve_name("bayesvar.forecasters.registry:get_forecaster"), (self.name,)
+        return by_name, (self.name,)
 
     @abstractmethod
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -84,8 +83,7 @@ def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:
         raise InputError(f"members lists two or more models, as {list(MEMBERS)}; got {members!r}.")
     if not (isinstance(caution, int | float) and 0 <= caution <= 3):
         raise InputError(f"caution is a number from 0 to 3, such as {CAUTION}; got {caution!r}.")
-    named = resolve_name("bayesvar.forecasters.registry:get_forecaster")  # it imports this module
-    forecasters = tuple(dict.fromkeys(map(named, members)))
+    forecasters = tuple(dict.fromkeys(map(base.by_name, members)))
     if any(member.needs_exog for member in forecasters):
         raise InputError("The members of an ensemble cannot take exog. Choose other models.")
     return Ensemble(

@@ -41,6 +41,8 @@ def get_forecaster(model: Any, options: Mapping[str, Any] | None = None) -> Fore
             raise InputError(f"{name} takes no options; got {option}. Check the spelling.")
         check_choice(f"option of {name}:", option, defaults)
     changed = {key: _plain(given[key]) for key in defaults if key in given}
+    if any(v == defaults[k] and type(v) is not type(defaults[k]) for k, v in changed.items()):
+        BUILDERS[name](**changed)  # True equals 1, but only the builder knows if it may stand for 1
     return _build(name, repr({k: v for k, v in changed.items() if v != defaults[k]}))
 
 

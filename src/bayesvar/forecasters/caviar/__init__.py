@@ -1,10 +1,10 @@
 """CAViaR recursions as forecasters. A builder's keyword arguments are its model's options."""
 
 from collections.abc import Callable
-from pkgutil import resolve_name
+from typing import cast
 
 from bayesvar.errors import InputError
-from bayesvar.forecasters.base import Forecaster
+from bayesvar.forecasters.base import Forecaster, by_name
 from bayesvar.forecasters.caviar.extreme import FIT_ALPHA, extreme
 from bayesvar.forecasters.caviar.filtered import filtered
 from bayesvar.forecasters.caviar.forecaster import Caviar
@@ -54,9 +54,7 @@ def _joint(model: Model) -> Callable[..., Forecaster]:
 
 def _extreme(name: str) -> Callable[..., Forecaster]:
     def build(fit_alpha: float = FIT_ALPHA) -> Forecaster:
-        return extreme(
-            resolve_name("bayesvar.forecasters.registry:get_forecaster")(name), fit_alpha
-        )
+        return extreme(cast(Caviar, by_name(name)), fit_alpha)
 
     return build
 

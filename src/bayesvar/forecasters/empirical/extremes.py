@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesvar.errors import InputError
+from bayesvar.errors import InputError, check_count
 from bayesvar.forecasters.empirical import laws
 from bayesvar.forecasters.empirical.refitting import (
     Memory,
     Refitted,
     Rule,
     check_positive_scale,
-    whole_option,
 )
 
 
@@ -79,7 +78,7 @@ class Blocks(Refitted):
 
 def gpd(exceedances: int | None = None) -> Pareto:
     if exceedances is not None:
-        whole_option("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
+        check_count("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
     return Pareto(
         name="gpd",
         title="Generalised Pareto tail of the returns",
@@ -97,7 +96,7 @@ def gev(block: int = laws.MONTH) -> Blocks:
         equation="V = location + scale ((-block log(1 - alpha))^-shape - 1) / shape",
         source="Liu (2006), (5.6)",
         methods=("mle",),
-        block=whole_option("block", block, 2),
+        block=check_count("block", block, 2),
     )
 
 

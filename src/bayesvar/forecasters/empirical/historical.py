@@ -8,9 +8,9 @@ from numbers import Real
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesvar.errors import FewHitsWarning, InputError, check_choice, warn
+from bayesvar.errors import FewHitsWarning, InputError, check_choice, check_count, warn
 from bayesvar.forecasters.empirical.laws import INTERPOLATIONS, Tail, empirical_tail
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, whole_option
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
 
 YEAR = 250
 FEWEST_DAYS = 2
@@ -74,7 +74,7 @@ def hs(days: int = YEAR, interpolation: str = "weibull") -> Historical:
         title=f"Historical simulation over {days} days",
         equation=f"V = -(alpha-quantile of the last {days} returns)",
         source="Gerlach, Chen and Chan (2011)",
-        days=whole_option("days", days, FEWEST_DAYS),
+        days=check_count("days", days, FEWEST_DAYS),
         interpolation=check_choice("interpolation", interpolation, INTERPOLATIONS),
     )
 
@@ -98,6 +98,6 @@ def brw(days: int = YEAR, decay: float = 0.99) -> Historical:
         title="Age-weighted historical simulation",
         equation=f"V = -(alpha-quantile of the last {days} returns, weighted by {decay}^age)",
         source="Boudoukh, Richardson and Whitelaw (1998)",
-        days=whole_option("days", days, FEWEST_DAYS),
+        days=check_count("days", days, FEWEST_DAYS),
         decay=float(decay),
     )

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -142,12 +141,6 @@ class Trained(Estimate):
         if self._settings is None:
             return Trained(self._forecaster, self._rule, sample.returns, self._alpha, None)
         return self._forecaster.fit(sample, self._alpha, self._settings)
-
-
-def whole_option(name: str, value: object, least: int) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
-        return int(value)
-    raise InputError(f"The option {name} is a whole number of at least {least}; got {value!r}.")
 
 
 def check_positive_scale(scale: float, names: list[str]) -> None:

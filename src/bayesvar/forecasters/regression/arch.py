@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvar.errors import InputError
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, whole_option
+from bayesvar.errors import InputError, check_count
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression import lags as lagging
 from bayesvar.forecasters.regression.lags import in_units, lagged, numbered, regress
 from bayesvar.forecasters.regression.scaled import Scaled
@@ -115,8 +115,8 @@ def arch_qr(mean_lags: int | None = None, lags: int | None = None, joint: bool =
         source="Xiao, Guo and Lam, (41.17)",
         methods=("pinball",),
         counts_hits=True,
-        mean_lags=None if mean_lags is None else whole_option("mean_lags", mean_lags, 0),
-        lags=None if lags is None else whole_option("lags", lags, 1),
+        mean_lags=None if mean_lags is None else check_count("mean_lags", mean_lags, 0),
+        lags=None if lags is None else check_count("lags", lags, 1),
         joint=joint,
     )
 

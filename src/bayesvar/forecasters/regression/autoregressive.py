@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, whole_option
+from bayesvar.errors import check_count
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression.lags import (
     check_days,
     check_lead,
@@ -63,5 +64,5 @@ def qar(lags: int = 1) -> Autoregressive:
         source="Xiao, Guo and Lam, (41.7)",
         methods=("pinball",),
         counts_hits=True,
-        lags=whole_option("lags", lags, 1),
+        lags=check_count("lags", lags, 1),
     )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvar.errors import InputError
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, whole_option
+from bayesvar.errors import InputError, check_count
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression.lags import (
     autoregression,
     check_days,
@@ -94,7 +94,7 @@ def garch_qr(lags: int | None = None) -> Garch:
         source="Xiao, Guo and Lam, (41.24) to (41.26)",
         methods=("pinball",),
         counts_hits=True,
-        lags=None if lags is None else whole_option("lags", lags, 1),
+        lags=None if lags is None else check_count("lags", lags, 1),
     )
 
 

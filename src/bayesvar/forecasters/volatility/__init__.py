@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from pkgutil import resolve_name
 from typing import Any
 
 from bayesvar.errors import InputError, check_choice, check_count
-from bayesvar.forecasters.base import Forecaster
+from bayesvar.forecasters.base import Forecaster, by_name
 from bayesvar.forecasters.empirical import laws
 from bayesvar.forecasters.volatility import quantiles
 from bayesvar.forecasters.volatility.combined import Combined
@@ -103,7 +102,6 @@ def _smooth_mixture() -> Forecaster:
 
 
 def _combined(volatility: Any = "ogarch", extreme: Any = "gpd") -> Forecaster:
-    named = resolve_name("bayesvar.forecasters.registry:get_forecaster")  # it imports this package
     singles = [name for name in BUILDERS if name != "combined"]
     check_choice("volatility model", str(volatility).partition("(")[0].strip(), singles)
     check_choice("extreme-value model", str(extreme).partition("(")[0].strip(), ("gpd", "gev"))
@@ -112,9 +110,9 @@ def _combined(volatility: Any = "ogarch", extreme: Any = "gpd") -> Forecaster:
         title="The smaller VaR of a volatility model and an extreme-value model",
         equation="min(VaR of volatility, VaR of extreme)",
         source="Liu (2006), equation 7.1",
-        methods=named(volatility).methods,
-        volatility=named(volatility),
-        extreme=named(extreme),
+        methods=by_name(volatility).methods,
+        volatility=by_name(volatility),
+        extreme=by_name(extreme),
     )
 
 
