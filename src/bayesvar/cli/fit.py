@@ -1,5 +1,7 @@
 """`bayesvar fit`."""
 
+import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 from bayesvar.cli.estimation import SOME_FAILED, Estimation, Format
@@ -15,6 +17,7 @@ def fit(
     model: str = "as",
     alpha: float = 0.01,
     level: float = 0.9,
+    out: Path | None = None,
     format: Format = "table",
     estimation: Estimation | None = None,
     reading: Reading | None = None,
@@ -31,6 +34,8 @@ def fit(
         The tail probability: 0.01 for 99% VaR.
     level
         The probability of the coefficients' intervals.
+    out
+        Save the fit as netCDF, for `bayesvar.load`, arviz or `forecast --state`.
     format
         How to write the result.
     """
@@ -41,15 +46,18 @@ def fit(
     ((name, returns),) = markets.items()
     arguments = (estimation or Estimation()).prepare(reading)
 
-    from bayesvar.forecasting import fitting
+    from bayesvar.forecasting import fitting, saving
     from bayesvar.forecasting.inputs import check_level
     from bayesvar.forecasting.progress import progress_bar
     from bayesvar.report.tables import number, show_table, write_records
     from bayesvar.report.text import printable
 
     check_level(level)
+    if out is not None:
+        saving.check_replaceable(out)
     with progress_bar("Fitting", None):
         fitted = fitting.fit(returns, model, alpha, **arguments)
+    saved = out is None or _save(fitted, out)
     summary = fitted.summary(level).reset_index()
     health: dict[str, Any] = {
         "loss": fitted.loss,
@@ -77,4 +85,13 @@ def fit(
         }
         rows = summary if len(summary) else summary.reindex([0])
         write_records(rows.assign(**about, **health)[[*about, *summary, *health]], format)
-    return 0 if fitted.converged else SOME_FAILED
+    return 0 if fitted.converged and saved else SOME_FAILED
+
+
+def _save(fitted: Any, out: Path) -> bool:
+    try:
+        fitted.save(out)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return False
+    return True

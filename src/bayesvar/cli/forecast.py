@@ -3,12 +3,15 @@
 import itertools
 import math
 import sys
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format
 from bayesvar.cli.reading import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
 from bayesvar.errors import InputError, check_alpha
+from bayesvar.report.text import printable
 
 HEADINGS = {
     **{name: name for name in ("date", "series", "model", "alpha")},
@@ -24,6 +27,7 @@ def forecast(
     alpha: Annotated[tuple[float, ...], REPEATED] = (0.01,),
     level: float = 0.9,
     horizon: int = 1,
+    state: Path | None = None,
     format: Format = "table",
     estimation: Estimation | None = None,
     reading: Reading | None = None,
@@ -42,6 +46,8 @@ def forecast(
         The probability of the interval around VaR.
     horizon
         Forecast the sum of this many days' returns.
+    state
+        A file that keeps the fits between runs, so that each takes in only the new days.
     format
         How to write the result.
     """
@@ -51,45 +57,23 @@ def forecast(
 
     import pandas as pd
 
-    from bayesvar.forecasters.base import Settings
-    from bayesvar.forecasters.registry import get_forecasters
-    from bayesvar.forecasting import inputs
     from bayesvar.forecasting.calendar import period_of
-    from bayesvar.forecasting.fitting import fit
+    from bayesvar.forecasting.inputs import check_level
+    from bayesvar.forecasting.morning import fit_each, wanted_fits
     from bayesvar.forecasting.progress import progress_bar
     from bayesvar.report.tables import show_table, write_records
     from bayesvar.report.words import forecast_sentence
 
-    forecasters = get_forecasters(list(model), {})
-    inputs.check_level(level)
-    exog = inputs.check_exog(arguments.pop("exog"), forecasters)
-    settings = inputs.for_each_model(
-        Settings(arguments.pop("method"), starts=arguments.pop("starts")), forecasters
-    )
-    jobs = list(itertools.product(markets, zip(forecasters, settings, strict=True), alphas))
-    rows: list[dict[str, Any]] = []
-    errors: dict[str, None] = {}
-    with progress_bar("Fitting", len(jobs)) as tick:
-        for name, (forecaster, own), tail in jobs:
-            own_exog = dict(enumerate(exog[: forecaster.exog_columns])) or None
-            try:
-                fitted = fit(
-                    markets[name],
-                    forecaster,
-                    tail,
-                    own.method,
-                    exog=own_exog,
-                    starts=own.starts,
-                    **arguments,
-                )
-                rows.append(_row(name, fitted, level, horizon))
-            except InputError as error:
-                errors[f"{name}: {error}"] = None
-            tick(1)
+    check_level(level)
+    wanted, errors = wanted_fits(markets, list(model), alphas, **arguments)
+    with progress_bar("Fitting", len(wanted)) as tick:
+        use = partial(_row, level=level, horizon=horizon)
+        rows, failures = fit_each(wanted, use, state, reading.start, _note, tick)
+    errors += failures
     if not rows:
         raise InputError("\n".join(errors))
     for message in errors:
-        print(f"error: {message}", file=sys.stderr)
+        _note(f"error: {message}")
 
     _uncross(rows)
     if format == "table":
@@ -103,6 +87,10 @@ def forecast(
     else:
         write_records(pd.DataFrame(rows), format)
     return SOME_FAILED if errors or any(row["status"] != "ok" for row in rows) else 0
+
+
+def _note(text: str) -> None:
+    sys.stderr.write(f"{printable(text)}\n")
 
 
 def _row(series: str, fitted: Any, level: float, horizon: int) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayesvar.errors import InputError
 from bayesvar.inference.problem import Sample, Settings, Windows
+from bayesvar.inference.saved import Saved
 
 __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", "Windows"]
 
@@ -106,6 +107,10 @@ class Estimate(ABC):
     def update(self, sample: Sample) -> "Estimate":
         """The estimate for a sample that continues this one's by at least a day."""
 
+    @abstractmethod
+    def saved(self) -> Saved:
+        """What `Forecaster.restore` needs, as plain data. Its keys are part of the file format."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Forecaster(ABC):
@@ -155,6 +160,12 @@ class Forecaster(ABC):
 
         The sample may reach past a date; nothing from that date on may touch its forecast.
         """
+
+    @abstractmethod
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        """The estimate that gave `saved`, with nothing estimated. No settings means `fix`."""
 
     def parameter_names(self) -> list[str]:
         """The coefficients that `fix` takes."""

@@ -11,6 +11,7 @@ from bayesvar.engine.runtime import in_parallel
 from bayesvar.errors import InputError
 from bayesvar.forecasters import base
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings
+from bayesvar.inference.saved import Saved
 
 MEMBERS = ("as", "gjr-gpd")
 # Standard deviations of the members' VaR added to their mean. Doubt about the model widens the
@@ -25,6 +26,17 @@ class Ensemble(Forecaster):
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         estimates = in_parallel(lambda m: m.fit(sample, alpha, _own(settings, m)), self.members)
+        return self._mean(estimates)
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        pairs = zip(self.members, saved["members"], strict=True)
+        return self._mean(
+            [m.restore(sample, alpha, settings and _own(settings, m), own) for m, own in pairs]
+        )
+
+    def _mean(self, estimates: list[Estimate]) -> Estimate:
         return _Mean(
             dict(zip((m.name for m in self.members), estimates, strict=True)), self.caution
         )
@@ -76,6 +88,9 @@ class _Mean(Estimate):
 
     def update(self, sample: Sample) -> Estimate:
         return _Mean({name: m.update(sample) for name, m in self._members.items()}, self._caution)
+
+    def saved(self) -> Saved:
+        return {"members": [m.saved() for m in self._members.values()]}
 
 
 def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:

@@ -46,6 +46,12 @@ def get_forecaster(model: Any, options: Mapping[str, Any] | None = None) -> Fore
     return _build(name, repr({k: v for k, v in changed.items() if v != defaults[k]}))
 
 
+def spelled_out(name: str) -> tuple[str, dict[str, Any]]:
+    """A model's bare name and all its options, which mean the same if a default ever changes."""
+    bare, given = _parse(name)
+    return bare, option_defaults(bare) | given
+
+
 def get_forecasters(models: list[Any], options: Mapping[str, Any]) -> list[Forecaster]:
     """Distinct forecasters, each with those of `options` that it has."""
     known = [{} if isinstance(m, Forecaster) else option_defaults(_parse(m)[0]) for m in models]

@@ -1,7 +1,7 @@
 """`fit` and `fix`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -83,10 +83,25 @@ def fit(
     )
     settings = with_method(settings, forecaster)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
-    check_length(len(held.returns))
-    if forecaster.counts_hits:
-        warn_if_few_hits(len(held.returns), alpha)
-    return Fit(forecaster, forecaster.fit(held.sample(), alpha, settings), held, alpha)
+    return Wanted("returns", forecaster, alpha, settings, held).fit()
+
+
+class Wanted(NamedTuple):
+    """A fit to be made, with its arguments checked."""
+
+    series: str
+    forecaster: Forecaster
+    alpha: float
+    settings: Settings
+    held: Position
+
+    def fit(self) -> Fit:
+        _, forecaster, alpha, settings, held = self
+        check_length(len(held.returns))
+        if forecaster.counts_hits:
+            warn_if_few_hits(len(held.returns), alpha)
+        estimate = forecaster.fit(held.sample(), alpha, settings)
+        return Fit(forecaster, estimate, held, alpha, settings)
 
 
 def fix(

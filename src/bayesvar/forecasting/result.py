@@ -1,6 +1,7 @@
 """`Fit`: a trained model, its forecast, and its step to later days."""
 
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from bayesvar.errors import ConvergenceWarning, InputError, check_count, warn
 from bayesvar.evaluation.figures import check_loss
-from bayesvar.forecasters.base import Estimate, Forecaster
+from bayesvar.forecasters.base import Estimate, Forecaster, Settings
 from bayesvar.forecasting import hypotheses
 from bayesvar.forecasting.calendar import following
 from bayesvar.forecasting.extension import extended
@@ -25,10 +26,15 @@ class Fit:
     """A model trained on a series. `bayesvar.fit` and `bayesvar.fix` make one; it never changes."""
 
     def __init__(
-        self, forecaster: Forecaster, estimate: Estimate, position: Position, alpha: float
+        self,
+        forecaster: Forecaster,
+        estimate: Estimate,
+        position: Position,
+        alpha: float,
+        settings: Settings | None = None,
     ) -> None:
         self._forecaster, self._estimate = forecaster, estimate
-        self._position, self._alpha = position, alpha
+        self._position, self._alpha, self._settings = position, alpha, settings
         self._warn_of_problems()
 
     @property
@@ -195,7 +201,16 @@ class Fit:
         if len(position.returns) == len(self._position.returns):
             return self
         estimate = self._estimate.update(position.sample())
-        return Fit(self._forecaster, estimate, position, self.alpha)
+        return Fit(self._forecaster, estimate, position, self.alpha, self._settings)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file that `bayesvar.load` goes on from, and that arviz opens.
+
+        A file already at `path` is replaced only once the new one is whole.
+        """
+        from bayesvar.forecasting.saving import save
+
+        save(self, path)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"

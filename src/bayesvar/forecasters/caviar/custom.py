@@ -14,6 +14,7 @@ from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
 
 PROBES, OTHER_UNIT = 64, 3.0
+STRETCH = 5  # takes the probes far enough from the prior's mean to meet the limits of stability
 
 
 def define_model(
@@ -79,11 +80,30 @@ def _parameters(priors: Any, units: dict[str, int]) -> tuple[Parameter, ...]:
     )
 
 
-def _check_units(model: Model) -> None:
-    """Fits run on standardised returns, so a wrong unit would give wrong coefficients."""
+def probes(model: Model) -> np.ndarray:
+    """Points to try a step at: a row for each coefficient, then VaR, the return and exog."""
     noise = np.random.default_rng(0).normal(size=(len(model.parameters) + 3, PROBES))
     params = [p.mean + 0.3 * p.sd * z for p, z in zip(model.parameters, noise, strict=False)]
-    var, ret, exog = np.exp(0.7 + 0.3 * noise[-3]), 1.5 * noise[-2], noise[-1]
+    return np.array([*params, np.exp(0.7 + 0.3 * noise[-3]), 1.5 * noise[-2], noise[-1]])
+
+
+def behaviour(model: Model, points: np.ndarray) -> np.ndarray:
+    """Numbers that tell one definition from another, since functions cannot be compared."""
+    means = np.array([[p.mean] for p in model.parameters])
+
+    def answers(points: Array) -> Array:
+        params, (var, ret, exog) = points[:-3], points[-3:]
+        far = model.named(means + STRETCH * (params - means))
+        stable = jnp.broadcast_to(model.stable(far), var.shape)
+        return jnp.append(model.step(model.named(params), var, Day(ret, exog)), stable)
+
+    declared = [(p.mean, p.sd, p.units) for p in model.parameters]
+    return np.r_[np.ravel(declared), model.smooth, model.exog_columns, jax.jit(answers)(points)]
+
+
+def _check_units(model: Model) -> None:
+    """Fits run on standardised returns, so a wrong unit would give wrong coefficients."""
+    *params, var, ret, exog = probes(model)
 
     def next_var(unit: Array) -> Array:
         b = model.named(x * unit**p.units for p, x in zip(model.parameters, params, strict=True))

@@ -14,6 +14,7 @@ from bayesvar.inference.classical import Point
 from bayesvar.inference.draws import DailyDraws, Draws, Method
 from bayesvar.inference.paths import mean_var, quick_mean_var
 from bayesvar.inference.problem import Problem, Sample, Windows
+from bayesvar.inference.saved import Saved, plain, saved_draws
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
 from bayesvar.models.base import Model
 
@@ -94,6 +95,9 @@ class Fixed(CaviarEstimate):
         point = self.point
         return Fixed(point.model, sample, point.alpha, self.params, point.training)
 
+    def saved(self) -> Saved:
+        return {"params": self.params, "training": plain(self.point.training)}
+
 
 class Estimated(CaviarEstimate):
     """What a method found. As it stands this is an optimum, with sandwich standard errors."""
@@ -116,6 +120,13 @@ class Estimated(CaviarEstimate):
     def update(self, sample: Sample) -> CaviarEstimate:
         problem, method = self._problem.continued(sample), self._method
         return estimate(problem, method, method.update(problem, self._problem, self._draws))
+
+    def saved(self) -> Saved:
+        return {
+            "unit": self._problem.unit,
+            "training": plain(self._problem.training),
+            "draws": saved_draws(self._draws),
+        }
 
 
 class Posterior(Estimated):

@@ -15,6 +15,7 @@ from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.forecasters.caviar.tails import loss_ratios
 from bayesvar.forecasters.empirical.laws import Tail, pareto_figures, pareto_tail
 from bayesvar.inference.problem import Sample, Settings, Windows
+from bayesvar.inference.saved import Saved, plain
 
 FIT_ALPHA = 0.075
 STEP = 1e-4  # of the numerical derivatives
@@ -50,7 +51,20 @@ class Extreme(Forecaster):
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         self._check_levels([alpha])
-        return _Extended(self, self.inner.fit(sample, self.fit_alpha, settings), sample, alpha)
+        return self.extended(self.inner.fit(sample, self.fit_alpha, settings), sample, alpha)
+
+    def extended(self, inner: CaviarEstimate, sample: Sample, alpha: float) -> Estimate:
+        if not np.isfinite(inner.params).all():
+            return _Extended(self, inner, alpha, None, Multipliers(*np.full((4, 1), np.nan)))
+        ratios = loss_ratios(sample.returns, inner.quick_path)
+        return _Extended(self, inner, alpha, *self.tail(ratios, [alpha]))
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        inner = self.inner.restore(sample, self.fit_alpha, settings, saved["inner"])
+        tail = saved["tail"] and Tail(**saved["tail"])
+        return _Extended(self, inner, alpha, tail, Multipliers(**saved["multipliers"]))
 
     def roll(
         self,
@@ -107,15 +121,20 @@ class Extreme(Forecaster):
 class _Extended(Estimate):
     """The coefficients are those of the recursion at the fitted level."""
 
-    def __init__(self, owner: Extreme, inner: CaviarEstimate, sample: Sample, alpha: float) -> None:
+    def __init__(
+        self,
+        owner: Extreme,
+        inner: CaviarEstimate,
+        alpha: float,
+        tail: Tail | None,
+        multipliers: Multipliers,
+    ) -> None:
         self._owner, self._inner, self._alpha = owner, inner, alpha
         self.method, self.names = inner.method, inner.names
         self.params, self.draws = inner.params, inner.draws
         self.diagnostics, self.problems = dict(inner.diagnostics), list(inner.problems)
-        self._multipliers = Multipliers(*np.full((4, 1), np.nan))
-        if np.isfinite(inner.params).all():
-            ratios = loss_ratios(sample.returns, inner.quick_path)
-            tail, self._multipliers = owner.tail(ratios, [alpha])
+        self._tail, self._multipliers = tail, multipliers
+        if tail is not None:
             self.diagnostics |= {
                 f"tail_{k}": float(v) for k, v in zip(tail.names, tail.params, strict=True)
             }
@@ -140,7 +159,14 @@ class _Extended(Estimate):
         return self._inner.ahead(horizon, alpha, level)
 
     def update(self, sample: Sample) -> Estimate:
-        return _Extended(self._owner, self._inner.update(sample), sample, self._alpha)
+        return self._owner.extended(self._inner.update(sample), sample, self._alpha)
+
+    def saved(self) -> Saved:
+        return {
+            "inner": self._inner.saved(),
+            "tail": plain(self._tail),
+            "multipliers": plain(self._multipliers),
+        }
 
 
 def extreme(inner: Caviar, fit_alpha: float) -> Forecaster:

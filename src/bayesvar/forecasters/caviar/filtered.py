@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from bayesvar.errors import check_alpha, check_count
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
 from bayesvar.inference.problem import Sample, Settings, Windows
+from bayesvar.inference.saved import Saved
 from bayesvar.models.base import lagged
 
 LONGEST_FILTER = 10
@@ -47,6 +48,14 @@ class Filtered(Forecaster):
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         filter = self._filter(self._weights(sample.returns), alpha)
         inner = self.inner.fit(filter.residuals(sample), self.fit_alpha or alpha, settings)
+        return _Restored(inner, filter, sample)
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        filter = self._filter(saved["weights"], alpha)
+        residuals, fitted = filter.residuals(sample), self.fit_alpha or alpha
+        inner = self.inner.restore(residuals, fitted, settings, saved["inner"])
         return _Restored(inner, filter, sample)
 
     def roll(
@@ -115,6 +124,9 @@ class _Restored(Estimate):
 
     def update(self, sample: Sample) -> Estimate:
         return _Restored(self._inner.update(self._filter.residuals(sample)), self._filter, sample)
+
+    def saved(self) -> Saved:
+        return {"inner": self._inner.saved(), "weights": self._filter.weights}
 
 
 def filtered(inner: Forecaster, ar: int, fit_alpha: float | None) -> Forecaster:

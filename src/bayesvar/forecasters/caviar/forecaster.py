@@ -14,6 +14,7 @@ from bayesvar.inference.paths import quick_mean_var
 from bayesvar.inference.pinball import Pinball, TwoStage
 from bayesvar.inference.problem import Problem, Sample, Settings, Windows, robust_scale
 from bayesvar.inference.samplers import SAMPLERS
+from bayesvar.inference.saved import Saved, restored_draws
 from bayesvar.models.base import Model
 
 FOR_EVERY_MODEL = {**SAMPLERS, "pinball": Pinball(), "evolution": Pinball(evolution=True)}
@@ -55,6 +56,16 @@ class Caviar(Forecaster):
             METHODS[str(settings.method)],
         )
         return estimate(problem, method, method.fit(problem))
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> CaviarEstimate:
+        training = saved["training"] and Sample(**saved["training"])
+        if settings is None:
+            return Fixed(self.model, sample, alpha, saved["params"], training)
+        problem = Problem(self.model, sample, alpha, settings, saved["unit"], training)
+        draws = restored_draws(self.model, saved["draws"])
+        return estimate(problem, METHODS[str(settings.method)], draws)
 
     def roll(
         self,

@@ -14,6 +14,7 @@ from bayesvar.forecasters.empirical.refitting import (
     Rule,
     check_positive_scale,
 )
+from bayesvar.inference.saved import Saved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,6 +36,9 @@ class Pareto(Refitted):
 
     def check(self, days: int, alphas: Sequence[float]) -> None:
         laws.count_exceedances(days, alphas, self.exceedances)
+
+    def rule(self, saved: Saved) -> Rule:
+        return Constant(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         tail = laws.pareto_tail(returns, alphas, self.exceedances)
@@ -62,6 +66,9 @@ class Blocks(Refitted):
 
     def check(self, days: int, alphas: Sequence[float]) -> None:
         laws.count_blocks(days, self.block)
+
+    def rule(self, saved: Saved) -> Rule:
+        return Constant(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         tail = laws.block_tail(returns, alphas, self.block)

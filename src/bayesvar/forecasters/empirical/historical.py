@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayesvar.errors import FewHitsWarning, InputError, check_choice, check_count, warn
 from bayesvar.forecasters.empirical.laws import INTERPOLATIONS, Tail, empirical_tail
 from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
+from bayesvar.inference.saved import Saved
 
 YEAR = 250
 FEWEST_DAYS = 2
@@ -37,6 +38,9 @@ class Historical(Refitted):
                 f"hs(days={ceil(1 / alpha)}) or more, or a larger alpha.",
                 FewHitsWarning,
             )
+
+    def rule(self, saved: Saved) -> Rule:
+        return Recent(model=self, **saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         return [Recent(model=self, alpha=alpha) for alpha in alphas]

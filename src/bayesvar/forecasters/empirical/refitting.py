@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayesvar.forecasters.base import (
     Tick,
     Windows,
 )
+from bayesvar.inference.saved import Saved
 
 # What one window leaves for the next. It may save time, and must never change a result.
 Memory = dict[Any, np.ndarray]
@@ -63,6 +64,10 @@ class Refitted(Forecaster):
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         """A rule for each level. Raise InputError if these returns give none."""
 
+    @abstractmethod
+    def rule(self, saved: Saved) -> Rule:
+        """The rule with these fields."""
+
     def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> Rule:
         """The rule with these coefficients, which are those of `parameter_names`."""
         raise NotImplementedError
@@ -75,6 +80,11 @@ class Refitted(Forecaster):
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
         rule = self.given(sample.returns, alpha, params)
         return Trained(self, rule, sample.returns, alpha, None)
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        return Trained(self, self.rule(saved), sample.returns, alpha, settings)
 
     def roll(
         self,
@@ -141,6 +151,10 @@ class Trained(Estimate):
         if self._settings is None:
             return Trained(self._forecaster, self._rule, sample.returns, self._alpha, None)
         return self._forecaster.fit(sample, self._alpha, self._settings)
+
+    def saved(self) -> Saved:
+        values = {field.name: getattr(self._rule, field.name) for field in fields(self._rule)}
+        return {name: value for name, value in values.items() if value is not self._forecaster}
 
 
 def check_positive_scale(scale: float, names: list[str]) -> None:

@@ -15,6 +15,7 @@ from bayesvar.forecasters.regression.scaled import Scaled
 from bayesvar.forecasters.regression.solver import check_loss, quantile_regression
 from bayesvar.forecasters.regression.uncertainty import scaled_errors
 from bayesvar.inference.problem import robust_scale
+from bayesvar.inference.saved import Saved
 
 # With fewer expected hits than this for each lag, a fit passes under the tail days one by one,
 # and its t statistics mean nothing.
@@ -55,6 +56,9 @@ class Arch(Refitted):
         lead = lagging.MOST_MEAN_LAGS if self.mean_lags is None else self.mean_lags
         lead += self.lags or lagging.MOST_QUANTILE_LAGS
         lagging.check_days(self.name, days, lead, lead + 2)
+
+    def rule(self, saved: Saved) -> Rule:
+        return ArchRule(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit = robust_scale(returns)

@@ -17,6 +17,7 @@ from bayesvar.forecasters.regression.lags import (
 )
 from bayesvar.forecasters.regression.uncertainty import kernel_errors
 from bayesvar.inference.problem import robust_scale
+from bayesvar.inference.saved import Saved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,6 +36,9 @@ class Autoregressive(Refitted):
 
     def check(self, days: int, alphas: Sequence[float]) -> None:
         check_days(self.name, days, self.lags, self.lags + 1)
+
+    def rule(self, saved: Saved) -> Rule:
+        return Linear(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit = robust_scale(returns)

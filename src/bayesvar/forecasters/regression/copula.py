@@ -18,6 +18,7 @@ from bayesvar.forecasters.regression.solver import check_loss
 from bayesvar.forecasters.regression.student import fit_student
 from bayesvar.forecasters.regression.uncertainty import kernel_errors
 from bayesvar.inference.problem import robust_scale
+from bayesvar.inference.saved import Saved
 
 NAMES = ["location", "scale", "df", "dependence"]
 # Probabilities stay this far from 0 and 1, where quantiles are infinite.
@@ -77,6 +78,9 @@ class Copula(Refitted):
 
     def check(self, days: int, alphas: Sequence[float]) -> None:
         check_days(self.name, days, 1, len(NAMES))
+
+    def rule(self, saved: Saved) -> Rule:
+        return CopulaRule(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit = robust_scale(returns)

@@ -19,6 +19,7 @@ from bayesvar.forecasters.regression.lags import (
 from bayesvar.forecasters.regression.scaled import Scaled
 from bayesvar.forecasters.regression.uncertainty import scaled_errors
 from bayesvar.inference.problem import robust_scale
+from bayesvar.inference.saved import Saved
 
 # Quantiles near the median say nothing of the scale, and those far out are noisy.
 SIEVE_LEVELS = (0.05, 0.1, 0.2, 0.8, 0.9, 0.95)
@@ -44,6 +45,9 @@ class Garch(Refitted):
     def check(self, days: int, alphas: Sequence[float]) -> None:
         lags = self._lags(days)
         check_days(self.name, days, lags + 1, lags + 1)
+
+    def rule(self, saved: Saved) -> Rule:
+        return GarchRule(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit, lags = robust_scale(returns), self._lags(len(returns))

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesvar.forecasters import base
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings
+from bayesvar.inference.saved import Saved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,15 @@ class Combined(Forecaster):
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         extreme = self.extreme.fit(sample, alpha, self._for_extreme(settings))
         return Smaller(self.volatility.fit(sample, alpha, settings), extreme)
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        own = settings and self._for_extreme(settings)
+        return Smaller(
+            self.volatility.restore(sample, alpha, settings, saved["volatility"]),
+            self.extreme.restore(sample, alpha, own, saved["extreme"]),
+        )
 
     def roll(
         self,
@@ -60,6 +70,9 @@ class Smaller(Estimate):
 
     def update(self, sample: Sample) -> Estimate:
         return Smaller(self._volatility.update(sample), self._extreme.update(sample))
+
+    def saved(self) -> Saved:
+        return {"volatility": self._volatility.saved(), "extreme": self._extreme.saved()}
 
 
 def smaller(one: Forecasts, other: Forecasts) -> Forecasts:

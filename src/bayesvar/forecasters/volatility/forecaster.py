@@ -17,6 +17,7 @@ from bayesvar.forecasters.base import (
 from bayesvar.forecasters.volatility import point, posterior
 from bayesvar.forecasters.volatility.parts import Parts
 from bayesvar.inference.samplers import SAMPLERS
+from bayesvar.inference.saved import Saved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +26,16 @@ class Volatility(Forecaster):
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         if settings.method not in SAMPLERS:
-            return point.Fitted(self, sample, alpha, settings)
+            return point.fit(self, sample, alpha, settings)
         problem = posterior.pose(self.parts, sample, alpha, settings, slice(None))
         return posterior.Sampled(self, problem, SAMPLERS[settings.method].fit(problem))
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        if settings is None or settings.method not in SAMPLERS:
+            return point.restore(self, sample, alpha, settings, saved)
+        return posterior.restore(self, sample, alpha, settings, saved)
 
     def roll(
         self,

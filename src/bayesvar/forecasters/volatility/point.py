@@ -12,6 +12,7 @@ from bayesvar.forecasters.horizon import forecast_ahead
 from bayesvar.forecasters.volatility.parts import Parts, Points, RollingTails, describe
 from bayesvar.forecasters.volatility.quantiles import mixture
 from bayesvar.inference.mle import Optima, maximise
+from bayesvar.inference.saved import Saved, plain
 from bayesvar.models.process import FEWEST_DEGREES
 
 if TYPE_CHECKING:
@@ -74,19 +75,26 @@ class AtPoint(Estimate):
         """More days extend the path, and change nothing already in it."""
         return AtPoint(self._owner, sample, self._alpha, self._points, self._tail)
 
+    def saved(self) -> Saved:
+        return {"points": plain(self._points), "tail": plain(self._tail)}
+
 
 class Fitted(AtPoint):
     """Estimated from the whole sample, and estimated again when it grows."""
 
     def __init__(
-        self, owner: "Volatility", sample: Sample, alpha: float, settings: Settings
+        self,
+        owner: "Volatility",
+        sample: Sample,
+        alpha: float,
+        settings: Settings,
+        points: Points,
+        tail: Tail | None = None,
     ) -> None:
-        stops = np.array([len(sample.returns)])
-        points, optima = _estimate(owner.parts, sample.returns, np.zeros_like(stops), stops)
-        super().__init__(owner, sample, alpha, points)
+        super().__init__(owner, sample, alpha, points, tail)
         self.method, self._settings = str(settings.method), settings
-        if optima is None:
-            return
+
+    def judge(self, optima: Optima) -> None:
         self.se = np.sqrt(np.abs(np.diag(optima.covariance()[..., 0])))
         figures, tail_problems = describe(self._tail)
         self.problems = _faults(optima, 0, self._daily) + tail_problems
@@ -98,7 +106,32 @@ class Fitted(AtPoint):
         }
 
     def update(self, sample: Sample) -> Estimate:
-        return Fitted(self._owner, sample, self._alpha, self._settings)
+        return fit(self._owner, sample, self._alpha, self._settings)
+
+    def saved(self) -> Saved:
+        found = {"se": self.se, "diagnostics": self.diagnostics, "problems": self.problems}
+        return super().saved() | found
+
+
+def fit(owner: "Volatility", sample: Sample, alpha: float, settings: Settings) -> Estimate:
+    stops = np.array([len(sample.returns)])
+    points, optima = _estimate(owner.parts, sample.returns, np.zeros_like(stops), stops)
+    fitted = Fitted(owner, sample, alpha, settings, points)
+    if optima is not None:
+        fitted.judge(optima)
+    return fitted
+
+
+def restore(
+    owner: "Volatility", sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+) -> Estimate:
+    points, tail = Points(**saved["points"]), saved["tail"] and Tail(**saved["tail"])
+    if settings is None:
+        return AtPoint(owner, sample, alpha, points, tail)
+    fitted = Fitted(owner, sample, alpha, settings, points, tail)
+    fitted.se, fitted.diagnostics = saved["se"], saved["diagnostics"]
+    fitted.problems = saved["problems"]
+    return fitted
 
 
 def roll(

@@ -14,6 +14,7 @@ from bayesvar.forecasters.volatility.point import AtPoint
 from bayesvar.inference.draws import DailyDraws, Draws
 from bayesvar.inference.problem import Problem, robust_scale
 from bayesvar.inference.samplers import SAMPLERS
+from bayesvar.inference.saved import Saved, plain, restored_draws, saved_draws
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
 from bayesvar.models.process import DAILY_OUTPUTS
 
@@ -40,15 +41,17 @@ def pose(
 
 
 class Sampled(Estimate):
-    def __init__(self, owner: "Volatility", problem: Problem, draws: Draws) -> None:
+    def __init__(
+        self, owner: "Volatility", problem: Problem, draws: Draws, tail: Tail | None = None
+    ) -> None:
         self._owner, self._problem, self._draws = owner, problem, draws
         parts, returns = owner.parts, problem.sample.returns
         self.method, self.names = str(problem.settings.method), parts.model.names
         self.draws = parts.rescaled(draws.params.astype(float), problem.unit)
         self.params, self.se = self.draws.mean(axis=(1, 2)), self.draws.std(axis=(1, 2), ddof=1)
         self._centre = parts.points(returns, self.params[:, None], 0, len(returns))
-        self._tail = None
-        if parts.residual_law is not None:
+        self._tail = tail
+        if tail is None and parts.residual_law is not None:
             (path,) = parts.paths(returns, self._centre, len(returns))
             self._tail = parts.tail(returns, path, [problem.alpha])
         figures, tail_problems = describe(self._tail)
@@ -94,6 +97,24 @@ class Sampled(Estimate):
         longer = self._problem.continued(sample)
         draws = SAMPLERS[self.method].update(longer, self._problem, self._draws)
         return Sampled(self._owner, longer, draws)
+
+    def saved(self) -> Saved:
+        return {
+            "unit": self._problem.unit,
+            "training": plain(self._problem.training),
+            "draws": saved_draws(self._draws),
+            "tail": plain(self._tail),
+        }
+
+
+def restore(
+    owner: "Volatility", sample: Sample, alpha: float, settings: Settings, saved: Saved
+) -> Estimate:
+    training = saved["training"] and Sample(**saved["training"])
+    first = pose(owner.parts, training or sample, alpha, settings, slice(None))
+    problem = replace(first, sample=sample, unit=saved["unit"], training=training)
+    draws = restored_draws(owner.parts.model, saved["draws"])
+    return Sampled(owner, problem, draws, saved["tail"] and Tail(**saved["tail"]))
 
 
 def roll(

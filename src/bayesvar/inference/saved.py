@@ -1,0 +1,66 @@
+"""Estimates as plain data: nested mappings and lists of arrays, numbers and text.
+
+The keys are the file format. A field that is renamed or added here, or in a tuple or dataclass
+that passes through `plain`, must still be read from the files of earlier formats.
+"""
+
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from bayesvar.inference.draws import DailyDraws, Draws
+from bayesvar.inference.randomness import Stream
+from bayesvar.inference.smc import Effort, Population
+from bayesvar.inference.target import Evaluation, Target
+from bayesvar.inference.tracking import Tracker
+from bayesvar.models.base import Model
+
+Saved = dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """Named tuples and dataclasses as mappings by field, and other tuples as lists."""
+    if is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in fields(value)}
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def saved_draws(draws: Draws) -> Saved:
+    saved: Saved = plain(draws)
+    if draws.memory is not None:
+        for own, live in zip(saved["memory"]["populations"], draws.memory.populations, strict=True):
+            own["evaluation"]["state"] = jax.tree.leaves(live.evaluation.state)
+    return saved
+
+
+def restored_draws(model: Model, saved: Saved) -> Draws:
+    memory = saved["memory"] and _tracker(model, saved["memory"])
+    parts: Saved = {"tomorrow": DailyDraws(**saved["tomorrow"]), "memory": memory}
+    return Draws(**saved | parts)
+
+
+def _tracker(model: Model, saved: Saved) -> Tracker:
+    one = np.zeros((len(model.parameters), 1), np.float32)
+    shape = jax.tree.structure(jax.eval_shape(lambda p: model.start(model.named(p), p[0]), one))
+
+    def population(own: Saved) -> Population:
+        state = jax.tree.unflatten(shape, own["evaluation"]["state"])
+        parts: Saved = {
+            "stream": Stream(**own["stream"]),
+            "target": Target(**own["target"]),
+            "evaluation": Evaluation(**own["evaluation"] | {"state": state}),
+            "effort": Effort(**own["effort"]),
+        }
+        return Population(**own | parts)
+
+    tuples: Saved = {
+        "populations": tuple(map(population, saved["populations"])),
+        "calibrated_on": tuple(saved["calibrated_on"]),
+    }
+    return Tracker(**saved | tuples)
