@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from bayesvar.forecasting.probabilistic import numpyro_model
     from bayesvar.forecasting.result import Fit
     from bayesvar.forecasting.run import Backtest
+    from bayesvar.forecasting.saving import load
     from bayesvar.forecasting.selection import select_model
     from bayesvar.forecasting.simulation import simulate
     from bayesvar.forecasting.studies import study
@@ -54,6 +55,7 @@ __all__ = [
     "example",
     "fit",
     "fix",
+    "load",
     "numpyro_model",
     "plot_news_impact",
     "plot_traffic_light",
@@ -78,6 +80,7 @@ _MODULES = {
     "forecasting.fitting": ("fit", "fix"),
     "forecasting.result": ("Fit",),
     "forecasting.run": ("Backtest",),
+    "forecasting.saving": ("load",),
     "forecasting.simulation": ("simulate",),
     "forecasting.studies": ("study",),
     "forecasting.findings": ("Study",),

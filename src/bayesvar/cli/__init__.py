@@ -15,9 +15,11 @@ from bayesvar.cli.fit import fit
 from bayesvar.cli.forecast import forecast
 from bayesvar.cli.inspect import inspect
 from bayesvar.cli.models import models
+from bayesvar.cli.study import study
 from bayesvar.errors import BayesvarWarning, InputError
+from bayesvar.forecasting.outcomes import StoppedError
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+STOPPED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 
 app = App(
     name="bayesvar",
@@ -26,7 +28,7 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS: list[Callable[..., Any]] = [forecast, fit, backtest, evaluate, inspect, models]
+_COMMANDS: list[Callable[..., Any]] = [forecast, fit, backtest, study, evaluate, inspect, models]
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 
@@ -42,6 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (InputError, CycloptsError) as error:
             print(f"error: {error}", file=sys.stderr)
             return BAD_INPUT
+        except StoppedError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return STOPPED
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return INTERRUPTED
@@ -60,4 +65,4 @@ class _OnceEach:
     def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in self._seen:
             self._seen.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            sys.stderr.write(f"warning: {message}\n")  # one write, since threads warn together
