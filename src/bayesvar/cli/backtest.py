@@ -1,6 +1,5 @@
 """`bayesvar backtest`."""
 
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +8,8 @@ from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format
 from bayesvar.cli.evaluate import show_scores
 from bayesvar.cli.reading import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
-from bayesvar.errors import InputError, check_alpha
+from bayesvar.cli.workers import Workers
+from bayesvar.errors import check_alpha
 
 if TYPE_CHECKING:
     from bayesvar.forecasting.run import Backtest
@@ -26,6 +26,7 @@ def backtest(
     out: Path | None = None,
     format: Format = "table",
     estimation: Estimation | None = None,
+    workers: Workers | None = None,
     reading: Reading | None = None,
 ) -> int:
     """Forecast each of the last days from the days before it, and score the forecasts.
@@ -47,56 +48,45 @@ def backtest(
     level
         The probability of the interval around VaR.
     out
-        A folder for forecasts.csv, scores.csv and report.html.
+        A folder for forecasts.csv, scores.csv and report.html. It keeps finished work, so
+        the same command resumes.
     format
         How to write the scores.
     """
     alphas, reading = [check_alpha(value) for value in alpha], reading or Reading()
-    markets = load_markets(list(data), reading)
-    arguments = (estimation or Estimation()).prepare(reading)
-    if out is not None:
-        _check_writable(out)
+    unread: dict[str, str] = {}
+    markets = load_markets(list(data), reading, unread)
+    estimation = estimation or Estimation()
+    arguments = estimation.prepare(reading)
 
     from bayesvar.forecasting import backtesting
 
-    run = backtesting.backtest(
-        markets,
-        model,
-        alphas,
-        test_days,
-        window,
-        refit_every,
-        level=level,
-        progress=True,
-        **arguments,
-    )
-    saved = out is None or _save(run, out)
-    show_scores(run.scores, format)
-    failed = run.errors or (run.forecasts["status"] == "failed").any() or not saved
-    return SOME_FAILED if failed else 0
-
-
-def _check_writable(folder: Path) -> None:
-    """Find out before the work, not after it."""
-    nearest = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"--out needs a folder that can be written to, and {nearest} is none.")
-
-
-def _save(run: "Backtest", folder: Path) -> bool:
-    from bayesvar.atomic import replacing
-    from bayesvar.report.tables import write_records
-
+    with (workers or Workers()).executor(estimation.cache) as executor:
+        run = backtesting.backtest(
+            markets,
+            model,
+            alphas,
+            test_days,
+            window,
+            refit_every,
+            executor,
+            level=level,
+            out=out,
+            progress=True,
+            **arguments,
+        )
+    run.errors.update(unread)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, frame in (("forecasts", run.forecasts), ("scores", run.scores)):
-            with replacing(folder / f"{name}.csv") as stream:
-                write_records(frame, "csv", stream)
+        if out is not None:
+            _write_report(run, out)
+    finally:
+        show_scores(run.scores, format)
+    return SOME_FAILED if run.errors or (run.forecasts["status"] == "failed").any() else 0
+
+
+def _write_report(run: "Backtest", folder: Path) -> None:
+    from bayesvar.forecasting.folder import writing_to
+
+    with writing_to(folder):
         run.report(folder / "report.html")
-    except OSError as error:
-        print(f"error: cannot write to {folder}: {error.strerror}.", file=sys.stderr)
-        return False
     print(f"Wrote forecasts.csv, scores.csv and report.html to {folder}.", file=sys.stderr)
-    return True

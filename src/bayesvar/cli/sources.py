@@ -5,11 +5,14 @@ pandas is imported inside the functions, so that `--help` does not wait for it.
 
 import datetime
 import sys
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesvar.cli.reading import FileFlags, ForecastReading, Reading
 from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.forecasting.outcomes import Failure, nothing_left
 from bayesvar.report.text import printable
 
 if TYPE_CHECKING:
@@ -18,11 +21,21 @@ if TYPE_CHECKING:
     from bayesvar.data.markets import Market
 
 EXAMPLE = "example:"
+T = TypeVar("T")
 
 
-def load_markets(sources: list[str], reading: Reading) -> "dict[str, pd.Series]":
-    """The returns of each market by name, with a note on each to standard error."""
-    markets = {m.name: _announce(m, reading) for m in find_markets(sources, reading)}
+def load_markets(
+    sources: list[str], reading: Reading, unread: dict[str, str] | None = None
+) -> "dict[str, pd.Series]":
+    """The returns of each market by name, with a note on each to standard error.
+
+    Given `unread`, a source or market that cannot be used is reported, entered there with the
+    reason, and passed over, so long as another is left. A portfolio needs all its members.
+    """
+    if reading.weights is not None:
+        unread = None
+    found = find_markets(sources, reading, unread)
+    markets = _each({m.name: partial(_announce, m, reading) for m in found}, unread)
     if reading.weights is None and reading.notional is None:
         return markets
     return _held(markets, reading)
@@ -48,7 +61,9 @@ def _held(markets: "dict[str, pd.Series]", reading: Reading) -> "dict[str, pd.Se
     return {str(held.name): held}
 
 
-def find_markets(sources: list[str], reading: Reading) -> "list[Market]":
+def find_markets(
+    sources: list[str], reading: Reading, unread: dict[str, str] | None = None
+) -> "list[Market]":
     """The markets of all the sources, uniquely named and cut to --start and --end."""
     from bayesvar.data.markets import with_unique_names
 
@@ -57,20 +72,42 @@ def find_markets(sources: list[str], reading: Reading) -> "list[Market]":
     if sources.count("-") > 1:
         raise InputError("Standard input can be read only once. Give '-' once.")
     start, end = _range(reading)
-    found = [market for source in sources for market in _read(source, reading)]
-    markets, empty = [], []
-    for market in with_unique_names(found):
-        kept = _within(market.name, market.returns.index, start, end)
-        if kept.any():
-            eve = market.eve if kept[0] else None
-            markets.append(replace(market, returns=market.returns[kept], eve=eve))
-        else:
-            empty.append(market)
-    if empty and not (markets and reading.all_series):
-        raise _nothing_within(empty[0].name, empty[0].returns.index)
-    for market in empty:
-        warn(f"{market.name}: left out, having no return from --start to --end.", DataWarning)
+    read = _each({source: partial(_read, source, reading) for source in sources}, unread)
+    found = with_unique_names([market for source in sources for market in read.get(source, [])])
+    cut = _each({m.name: partial(_cut, m, start, end, reading) for m in found}, unread)
+    markets = [market for market in cut.values() if market is not None]
+    if not markets:
+        raise _nothing_within(found[0].name, found[0].returns.index)
+    for name in (name for name, market in cut.items() if market is None):
+        warn(f"{name}: left out, having no return from --start to --end.", DataWarning)
     return markets
+
+
+def _each(steps: dict[str, Callable[[], T]], unread: dict[str, str] | None) -> dict[str, T]:
+    """The results of the steps that work. With no `unread` to tell, all must."""
+    if unread is None or len(steps) == 1:
+        return {name: step() for name, step in steps.items()}
+    results, failures = {}, {}
+    for name, step in steps.items():
+        try:
+            results[name] = step()
+        except Exception as error:
+            failures[name] = Failure.of(error)
+    if not results:
+        raise nothing_left(failures)
+    for name, failure in failures.items():
+        unread[name] = failure.reason.removeprefix(f"{name}: ")
+        print(printable(f"error: {name} is left out. {unread[name]}"), file=sys.stderr)
+    return results
+
+
+def _cut(market: "Market", start: str | None, end: str | None, reading: Reading) -> "Market | None":
+    kept = _within(market.name, market.returns.index, start, end)
+    if kept.any():
+        return replace(market, returns=market.returns[kept], eve=market.eve if kept[0] else None)
+    if reading.all_series:
+        return None
+    raise _nothing_within(market.name, market.returns.index)
 
 
 def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "pd.Series":

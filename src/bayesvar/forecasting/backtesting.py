@@ -1,8 +1,9 @@
 """`backtest`: forecast each of the last days from the days before it."""
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.series import as_returns, check_varied, split_markets
-from bayesvar.engine.runtime import in_parallel
 from bayesvar.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -19,34 +19,20 @@ from bayesvar.errors import (
     check_count,
     warn,
 )
-from bayesvar.forecasters.base import Forecaster, Forecasts, Sample, Settings, Tick, Windows
+from bayesvar.forecasters.base import Settings, Windows
 from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting import inputs
+from bayesvar.forecasting.folder import Store, run_folder
 from bayesvar.forecasting.inputs import FEWEST_DAYS, Position
+from bayesvar.forecasting.jobs import Job, Method, Rolling, warn_ahead
 from bayesvar.forecasting.levels import FIGURES, uncrossed_figures
-from bayesvar.forecasting.progress import ignore, progress_bar
+from bayesvar.forecasting.manifest import Manifest, checksum, describe_model, describe_settings
+from bayesvar.forecasting.outcomes import Failure, Result, nothing_left
 from bayesvar.forecasting.result import Fit
 from bayesvar.forecasting.run import KEYS, Backtest
+from bayesvar.forecasting.tasks import run_tasks
 
-
-@dataclass(frozen=True)
-class Job:
-    """One model on one market. Its result depends on nothing else in the run."""
-
-    forecaster: Forecaster
-    sample: Sample
-    alphas: list[float]
-    windows: Windows
-    settings: Settings
-    level: float
-
-    def run(self, tick: Tick = ignore) -> list[Forecasts] | InputError:
-        try:
-            return self.forecaster.roll(
-                self.sample, self.alphas, self.windows, self.settings, self.level, tick
-            )
-        except InputError as error:
-            return error
+OUTPUTS = ("forecasts.csv", "scores.csv", "report.html")
 
 
 def backtest(
@@ -69,6 +55,7 @@ def backtest(
     warmup: int | None = None,
     starts: str = "smc",
     level: float = 0.9,
+    out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **options: Any,
 ) -> Backtest:
@@ -89,6 +76,8 @@ def backtest(
         Runs the jobs, one for each market and model. By default threads use this machine's cores.
     level
         The probability of the interval from `var_low` to `var_high`.
+    out
+        A folder that keeps finished jobs, so that the same call resumes, and the final tables.
     progress
         Whether to show a progress bar.
 
@@ -111,53 +100,99 @@ def backtest(
         "refit_every": check_count("refit_every", refit_every, 1),
     }
 
+    methods = {f.name: Method(f, own) for f, own in zip(forecasters, each_settings, strict=True)}
+    rolling = Rolling(methods, alphas, level)
+
     jobs: dict[tuple[Any, str], Job] = {}
     positions: dict[Any, Position] = {}
-    errors: dict[str, str] = {}
-    for name, values in split_markets(y).items():
+    failures: dict[str, Failure] = {}
+    for name, values in _markets(y).items():
         try:
-            positions[name] = Position(as_returns(values), side, exog)
-            samples = {n: positions[name].sample(n) for n in {f.exog_columns for f in forecasters}}
-            windows = _windows(positions[name].gains, **schedule)
+            held = Position(as_returns(values), side, exog)
+            samples = {n: held.sample(n) for n in {f.exog_columns for f in forecasters}}
+            windows = _windows(held.gains, **schedule)
         except InputError as error:
-            errors[str(name)] = str(error)
+            failures[str(name)] = Failure.of(error)
             continue
-        for forecaster, own in zip(forecasters, each_settings, strict=True):
-            sample = samples[forecaster.exog_columns]
-            jobs[name, forecaster.name] = Job(forecaster, sample, alphas, windows, own, level)
-    _warn_if_few_hits(jobs.values(), alphas)
+        positions[name] = held
+        for f in forecasters:
+            jobs[name, f.name] = Job(f.name, samples[f.exog_columns], windows)
+    if not jobs:
+        raise nothing_left(failures)
+    shortest = min(int(job.windows.stops[0] - job.windows.starts[0]) for job in jobs.values())
+    for forecaster in forecasters:
+        warn_ahead(forecaster, shortest, alphas, absent=executor is not None or out is not None)
 
-    frames = []
-    results = _run(list(jobs.values()), executor, progress)
-    for (name, model), result in zip(jobs, results, strict=True):
-        if isinstance(result, InputError):
-            errors[f"{model} on {name}"] = str(result)
-            continue
-        status = np.array([forecasts.status for forecasts in result])
-        figures = uncrossed_figures(alphas, np.array([each[:-1] for each in result]), status)
-        for tail, own_figures, forecasts in zip(alphas, figures, result, strict=True):
-            ordered = Forecasts._make([*own_figures, forecasts.status])
-            frames.append(_frame((name, model, tail), positions[name], ordered))
-    _report_errors(errors, anything_left=bool(frames))
-    table = pd.concat(frames, ignore_index=True)
-    _warn_of_flags(table)
-    methods = {f.name: own.method for f, own in zip(forecasters, each_settings, strict=True)}
-    used = vars(settings) | schedule | {"method": methods, "position": side, "level": level}
+    common = schedule | {"position": side, "level": level, "seed": settings.seed}
+    used = vars(settings) | common | {"method": {n: m.settings.method for n, m in methods.items()}}
     used["exog"] = [series.name or "unnamed" for series in exog] or None
-    returns = {name: held.returns for name, held in positions.items()}
-    return Backtest(table, used, errors, partial(_last_fit, jobs, positions), returns)
+    folder: Any = nullcontext(Store())
+    if out is not None:
+        folder = run_folder(out, _manifest(rolling, common, positions), OUTPUTS)
+    tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
+    with folder as store:
+        outcomes = run_tasks(
+            rolling, tasks, store, "Backtesting", executor=executor, progress=progress
+        )
+        frames = []
+        for (name, model), task in zip(jobs, tasks, strict=True):
+            outcome = outcomes.pop(task)
+            if isinstance(outcome, Failure):
+                failures[task] = outcome
+            else:
+                frames += _frames(name, model, alphas, positions[name], outcome)
+        if not frames:
+            raise nothing_left(failures)
+        errors = {name: failure.reason for name, failure in failures.items()}
+        returns = {name: held.returns for name, held in positions.items()}
+        last_fit = partial(_last_fit, methods, jobs, positions)
+        run = Backtest(pd.concat(frames, ignore_index=True), used, errors, last_fit, returns)
+        if out is not None:
+            store.write_tables({"forecasts.csv": run.forecasts, "scores.csv": run.scores})
+    for name, why in errors.items():
+        warn(f"{name} is left out of the backtest. {why}", DataWarning)
+    _warn_of_flags(run.forecasts)
+    return run
+
+
+def _markets(y: Any) -> dict[Any, Any]:
+    markets = split_markets(y)
+    if len(set(map(str, markets))) < len(markets):
+        raise InputError("Two markets have names that read the same. Give each its own name.")
+    return markets
+
+
+def _manifest(rolling: Rolling, common: dict[str, Any], positions: dict[Any, Position]) -> Manifest:
+    def data(held: Position) -> str:
+        index = held.returns.index
+        dated = isinstance(index, pd.DatetimeIndex)
+        dates = [index.to_numpy("datetime64[s]").astype(np.int64)] if dated else []
+        digest = checksum(held.returns.to_numpy(), held.sample().exog, *dates)
+        return f"{len(index)} returns ({digest})"
+
+    models = {
+        name: {"definition": describe_model(forecaster), **describe_settings(settings)}
+        for name, (forecaster, settings) in rolling.methods.items()
+    }
+    markets = {str(name): data(held) for name, held in positions.items()}
+    return Manifest(
+        "backtest", {"alpha": rolling.alphas, **common, "model": models, "market": markets}
+    )
 
 
 def _last_fit(
-    jobs: dict[tuple[Any, str], Job], positions: dict[Any, Position], key: tuple[Any, str, float]
+    methods: dict[str, Method],
+    jobs: dict[tuple[Any, str], Job],
+    positions: dict[Any, Position],
+    key: tuple[Any, str, float],
 ) -> Fit:
     """A fresh fit to the last training window of one series, model and level."""
     series, model, alpha = key
-    job, position = jobs[series, model], positions[series]
+    (forecaster, settings), job, position = methods[model], jobs[series, model], positions[series]
     start, stop = job.windows.starts[-1], job.windows.stops[-1]
-    estimate = job.forecaster.fit(job.sample.between(start, stop), alpha, job.settings)
+    estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
     training = Position(position.returns.iloc[start:stop], position.side)
-    return Fit(job.forecaster, estimate, training, alpha)
+    return Fit(forecaster, estimate, training, alpha)
 
 
 def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any) -> Windows:
@@ -176,48 +211,25 @@ def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any)
     return Windows(starts, stops, dates)
 
 
-def _warn_if_few_hits(jobs: Iterable[Job], alphas: list[float]) -> None:
-    spans = [j.windows.stops[0] - j.windows.starts[0] for j in jobs if j.forecaster.counts_hits]
-    if spans:
-        inputs.warn_if_few_hits(int(min(spans)), min(alphas))
-
-
-def _run(
-    jobs: list[Job], executor: Executor | None, progress: bool
-) -> list[list[Forecasts] | InputError]:
-    sizes = [len(job.windows.dates) * len(job.alphas) for job in jobs]
-    with progress_bar("Backtesting", sum(sizes), progress) as tick:
-        if executor is None:
-            return in_parallel(partial(Job.run, tick=tick), jobs)
-        results = []
-        for size, result in zip(sizes, executor.map(Job.run, jobs), strict=True):
-            results.append(result)
-            tick(size)
-        return results
-
-
-def _frame(key: tuple[Any, str, float], position: Position, forecasts: Forecasts) -> pd.DataFrame:
-    days = len(forecasts.var)
-    returns = position.returns.iloc[-days:]
-    columns = {
-        "date": returns.index,
-        **{name: [value] * days for name, value in zip(KEYS, key, strict=True)},
-        "return": returns.to_numpy(),
-        **{figure: getattr(forecasts, figure) for figure in FIGURES},
-        "hit": (position.gains[-days:] < -forecasts.var).astype(int),
-        "status": forecasts.status,
-    }
-    # Whoever reads the table later must know which tail the hits are in.
-    return pd.DataFrame(columns | ({"position": "short"} if position.side == "short" else {}))
-
-
-def _report_errors(errors: dict[str, str], anything_left: bool) -> None:
-    if not anything_left:
-        if len(set(errors.values())) == 1:
-            raise InputError(next(iter(errors.values())))
-        raise InputError("\n".join(f"{name}: {why}" for name, why in errors.items()))
-    for name, why in errors.items():
-        warn(f"{name} is left out of the backtest. {why}", DataWarning)
+def _frames(
+    series: Any, model: str, alphas: list[float], position: Position, result: Result
+) -> list[pd.DataFrame]:
+    days = result["status"].shape[1]
+    returns, frames = position.returns.iloc[-days:], []
+    ordered = uncrossed_figures(alphas, result["figures"], result["status"])
+    for alpha, figures, status in zip(alphas, ordered, result["status"], strict=True):
+        columns = {
+            "date": returns.index,
+            **{key: [own] * days for key, own in zip(KEYS, (series, model, alpha), strict=True)},
+            "return": returns.to_numpy(),
+            **dict(zip(FIGURES, figures, strict=True)),
+            "hit": (position.gains[-days:] < -figures[0]).astype(int),
+            "status": status,
+        }
+        # Whoever reads the table later must know which tail the hits are in.
+        short = {"position": "short"} if position.side == "short" else {}
+        frames.append(pd.DataFrame(columns | short))
+    return frames
 
 
 def _warn_of_flags(forecasts: pd.DataFrame) -> None:

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -85,7 +85,7 @@ class Folder(Store):
 
         for name, frame in tables.items():
             with writing_to(self._path), replacing(self._path / name) as stream:
-                write_records(frame, "csv", stream)
+                write_records(frame, "csv", cast(TextIO, stream))
 
     def close(self) -> None:
         """Save what can be saved. Threads that finish later write nothing, having no lock."""

@@ -41,7 +41,7 @@ def attempt(work: Callable[..., Result], *arguments: Any) -> Outcome:
 def nothing_left(failures: dict[str, Failure]) -> Exception:
     """The error of a run in which every task failed."""
     reasons = {failure.reason for failure in failures.values()}
-    lines = [f"{name}: {failure.reason}" for name, failure in failures.items()]
+    lines = [f"{name}: {why.removeprefix(f'{name}: ')}" for name, (why, _) in failures.items()]
     message = next(iter(reasons)) if len(reasons) == 1 else "\n".join(lines)
     traces = [failure.trace for failure in failures.values() if failure.trace]
     if not traces:

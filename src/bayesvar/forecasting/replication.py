@@ -7,17 +7,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesvar.evaluation.figures import check_loss
-from bayesvar.forecasters.base import Estimate, Forecaster, Sample, Settings, Tick
+from bayesvar.forecasters.base import Estimate, Sample, Tick
+from bayesvar.forecasting.jobs import Method
 from bayesvar.forecasting.levels import FIGURES
 from bayesvar.forecasting.outcomes import Result
 from bayesvar.forecasting.simulation import simulated
 
 PATH_ERRORS = ("path_mae", "path_medae", "path_rmse")
-
-
-class Method(NamedTuple):
-    forecaster: Forecaster
-    settings: Settings
 
 
 class Replication(NamedTuple):

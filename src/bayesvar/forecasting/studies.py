@@ -16,10 +16,11 @@ from bayesvar.forecasting import inputs
 from bayesvar.forecasting.findings import Study
 from bayesvar.forecasting.fitting import coefficients
 from bayesvar.forecasting.folder import Store, run_folder
+from bayesvar.forecasting.jobs import Method, warn_ahead
 from bayesvar.forecasting.levels import FIGURES
 from bayesvar.forecasting.manifest import SETTINGS, Manifest, describe_model, describe_settings
 from bayesvar.forecasting.outcomes import Failure, Outcome, nothing_left
-from bayesvar.forecasting.replication import PATH_ERRORS, Design, Method, Replication, seeds
+from bayesvar.forecasting.replication import PATH_ERRORS, Design, Replication, seeds
 from bayesvar.forecasting.simulation import simulated
 from bayesvar.forecasting.tasks import run_tasks
 from bayesvar.forecasting.truth import true_coefficients
@@ -84,8 +85,8 @@ def study(
         process = get_forecaster(process)
         params = coefficients(params, process)
     design = Design(process, days, df, params, chosen, inputs.check_level(level))
-    if any(method.forecaster.counts_hits for method in chosen.values()):
-        inputs.warn_if_few_hits(days, min(alphas))
+    for forecaster, _ in chosen.values():
+        warn_ahead(forecaster, days, alphas, absent=executor is not None or out is not None)
 
     each_seeds = [seeds(seed, number) for number in range(replications)]
     tasks = {

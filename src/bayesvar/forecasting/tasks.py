@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Protocol
 
 from bayesvar import __version__
@@ -51,6 +51,10 @@ def run_tasks(
     """
     from bayesvar.forecasting.progress import progress_bar
 
+    if not (executor is None or callable(getattr(executor, "submit", None))):
+        raise InputError(f"executor must be a concurrent.futures.Executor; got {executor!r}.")
+    if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor()
     outcomes: dict[str, Outcome] = dict(store.finished())
     left = {name: task for name, task in tasks.items() if name not in outcomes}
     if progress and outcomes:
@@ -102,10 +106,7 @@ def _run_on(
     tick: Callable[[float], None],
     batch: int,
 ) -> None:
-    if isinstance(executor, ThreadPoolExecutor):
-        submit = partial(executor.submit, _run_batch, work)
-    else:
-        submit = partial(_send, executor, _packed(work))
+    submit = _submitter(executor, work)
     names = list(tasks)
     batches = (names[start : start + batch] for start in range(0, len(names), batch))
     pending: dict[Future[Any], Sequence[str]] = {}
@@ -147,9 +148,26 @@ def _run_batch(work: Work, tasks: Mapping[str, Any]) -> dict[str, Outcome]:
     return outcomes
 
 
-def _send(executor: Executor, work: bytes, tasks: Mapping[str, Any]) -> Future[Any]:
-    """As bytes, so that a scheduler need not load JAX, and a worker's version is checked first."""
-    return executor.submit(_receive, __version__, work, pickle.dumps(tasks))
+def _submitter(executor: Executor, work: Work) -> Callable[[Mapping[str, Any]], Future[Any]]:
+    if isinstance(executor, ThreadPoolExecutor):
+        return lambda tasks: executor.submit(_run_batch, work, tasks)
+    _refuse_fork(executor)
+    # As bytes, so that a scheduler need not load JAX, and a worker's version is checked first.
+    packed = _packed(work)
+    return lambda tasks: executor.submit(_receive, __version__, packed, pickle.dumps(tasks))
+
+
+def _refuse_fork(executor: Executor) -> None:
+    """A forked copy of a process that has run JAX lacks its threads, and hangs without a word."""
+    context = getattr(executor, "_mp_context", None)
+    forks = context is not None and context.get_start_method() == "fork"
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    has_run = getattr(bridge, "backends_are_initialized", lambda: True)()
+    if forks and has_run and not getattr(executor, "_processes", None):
+        raise InputError(
+            "This executor forks its workers, which JAX does not survive. Make it with "
+            "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."
+        )
 
 
 def _receive(version: str, work: bytes, tasks: bytes) -> dict[str, Outcome]:
