@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+# Two virtual devices, for the GPU plan to shard over. The CPU plan uses the first alone.
+os.environ["JAX_NUM_CPU_DEVICES"] = "2"
 # Most of the suite's time is compilation, so its processes share their compiled programs.
 os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax")

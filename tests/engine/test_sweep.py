@@ -6,8 +6,8 @@ import pytest
 import bayesvar as bv
 from bayesvar.engine.days import pad
 from bayesvar.engine.runtime import program
-from bayesvar.engine.tasks import in_parallel
 from bayesvar.engine.sweep import path
+from bayesvar.engine.threads import in_parallel
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.target import Target, evaluate
 from bayesvar.models.base import Day

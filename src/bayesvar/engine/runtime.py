@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
 
 from bayesvar.engine.devices import Placement, current, placed
-from bayesvar.engine.tasks import gate
+from bayesvar.engine.threads import gate
 
 R = TypeVar("R")
 
@@ -60,7 +60,7 @@ class Program(Generic[R]):
         arrays = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
         signature = Signature(static, current(), structure, arrays)
         if (waiting := gate.get()) is None:
-            return self._alone(signature, args)
+            return self._execute(signature, args)
         result: R = waiting.call((self, signature), partial(self._together, signature), args)
         return result
 
@@ -82,14 +82,14 @@ class Program(Generic[R]):
         ]
         return jax.jit(function), jax.tree.unflatten(signature.structure, shapes)
 
-    def _alone(self, signature: Signature, args: Any, rows: int = 0) -> R:
+    def _execute(self, signature: Signature, args: Any, rows: int = 0) -> R:
         with jax.enable_x64(signature.x64):
             result: R = jax.tree.map(np.asarray, self._executable(signature, rows)(*args))
         return result
 
     def _together(self, signature: Signature, calls: list[Any]) -> list[R]:
         if len(calls) == 1:
-            return [self._alone(signature, calls[0])]
+            return [self._execute(signature, calls[0])]
         rows = self._rows(signature, len(calls))
         width = rows * len(signature.placement.devices)
         results: list[R] = []
@@ -97,7 +97,7 @@ class Program(Generic[R]):
             batch = calls[at : at + width]
             filled = batch + batch[-1:] * (width - len(batch))
             stacked = jax.tree.map(lambda *xs: np.stack(xs), *filled)
-            leaves, structure = jax.tree.flatten(self._alone(signature, stacked, rows))
+            leaves, structure = jax.tree.flatten(self._execute(signature, stacked, rows))
             # Copies, so that a row that is kept does not keep its whole batch.
             results += [
                 jax.tree.unflatten(structure, [np.array(leaf[row]) for leaf in leaves])

@@ -13,11 +13,18 @@ import numpy as np
 
 from bayesvar.errors import InputError
 from bayesvar.inference.problem import Sample, Settings, Windows
+from bayesvar.inference.saved import Saved
 
 __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", "Windows"]
 
 # Called with the number of forecasts (days times levels) just finished, from any thread.
 Tick = Callable[[float], None]
+
+
+def by_name(name: str) -> "Forecaster":
+    """A registered forecaster, for the modules that the registry itself imports."""
+    found: Forecaster = resolve_name("bayesvar.forecasters.registry:get_forecaster")(name)
+    return found
 
 
 class Forecasts(NamedTuple):
@@ -100,6 +107,10 @@ class Estimate(ABC):
     def update(self, sample: Sample) -> "Estimate":
         """The estimate for a sample that continues this one's by at least a day."""
 
+    @abstractmethod
+    def saved(self) -> Saved:
+        """What `Forecaster.restore` needs, as plain data. Its keys are part of the file format."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Forecaster(ABC):
@@ -129,7 +140,7 @@ class Forecaster(ABC):
         """Travel to other processes by name, so that each builds and compiles a model once."""
         if not self.registered:
             return super().__reduce_ex__(protocol)
-        return resolve_name("bayesvar.forecasters.registry:get_forecaster"), (self.name,)
+        return by_name, (self.name,)
 
     @abstractmethod
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
@@ -149,6 +160,12 @@ class Forecaster(ABC):
 
         The sample may reach past a date; nothing from that date on may touch its forecast.
         """
+
+    @abstractmethod
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        """The estimate that gave `saved`, with nothing estimated. No settings means `fix`."""
 
     def parameter_names(self) -> list[str]:
         """The coefficients that `fix` takes."""

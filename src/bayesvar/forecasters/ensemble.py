@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 
-from bayesvar.engine.tasks import in_parallel
+from bayesvar.engine.threads import in_parallel
 from bayesvar.errors import InputError
 from bayesvar.forecasters import base
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings
+from bayesvar.inference.saved import Saved
+from bayesvar.lazy import cached_property
 
 MEMBERS = ("as", "gjr-gpd")
 # Standard deviations of the members' VaR added to their mean. Doubt about the model widens the
@@ -26,6 +26,17 @@ class Ensemble(Forecaster):
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         estimates = in_parallel(lambda m: m.fit(sample, alpha, _own(settings, m)), self.members)
+        return self._mean(estimates)
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        pairs = zip(self.members, saved["members"], strict=True)
+        return self._mean(
+            [m.restore(sample, alpha, settings and _own(settings, m), own) for m, own in pairs]
+        )
+
+    def _mean(self, estimates: list[Estimate]) -> Estimate:
         return _Mean(
             dict(zip((m.name for m in self.members), estimates, strict=True)), self.caution
         )
@@ -78,14 +89,16 @@ class _Mean(Estimate):
     def update(self, sample: Sample) -> Estimate:
         return _Mean({name: m.update(sample) for name, m in self._members.items()}, self._caution)
 
+    def saved(self) -> Saved:
+        return {"members": [m.saved() for m in self._members.values()]}
+
 
 def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:
     if not isinstance(members, tuple) or len(set(members)) < 2:
         raise InputError(f"members lists two or more models, as {list(MEMBERS)}; got {members!r}.")
     if not (isinstance(caution, int | float) and 0 <= caution <= 3):
         raise InputError(f"caution is a number from 0 to 3, such as {CAUTION}; got {caution!r}.")
-    named = resolve_name("bayesvar.forecasters.registry:get_forecaster")  # it imports this module
-    forecasters = tuple(dict.fromkeys(map(named, members)))
+    forecasters = tuple(dict.fromkeys(map(base.by_name, members)))
     if any(member.needs_exog for member in forecasters):
         raise InputError("The members of an ensemble cannot take exog. Choose other models.")
     return Ensemble(

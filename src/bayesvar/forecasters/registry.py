@@ -41,7 +41,15 @@ def get_forecaster(model: Any, options: Mapping[str, Any] | None = None) -> Fore
             raise InputError(f"{name} takes no options; got {option}. Check the spelling.")
         check_choice(f"option of {name}:", option, defaults)
     changed = {key: _plain(given[key]) for key in defaults if key in given}
+    if any(v == defaults[k] and type(v) is not type(defaults[k]) for k, v in changed.items()):
+        BUILDERS[name](**changed)  # True equals 1, but only the builder knows if it may stand for 1
     return _build(name, repr({k: v for k, v in changed.items() if v != defaults[k]}))
+
+
+def spelled_out(name: str) -> tuple[str, dict[str, Any]]:
+    """A model's bare name and all its options, which mean the same if a default ever changes."""
+    bare, given = _parse(name)
+    return bare, option_defaults(bare) | given
 
 
 def get_forecasters(models: list[Any], options: Mapping[str, Any]) -> list[Forecaster]:

@@ -5,7 +5,6 @@ covariance of the coefficients is alpha (1 - alpha) D^-1 A D^-1 / n.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import jax
 import numpy as np
@@ -14,6 +13,7 @@ from bayesvar.engine.exact import exact_gradient, exact_path, exact_step
 from bayesvar.errors import InputError, check_choice
 from bayesvar.inference.pinball import Pinball, whole_space
 from bayesvar.inference.problem import Problem, Sample, Settings, Windows, context_of, robust_scale
+from bayesvar.lazy import cached_property
 from bayesvar.models.base import Model
 
 BANDWIDTHS = ("2004", "1999")

@@ -16,7 +16,7 @@ from jax import lax
 from bayesvar.engine.days import pad
 from bayesvar.engine.runtime import program
 from bayesvar.engine.sweep import over_days
-from bayesvar.engine.tasks import in_parallel
+from bayesvar.engine.threads import in_parallel
 from bayesvar.models.base import Array, Day, Model
 from bayesvar.models.process import DAILY_OUTPUTS
 

@@ -1,7 +1,6 @@
 """What an estimation method is given: a sample, its windows, the settings, and a model."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from bayesvar.engine.days import pad
 from bayesvar.errors import InputError
 from bayesvar.inference.priors import with_laws
 from bayesvar.inference.target import Target
+from bayesvar.lazy import cached_property
 from bayesvar.models.base import Context, Day, Model
 
 NORMAL_95TH_PERCENTILE = 1.6449

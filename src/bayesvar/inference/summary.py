@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvar.engine.tasks import in_parallel
+from bayesvar.engine.threads import in_parallel
 
 RHAT_LIMIT = 1.05
 BLOCK_ROWS = 16  # sorted together, within the cache; sorting is a quarter of a backtest's time

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from bayesvar.engine.tasks import in_parallel
+from bayesvar.engine.threads import in_parallel
 from bayesvar.errors import InputError
 from bayesvar.inference.calibration import estimate_power, reference_power
 from bayesvar.inference.draws import DailyDraws

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from bayesvar.engine.runtime import program
-from bayesvar.engine.tasks import in_parallel, room
+from bayesvar.engine.threads import in_parallel, room
 from bayesvar.inference.draws import Begun, DailyDraws, Draws
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.target import Target, evaluate

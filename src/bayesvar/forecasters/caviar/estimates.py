@@ -1,7 +1,6 @@
 """What a trained CAViaR model is: given coefficients, an optimum, or a posterior."""
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from bayesvar.inference.classical import Point
 from bayesvar.inference.draws import DailyDraws, Draws, Method
 from bayesvar.inference.paths import mean_var, quick_mean_var
 from bayesvar.inference.problem import Problem, Sample, Windows
+from bayesvar.inference.saved import Saved, plain, saved_draws
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
+from bayesvar.lazy import cached_property
 from bayesvar.models.base import Model
 
 # A VaR this many times the largest return describes no market.
@@ -94,6 +95,9 @@ class Fixed(CaviarEstimate):
         point = self.point
         return Fixed(point.model, sample, point.alpha, self.params, point.training)
 
+    def saved(self) -> Saved:
+        return {"params": self.params, "training": plain(self.point.training)}
+
 
 class Estimated(CaviarEstimate):
     """What a method found. As it stands this is an optimum, with sandwich standard errors."""
@@ -116,6 +120,13 @@ class Estimated(CaviarEstimate):
     def update(self, sample: Sample) -> CaviarEstimate:
         problem, method = self._problem.continued(sample), self._method
         return estimate(problem, method, method.update(problem, self._problem, self._draws))
+
+    def saved(self) -> Saved:
+        return {
+            "unit": self._problem.unit,
+            "training": plain(self._problem.training),
+            "draws": saved_draws(self._draws),
+        }
 
 
 class Posterior(Estimated):

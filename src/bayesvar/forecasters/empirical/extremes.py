@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesvar.errors import InputError
+from bayesvar.errors import InputError, check_count
 from bayesvar.forecasters.empirical import laws
 from bayesvar.forecasters.empirical.refitting import (
     Memory,
     Refitted,
     Rule,
     check_positive_scale,
-    whole_option,
 )
+from bayesvar.inference.saved import Saved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +36,9 @@ class Pareto(Refitted):
 
     def check(self, days: int, alphas: Sequence[float]) -> None:
         laws.count_exceedances(days, alphas, self.exceedances)
+
+    def rule(self, saved: Saved) -> Rule:
+        return Constant(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         tail = laws.pareto_tail(returns, alphas, self.exceedances)
@@ -64,6 +67,9 @@ class Blocks(Refitted):
     def check(self, days: int, alphas: Sequence[float]) -> None:
         laws.count_blocks(days, self.block)
 
+    def rule(self, saved: Saved) -> Rule:
+        return Constant(**saved)
+
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         tail = laws.block_tail(returns, alphas, self.block)
         return _rules(tail, blocks=len(returns) // self.block)
@@ -79,7 +85,7 @@ class Blocks(Refitted):
 
 def gpd(exceedances: int | None = None) -> Pareto:
     if exceedances is not None:
-        whole_option("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
+        check_count("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
     return Pareto(
         name="gpd",
         title="Generalised Pareto tail of the returns",
@@ -97,7 +103,7 @@ def gev(block: int = laws.MONTH) -> Blocks:
         equation="V = location + scale ((-block log(1 - alpha))^-shape - 1) / shape",
         source="Liu (2006), (5.6)",
         methods=("mle",),
-        block=whole_option("block", block, 2),
+        block=check_count("block", block, 2),
     )
 
 

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvar.errors import InputError
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, whole_option
+from bayesvar.errors import InputError, check_count
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression import lags as lagging
 from bayesvar.forecasters.regression.lags import in_units, lagged, numbered, regress
 from bayesvar.forecasters.regression.scaled import Scaled
 from bayesvar.forecasters.regression.solver import check_loss, quantile_regression
 from bayesvar.forecasters.regression.uncertainty import scaled_errors
 from bayesvar.inference.problem import robust_scale
+from bayesvar.inference.saved import Saved
 
 # With fewer expected hits than this for each lag, a fit passes under the tail days one by one,
 # and its t statistics mean nothing.
@@ -55,6 +56,9 @@ class Arch(Refitted):
         lead = lagging.MOST_MEAN_LAGS if self.mean_lags is None else self.mean_lags
         lead += self.lags or lagging.MOST_QUANTILE_LAGS
         lagging.check_days(self.name, days, lead, lead + 2)
+
+    def rule(self, saved: Saved) -> Rule:
+        return ArchRule(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit = robust_scale(returns)
@@ -115,8 +119,8 @@ def arch_qr(mean_lags: int | None = None, lags: int | None = None, joint: bool =
         source="Xiao, Guo and Lam, (41.17)",
         methods=("pinball",),
         counts_hits=True,
-        mean_lags=None if mean_lags is None else whole_option("mean_lags", mean_lags, 0),
-        lags=None if lags is None else whole_option("lags", lags, 1),
+        mean_lags=None if mean_lags is None else check_count("mean_lags", mean_lags, 0),
+        lags=None if lags is None else check_count("lags", lags, 1),
         joint=joint,
     )
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, whole_option
+from bayesvar.errors import check_count
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression.lags import (
     check_days,
     check_lead,
@@ -16,6 +17,7 @@ from bayesvar.forecasters.regression.lags import (
 )
 from bayesvar.forecasters.regression.uncertainty import kernel_errors
 from bayesvar.inference.problem import robust_scale
+from bayesvar.inference.saved import Saved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +36,9 @@ class Autoregressive(Refitted):
 
     def check(self, days: int, alphas: Sequence[float]) -> None:
         check_days(self.name, days, self.lags, self.lags + 1)
+
+    def rule(self, saved: Saved) -> Rule:
+        return Linear(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit = robust_scale(returns)
@@ -63,5 +68,5 @@ def qar(lags: int = 1) -> Autoregressive:
         source="Xiao, Guo and Lam, (41.7)",
         methods=("pinball",),
         counts_hits=True,
-        lags=whole_option("lags", lags, 1),
+        lags=check_count("lags", lags, 1),
     )

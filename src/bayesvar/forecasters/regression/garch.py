@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvar.errors import InputError
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, whole_option
+from bayesvar.errors import InputError, check_count
+from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression.lags import (
     autoregression,
     check_days,
@@ -19,6 +19,7 @@ from bayesvar.forecasters.regression.lags import (
 from bayesvar.forecasters.regression.scaled import Scaled
 from bayesvar.forecasters.regression.uncertainty import scaled_errors
 from bayesvar.inference.problem import robust_scale
+from bayesvar.inference.saved import Saved
 
 # Quantiles near the median say nothing of the scale, and those far out are noisy.
 SIEVE_LEVELS = (0.05, 0.1, 0.2, 0.8, 0.9, 0.95)
@@ -44,6 +45,9 @@ class Garch(Refitted):
     def check(self, days: int, alphas: Sequence[float]) -> None:
         lags = self._lags(days)
         check_days(self.name, days, lags + 1, lags + 1)
+
+    def rule(self, saved: Saved) -> Rule:
+        return GarchRule(**saved)
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit, lags = robust_scale(returns), self._lags(len(returns))
@@ -94,7 +98,7 @@ def garch_qr(lags: int | None = None) -> Garch:
         source="Xiao, Guo and Lam, (41.24) to (41.26)",
         methods=("pinball",),
         counts_hits=True,
-        lags=None if lags is None else whole_option("lags", lags, 1),
+        lags=None if lags is None else check_count("lags", lags, 1),
     )
 
 
