@@ -4,41 +4,12 @@ Run: python -m experiments.coverage
 """
 
 import argparse
-import itertools
 import warnings
-
-import pandas as pd
 
 import bayesvar as bv
 
-# The process, the model that matches it, and the training days.
-PAPER, GARCH = ("gcc", "tcav", 2000), ("em", "ig", 1000)
-STUDIES = ((PAPER, True), (GARCH, True), (PAPER, False))  # and whether to calibrate
-
-
-def one_data_set(
-    process: str, model: str, days: int, alpha: float, calibrate: bool, seed: int
-) -> dict[str, float]:
-    truth = bv.simulate(process, days + 1, alpha, seed)
-    fit = bv.fit(truth["return"].iloc[:-1], model, alpha, calibrate=calibrate, seed=seed)
-    forecast = fit.forecast(level=0.9)
-    return {
-        "covers": forecast["var_low"] <= truth["var"].iloc[-1] <= forecast["var_high"],
-        "path_error": (fit.var - truth["var"]).abs().mean(),
-        "power": fit.diagnostics["power"],
-        "flagged": not fit.converged,
-    }
-
-
-def shortfall(model: str, seed: int) -> dict[str, float]:
-    truth = bv.simulate("gcc", 2001, 0.025, seed)
-    fit, es = bv.fit(truth["return"].iloc[:-1], model, 0.025, seed=seed), truth["es"].iloc[-1]
-    forecast = fit.forecast(level=0.9)
-    return {
-        "covers": forecast["es_low"] <= es <= forecast["es_high"],
-        "error": forecast["es"] / es - 1,
-        "flagged": not fit.converged,
-    }
+# The process, the model that matches it, the training days, and whether to calibrate.
+STUDIES = (("gcc", "tcav", 2000, True), ("em", "ig", 1000, True), ("gcc", "tcav", 2000, False))
 
 
 def main() -> None:
@@ -46,23 +17,28 @@ def main() -> None:
     arguments.add_argument("--data-sets", type=int, default=400)
     count = arguments.parse_args().data_sets
     warnings.simplefilter("ignore", bv.ConvergenceWarning)  # counted below, and kept in
-    for (design, calibrate), alpha in itertools.product(STUDIES, (0.01, 0.05)):
-        results = pd.DataFrame(one_data_set(*design, alpha, calibrate, i) for i in range(count))
-        mean, error = results.mean(), results.sem()
-        print(
-            f"{design}, alpha={alpha}, calibrate={calibrate}: covers {mean['covers']:.1%} "
-            f"(+-{error['covers']:.1%}), path error {mean['path_error']:.4f} "
-            f"(+-{error['path_error']:.4f}), power {mean['power']:.3f} "
-            f"(sd {results['power'].std():.3f}), {results['flagged'].sum()} flagged",
-            flush=True,
-        )
+    for process, model, days, calibrate in STUDIES:
+        for alpha in (0.01, 0.05):
+            found = bv.study(
+                process, model, replications=count, days=days, alpha=alpha, calibrate=calibrate
+            )
+            rows, power = found.summary().set_index("quantity").T, found.results["power"]
+            var, path = rows["var"], rows["path_mae"]
+            print(
+                f"{process} by {model}, {days} days, alpha={alpha}, calibrate={calibrate}: covers "
+                f"{var['coverage']:.1%} (+-{var['coverage_mcse']:.1%}), path error "
+                f"{path['mean']:.4f} (+-{path['mean_mcse']:.4f}), power {power.mean():.3f} "
+                f"(sd {power.std():.3f}), {var['flagged']} flagged, {var['failed']} failed",
+                flush=True,
+            )
     for model in ("tcav-es", "tcav-es(form='additive')"):
-        results = pd.DataFrame(shortfall(model, i) for i in range(count // 2))
-        mean, error = results.mean(), results.sem()
+        found = bv.study("gcc", model, replications=count // 2, alpha=0.025)
+        es = found.summary().set_index("quantity").T["es"]
+        error = found.results["es"] / found.results["true_es"] - 1
         print(
-            f"2.5% ES of {model}, {len(results)} data sets: covers {mean['covers']:.1%} "
-            f"(+-{error['covers']:.1%}), mean error {mean['error']:+.1%} "
-            f"(+-{error['error']:.1%}), {results['flagged'].sum()} flagged",
+            f"2.5% ES of {model}, {es['used']} data sets: covers {es['coverage']:.1%} "
+            f"(+-{es['coverage_mcse']:.1%}), mean error {error.mean():+.1%} "
+            f"(+-{error.sem():.1%}), {es['flagged']} flagged, {es['failed']} failed",
             flush=True,
         )
 
