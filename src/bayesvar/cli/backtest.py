@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format
+from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format, name_device
 from bayesvar.cli.evaluate import show_scores
 from bayesvar.cli.reading import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
@@ -76,6 +76,7 @@ def backtest(
             **arguments,
         )
     run.errors.update(unread)
+    name_device(run.settings["device"])
     try:
         if out is not None:
             _write_report(run, out)

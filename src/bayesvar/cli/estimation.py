@@ -1,5 +1,6 @@
 """The flags that `forecast`, `fit` and `backtest` share."""
 
+import sys
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,10 @@ Format = Literal["table", "json", "csv"]
 # Annotates a flag that may be repeated.
 REPEATED = Parameter(negative=(), json_list=False)
 SOME_FAILED = 1
+
+
+def name_device(name: str) -> None:
+    print(f"Device: {name}", file=sys.stderr)
 
 
 @Parameter(name="*", group=Group.create_ordered("Estimation"))
@@ -45,6 +50,8 @@ class Estimation:
     """Burn-in of metropolis and nuts."""
     starts: Literal["smc", "paper"] = "smc"
     """Where their chains begin."""
+    device: str = "auto"
+    """cpu, gpu for all the GPUs, or one such as gpu:0. auto prefers the GPUs."""
     cache: bool = True
     """Keep compiled programs on disk for the next run."""
 
@@ -61,6 +68,7 @@ class Estimation:
             "draws",
             "warmup",
             "starts",
+            "device",
         )
         arguments = {name: getattr(self, name) for name in names}
         return arguments | {"exog": self._exog(reading)}

@@ -62,6 +62,7 @@ def fit(
     health: dict[str, Any] = {
         "loss": fitted.loss,
         "converged": fitted.converged,
+        "device": fitted.device,
         **fitted.diagnostics,
     }
     del health["problems"]

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format
+from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format, name_device
 from bayesvar.cli.reading import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
 from bayesvar.errors import InputError, check_alpha
@@ -57,6 +57,7 @@ def forecast(
 
     import pandas as pd
 
+    from bayesvar.engine.devices import find, placed
     from bayesvar.forecasting.calendar import period_of
     from bayesvar.forecasting.inputs import check_level
     from bayesvar.forecasting.morning import fit_each, wanted_fits
@@ -65,8 +66,9 @@ def forecast(
     from bayesvar.report.words import forecast_sentence
 
     check_level(level)
+    placement = find(arguments.pop("device"))
     wanted, errors = wanted_fits(markets, list(model), alphas, **arguments)
-    with progress_bar("Fitting", len(wanted)) as tick:
+    with placed(placement), progress_bar("Fitting", len(wanted)) as tick:
         use = partial(_row, level=level, horizon=horizon)
         rows, failures = fit_each(wanted, use, state, reading.start, _note, tick)
     errors += failures
@@ -75,6 +77,7 @@ def forecast(
     for message in errors:
         _note(f"error: {message}")
 
+    name_device(placement.name)
     _uncross(rows)
     if format == "table":
         show_table(pd.DataFrame(rows), HEADINGS)
@@ -105,6 +108,7 @@ def _row(series: str, fitted: Any, level: float, horizon: int) -> dict[str, Any]
         **figures,
         "var_mcse": fitted.diagnostics.get("var_mcse", math.nan) if horizon == 1 else math.nan,
         "status": figures.attrs["status"],
+        "device": fitted.device,
     }
 
 

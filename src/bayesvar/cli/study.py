@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from bayesvar.cli.cache import use_cache
-from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Format
+from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Format, name_device
 from bayesvar.cli.workers import Workers
 from bayesvar.errors import InputError
 
@@ -44,6 +44,7 @@ def study(
     draws: int | None = None,
     warmup: int | None = None,
     starts: Literal["smc", "paper"] = "smc",
+    device: str = "auto",
     cache: bool = True,
     out: Path | None = None,
     format: Format = "table",
@@ -85,6 +86,8 @@ def study(
         Burn-in of metropolis and nuts.
     starts
         Where their chains begin.
+    device
+        cpu, gpu for all the GPUs, or one such as gpu:0. auto prefers the GPUs.
     cache
         Keep compiled programs on disk for the next run.
     out
@@ -112,6 +115,7 @@ def study(
             params=values,
             level=level,
             executor=executor,
+            device=device,
             out=out,
             progress=True,
             calibrate=calibrate,
@@ -121,6 +125,7 @@ def study(
             warmup=warmup,
             starts=starts,
         )
+    name_device(found.settings["device"])
     if out is not None:
         print(f"Wrote summary.csv, results.csv and coefficients.csv to {out}.", file=sys.stderr)
     if format == "table":

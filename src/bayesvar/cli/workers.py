@@ -87,7 +87,7 @@ def _cluster(address: str, cached: bool) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--cluster needs dask.distributed. Install it with: pip install 'bayesvar[cluster]'"
+            "--cluster needs dask.distributed. In bayesvar's folder: pip install '.[cluster]'"
         ) from None
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError("--cluster needs a scheduler's address, such as tcp://host:8786.")

@@ -54,6 +54,7 @@ class Placement:
     devices: tuple[Any, ...]
     plan: Plan
     budget: int
+    asked_as: str  # the name that finds it again, also in another process
 
     @property
     def name(self) -> str:
@@ -68,12 +69,12 @@ class Placement:
 _placement: ContextVar[Placement | None] = ContextVar("placement", default=None)
 
 
-def check_device(device: object) -> str:
+def check_name(device: object) -> str:
     """`device` if it is well formed. Whether it exists is a question for the machine that works."""
     if isinstance(device, str) and re.fullmatch(r"(cpu|gpu):\d+", device):
         return device
     if isinstance(device, str) and device.startswith("cuda"):
-        return check_device(device.replace("cuda", "gpu", 1))
+        return check_name(device.replace("cuda", "gpu", 1))
     if device not in ("auto", "cpu", "gpu"):
         raise InputError(
             f"Unknown device {device!r}. Choose auto, cpu, gpu for all the GPUs, or one such as "
@@ -84,7 +85,7 @@ def check_device(device: object) -> str:
 
 def find(device: object = "auto") -> Placement:
     """The placement for a device's name: "auto" is the GPUs if there are any."""
-    return _find(check_device(device), os.environ.get(PLAN_VARIABLE, ""))
+    return _find(check_name(device), os.environ.get(PLAN_VARIABLE, ""))
 
 
 def current() -> Placement:
@@ -120,7 +121,7 @@ def _find(device: str, forced_plan: str) -> Placement:
     devices = [found[int(number)]] if number else found
     # The CPU plan's threads already use every core, however many devices JAX makes of them.
     devices = devices if plan.batched else devices[:1]
-    return Placement(tuple(devices), plan, min(map(_budget, devices)))
+    return Placement(tuple(devices), plan, min(map(_budget, devices)), device)
 
 
 def _local(kind: str) -> list[Any]:

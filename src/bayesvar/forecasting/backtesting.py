@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.series import as_returns, check_varied, split_markets
+from bayesvar.engine.devices import find, placed
 from bayesvar.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -30,7 +31,7 @@ from bayesvar.forecasting.manifest import Manifest, checksum, describe_model, de
 from bayesvar.forecasting.outcomes import Failure, Result, nothing_left
 from bayesvar.forecasting.result import Fit
 from bayesvar.forecasting.run import KEYS, Backtest
-from bayesvar.forecasting.tasks import run_tasks
+from bayesvar.forecasting.tasks import devices_used, run_tasks
 
 OUTPUTS = ("forecasts.csv", "scores.csv", "report.html")
 
@@ -54,6 +55,7 @@ def backtest(
     draws: int | None = None,
     warmup: int | None = None,
     starts: str = "smc",
+    device: str = "auto",
     level: float = 0.9,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
@@ -93,7 +95,7 @@ def backtest(
     )
     each_settings = inputs.for_each_model(settings, forecasters)
     side, exog = inputs.check_position(position), inputs.check_exog(exog, forecasters)
-    level = inputs.check_level(level)
+    level, device = inputs.check_level(level), inputs.check_device(device, executor is None)
     schedule = {
         "test_days": check_count("test_days", test_days, 1),
         "window": None if window is None else check_count("window", window, FEWEST_DAYS),
@@ -132,8 +134,15 @@ def backtest(
     tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
     with folder as store:
         outcomes = run_tasks(
-            rolling, tasks, store, "Backtesting", executor=executor, progress=progress
+            rolling,
+            tasks,
+            store,
+            "Backtesting",
+            executor=executor,
+            device=device,
+            progress=progress,
         )
+        used["device"] = devices_used(outcomes)
         frames = []
         for (name, model), task in zip(jobs, tasks, strict=True):
             outcome = outcomes.pop(task)
@@ -145,7 +154,9 @@ def backtest(
             raise nothing_left(failures)
         errors = {name: failure.reason for name, failure in failures.items()}
         returns = {name: held.returns for name, held in positions.items()}
-        last_fit = partial(_last_fit, methods, jobs, positions)
+        last_fit = partial(
+            _last_fit, methods, jobs, positions, device if executor is None else "auto"
+        )
         run = Backtest(pd.concat(frames, ignore_index=True), used, errors, last_fit, returns)
         if out is not None:
             store.write_tables({"forecasts.csv": run.forecasts, "scores.csv": run.scores})
@@ -184,15 +195,17 @@ def _last_fit(
     methods: dict[str, Method],
     jobs: dict[tuple[Any, str], Job],
     positions: dict[Any, Position],
+    device: str,
     key: tuple[Any, str, float],
 ) -> Fit:
     """A fresh fit to the last training window of one series, model and level."""
     series, model, alpha = key
     (forecaster, settings), job, position = methods[model], jobs[series, model], positions[series]
     start, stop = job.windows.starts[-1], job.windows.stops[-1]
-    estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
     training = Position(position.returns.iloc[start:stop], position.side)
-    return Fit(forecaster, estimate, training, alpha)
+    with placed(find(device)):
+        estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
+        return Fit(forecaster, estimate, training, alpha)
 
 
 def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any) -> Windows:

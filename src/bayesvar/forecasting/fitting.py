@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.series import as_returns
+from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError, check_alpha
 from bayesvar.forecasters.base import Forecaster, Settings
 from bayesvar.forecasters.registry import get_forecaster
@@ -37,6 +38,7 @@ def fit(
     draws: int | None = None,
     warmup: int | None = None,
     starts: str = "smc",
+    device: str = "auto",
     **options: Any,
 ) -> Fit:
     """Estimate a model of the next day's Value-at-Risk.
@@ -69,6 +71,8 @@ def fit(
         The burn-in of "metropolis" and "nuts".
     starts
         Where their chains begin: "smc" for a short SMC run, "paper" for uniforms on (0, 1).
+    device
+        "cpu", "gpu" for all the GPUs, or one such as "gpu:0". "auto" prefers the GPUs.
     **options
         The model's own options.
 
@@ -83,7 +87,8 @@ def fit(
     )
     settings = with_method(settings, forecaster)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
-    return Wanted("returns", forecaster, alpha, settings, held).fit()
+    with placed(find(device)):
+        return Wanted("returns", forecaster, alpha, settings, held).fit()
 
 
 class Wanted(NamedTuple):
@@ -112,6 +117,7 @@ def fix(
     *,
     position: str = "long",
     exog: Any = None,
+    device: str = "auto",
     **options: Any,
 ) -> Fit:
     """A fit at given coefficients, with nothing estimated.
@@ -122,7 +128,8 @@ def fix(
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
     values = coefficients(params, forecaster)
-    return Fit(forecaster, forecaster.fix(held.sample(), alpha, values), held, alpha)
+    with placed(find(device)):
+        return Fit(forecaster, forecaster.fix(held.sample(), alpha, values), held, alpha)
 
 
 def coefficients(params: Any, forecaster: Forecaster) -> np.ndarray:

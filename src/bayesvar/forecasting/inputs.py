@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.series import as_series, split_markets
+from bayesvar.engine import devices
 from bayesvar.errors import FewHitsWarning, InputError, check_choice, check_count, warn
 from bayesvar.forecasters.base import Forecaster, Sample, Settings
 from bayesvar.forecasting.calendar import align_exog
@@ -58,6 +59,11 @@ def listed(value: Any, name: str) -> list[Any]:
 
 def check_position(position: object) -> str:
     return check_choice("position", position, ("long", "short"))
+
+
+def check_device(device: object, here: bool) -> str:
+    """A device must exist before work is begun `here`. Workers look for their own."""
+    return devices.find(device).asked_as if here else devices.check_name(device)
 
 
 def check_level(level: object) -> float:

@@ -1,11 +1,14 @@
 """`Fit`: a trained model, its forecast, and its step to later days."""
 
+from collections.abc import Callable
+from functools import wraps
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.engine.devices import current, find, placed
 from bayesvar.errors import ConvergenceWarning, InputError, check_count, warn
 from bayesvar.evaluation.figures import check_loss
 from bayesvar.forecasters.base import Estimate, Forecaster, Settings
@@ -20,6 +23,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LONGEST_HORIZON = 260
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _on_its_device(method: F) -> F:
+    @wraps(method)
+    def run(fit: "Fit", *args: Any, **kwargs: Any) -> Any:
+        with placed(find(fit._device)):
+            return method(fit, *args, **kwargs)
+
+    return cast(F, run)
 
 
 class Fit:
@@ -35,6 +48,7 @@ class Fit:
     ) -> None:
         self._forecaster, self._estimate = forecaster, estimate
         self._position, self._alpha, self._settings = position, alpha, settings
+        self._device = current().asked_as
         self._warn_of_problems()
 
     @property
@@ -54,6 +68,11 @@ class Fit:
         return self._position.side
 
     @property
+    def device(self) -> str:
+        """Where the fit's programs run."""
+        return find(self._device).name
+
+    @property
     def returns(self) -> pd.Series:
         """The training returns, as they were given."""
         return self._position.returns.copy()
@@ -64,11 +83,13 @@ class Fit:
         return pd.Series(self._estimate.params, self._estimate.names, float, "params", copy=True)
 
     @property
+    @_on_its_device
     def se(self) -> pd.Series:
         """Posterior standard deviations, or the standard errors of an optimum."""
         return pd.Series(self._estimate.se, self._estimate.names, float, "se", copy=True)
 
     @cached_property
+    @_on_its_device
     def loss(self) -> float:
         """The check loss at `params`, summed over the training days."""
         var = self._estimate.path_at_params()
@@ -118,6 +139,7 @@ class Fit:
             return az.InferenceData(**groups)
         return xr.DataTree.from_dict(groups)
 
+    @_on_its_device
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """Each coefficient's estimate, standard error and central interval of that probability."""
         tails = np.array([1 - check_level(level), 1 + level]) / 2
@@ -131,6 +153,7 @@ class Fit:
         columns = {"estimate": estimate.params, "se": estimate.se, "low": low, "high": high}
         return pd.DataFrame(columns, pd.Index(estimate.names, name="parameter"))
 
+    @_on_its_device
     def forecast(self, level: float = 0.9, horizon: int = 1) -> pd.Series:
         """The next day's `var` and `es`, with their intervals from `_low` to `_high`.
 
@@ -158,6 +181,7 @@ class Fit:
         series.attrs["status"] = status
         return series
 
+    @_on_its_device
     def covariance(self, bandwidth: str | None = None) -> pd.DataFrame:
         """The posterior covariance of the coefficients, or that of an optimum.
 
@@ -167,14 +191,17 @@ class Fit:
         names = self._estimate.names
         return pd.DataFrame(hypotheses.covariance(self._estimate, bandwidth), names, names)
 
+    @_on_its_device
     def wald_test(self, restrictions: Any, bandwidth: str | None = None) -> pd.Series:
         """Test linear restrictions, such as "slope_up = slope_down" or `{"slope_up": 0}`."""
         return hypotheses.wald(self._estimate, restrictions, bandwidth)
 
+    @_on_its_device
     def lm_test(self, restrictions: Any, seed: int = 0) -> pd.Series:
         """Test them by the score at the restricted optimum, which this finds."""
         return hypotheses.lagrange_multiplier(self._estimate, restrictions, seed)
 
+    @_on_its_device
     def dq_test(self, lags: int = 4, extra: Any = None, bandwidth: str = "2004") -> pd.Series:
         """The in-sample dynamic quantile test on lagged hits, corrected for estimation.
 
@@ -183,6 +210,7 @@ class Fit:
         columns = hypotheses.read_extra(extra, self._position.returns.index)
         return hypotheses.in_sample_dq(self._estimate, lags, columns, bandwidth)
 
+    @_on_its_device
     def news_impact(
         self, returns: Any = None, var: float | None = None, level: float = 0.9
     ) -> pd.DataFrame:
@@ -195,6 +223,7 @@ class Fit:
         curve = hypotheses.news_impact(self._estimate, gains, var, check_level(level))
         return curve.set_axis(sign * curve.index).sort_index()
 
+    @_on_its_device
     def update(self, new_returns: Any, exog: Any = None) -> "Fit":
         """A new fit that has also seen `new_returns`, and any later values of `exog`."""
         position = extended(self._position, new_returns, exog)
@@ -203,6 +232,7 @@ class Fit:
         estimate = self._estimate.update(position.sample())
         return Fit(self._forecaster, estimate, position, self.alpha, self._settings)
 
+    @_on_its_device
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file that `bayesvar.load` goes on from, and that arviz opens.
 
@@ -225,6 +255,7 @@ class Fit:
         return fit_html(self)
 
     @cached_property
+    @_on_its_device
     def _path(self) -> np.ndarray:
         return self._estimate.path()
 

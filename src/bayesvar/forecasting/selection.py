@@ -26,6 +26,7 @@ def select_model(
     position: str = "long",
     exog: Any = None,
     seed: int = 0,
+    device: str = "auto",
 ) -> pd.DataFrame:
     """Discard the models that the DQ test rejects, in or out of sample, and take the lowest loss.
 
@@ -43,15 +44,14 @@ def select_model(
     early = [x if isinstance(x.index, pd.DatetimeIndex) else x.iloc[:-test_days] for x in series]
     gains = y.to_numpy()[-test_days:] * (1 if position == "long" else -1)
     rows = {}
+    shared: dict[str, Any] = {"position": position, "device": device}
     for model in forecasters:
         whole, training = (
             dict(enumerate(x[: model.exog_columns])) or None for x in (series, early)
         )
-        fitted = fit(
-            y.iloc[:-test_days], model, alpha, method, position=position, exog=training, seed=seed
-        )
+        fitted = fit(y.iloc[:-test_days], model, alpha, method, exog=training, seed=seed, **shared)
         dq_in = fitted.dq_test()["dq_p"]
-        held = fix(y, model, fitted.params, alpha, position=position, exog=whole)
+        held = fix(y, model, fitted.params, alpha, exog=whole, **shared)
         later = score(gains, held.var.to_numpy()[-test_days:], alpha)
         rows[model.name] = {
             "loss_in": fitted.loss,

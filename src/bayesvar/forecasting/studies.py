@@ -22,7 +22,7 @@ from bayesvar.forecasting.manifest import SETTINGS, Manifest, describe_model, de
 from bayesvar.forecasting.outcomes import Failure, Outcome, nothing_left
 from bayesvar.forecasting.replication import PATH_ERRORS, Design, Replication, seeds
 from bayesvar.forecasting.simulation import simulated
-from bayesvar.forecasting.tasks import run_tasks
+from bayesvar.forecasting.tasks import devices_used, run_tasks
 from bayesvar.forecasting.truth import true_coefficients
 
 OUTPUTS = ("results.csv", "coefficients.csv", "summary.csv")
@@ -46,6 +46,7 @@ def study(
     params: Any = None,
     level: float = 0.9,
     executor: Executor | None = None,
+    device: str = "auto",
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **options: Any,
@@ -69,6 +70,8 @@ def study(
         The probability of the intervals whose coverage is counted.
     executor
         Runs the fits. By default threads use this machine's cores.
+    device
+        As in `fit`. On GPUs the replications and levels run as one batch.
     out
         A folder that keeps finished fits, so that the same call resumes, and the final tables.
     progress
@@ -80,6 +83,7 @@ def study(
     days, seed = check_count("days", days, inputs.FEWEST_DAYS), check_count("seed", seed, 0)
     alphas = list(dict.fromkeys(map(check_alpha, inputs.listed(alpha, "alpha"))))
     chosen = _methods(methods, {"model": model, **options})
+    device = inputs.check_device(device, executor is None)
     simulated(process, days + 1, alphas[0], seeds(seed, 0)[0], df, params)  # checks all three
     if params is not None:
         process = get_forecaster(process)
@@ -102,13 +106,24 @@ def study(
     batch = min(-(-len(tasks) // BATCHES), LARGEST_BATCH)
     with folder as store:
         outcomes = run_tasks(
-            design, tasks, store, "Simulating", executor=executor, progress=progress, batch=batch
+            design,
+            tasks,
+            store,
+            "Simulating",
+            executor=executor,
+            device=device,
+            progress=progress,
+            batch=batch,
         )
         failures = {name: each for name, each in outcomes.items() if isinstance(each, Failure)}
         if len(failures) == len(tasks):
             raise nothing_left(dict([failures.popitem()]))
         done = list(zip(tasks.values(), outcomes.values(), strict=True))
-        found = Study(_results(done), _coefficients(design, done), settings)
+        found = Study(
+            _results(done),
+            _coefficients(design, done),
+            settings | {"device": devices_used(outcomes)},
+        )
         if out is not None:
             tables = found.results, found.coefficients, found.summary()
             store.write_tables(dict(zip(OUTPUTS, tables, strict=True)))

@@ -17,6 +17,8 @@ from bayesvar.forecasting.outcomes import Failure, Outcome, Result, StoppedError
 
 # Enough to keep a large cluster busy, without a copy of every task's data waiting in a queue.
 MOST_SUBMITTED = 1000
+# A worker with a GPU runs its tasks as one batch, so it is given fewer and larger lots.
+GPU_BATCHES, LARGEST_GPU_BATCH = 16, 256
 
 Finish = Callable[[str, Outcome], None]
 
@@ -41,13 +43,14 @@ def run_tasks(
     description: str,
     *,
     executor: Executor | None,
+    device: str,
     progress: bool,
     batch: int = 1,
 ) -> dict[str, Outcome]:
     """Each task's outcome by name. An executor is given `batch` tasks at a time.
 
     Results that `store` holds are not computed again. Failures are never stored, so a resumed
-    run tries them once more.
+    run tries them once more. Each result names its "device".
     """
     from bayesvar.forecasting.progress import progress_bar
 
@@ -66,22 +69,30 @@ def run_tasks(
         if not isinstance(outcome, Failure):
             store.add(name, outcome)
 
+    if device.startswith("gpu"):
+        batch = max(batch, min(len(left) // GPU_BATCHES, LARGEST_GPU_BATCH))
     with progress_bar(description, sum(map(work.size, left.values())), progress) as tick:
         if executor is None:
-            _run_here(work, left, finish, tick)
+            _run_here(work, device, left, finish, tick)
         else:
-            _run_on(executor, work, left, finish, tick, batch)
+            _run_on(executor, work, device, left, finish, tick, batch)
     store.flush()
     return {name: outcomes[name] for name in tasks}
 
 
+def devices_used(outcomes: Mapping[str, Outcome]) -> str:
+    results = [each for each in outcomes.values() if not isinstance(each, Failure)]
+    return "; ".join(sorted({str(each["device"]) for each in results if "device" in each}))
+
+
 def _run_here(
-    work: Work, tasks: Mapping[str, Any], finish: Finish, tick: Callable[[float], None]
+    work: Work, device: str, tasks: Mapping[str, Any], finish: Finish, tick: Callable[[float], None]
 ) -> None:
     """The one place where tasks run, in the user's process and in a worker alike."""
+    from bayesvar.engine.devices import find, placed
     from bayesvar.engine.threads import in_parallel
 
-    over = threading.Event()
+    placement, over = find(device), threading.Event()
 
     def watchful_tick(done: float) -> None:
         if over.is_set():
@@ -90,10 +101,13 @@ def _run_here(
 
     def one(name: str) -> None:
         watchful_tick(0)
-        finish(name, attempt(work.run, tasks[name], watchful_tick))
+        finish(
+            name, attempt(lambda: work.run(tasks[name], watchful_tick) | {"device": placement.name})
+        )
 
     try:
-        in_parallel(one, list(tasks))
+        with placed(placement):
+            in_parallel(one, list(tasks))
     finally:
         over.set()
 
@@ -101,12 +115,13 @@ def _run_here(
 def _run_on(
     executor: Executor,
     work: Work,
+    device: str,
     tasks: Mapping[str, Any],
     finish: Finish,
     tick: Callable[[float], None],
     batch: int,
 ) -> None:
-    submit = _submitter(executor, work)
+    submit = _submitter(executor, work, device)
     names = list(tasks)
     batches = (names[start : start + batch] for start in range(0, len(names), batch))
     pending: dict[Future[Any], Sequence[str]] = {}
@@ -142,19 +157,21 @@ def _collected(future: Future[dict[str, Outcome]], names: Sequence[str]) -> dict
         return dict.fromkeys(names, Failure.of(error))
 
 
-def _run_batch(work: Work, tasks: Mapping[str, Any]) -> dict[str, Outcome]:
+def _run_batch(work: Work, device: str, tasks: Mapping[str, Any]) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
-    _run_here(work, tasks, outcomes.__setitem__, lambda _: None)
+    _run_here(work, device, tasks, outcomes.__setitem__, lambda _: None)
     return outcomes
 
 
-def _submitter(executor: Executor, work: Work) -> Callable[[Mapping[str, Any]], Future[Any]]:
+def _submitter(
+    executor: Executor, work: Work, device: str
+) -> Callable[[Mapping[str, Any]], Future[Any]]:
     if isinstance(executor, ThreadPoolExecutor):
-        return lambda tasks: executor.submit(_run_batch, work, tasks)
+        return lambda tasks: executor.submit(_run_batch, work, device, tasks)
     _refuse_fork(executor)
     # As bytes, so that a scheduler need not load JAX, and a worker's version is checked first.
     packed = _packed(work)
-    return lambda tasks: executor.submit(_receive, __version__, packed, pickle.dumps(tasks))
+    return lambda tasks: executor.submit(_receive, __version__, packed, device, pickle.dumps(tasks))
 
 
 def _refuse_fork(executor: Executor) -> None:
@@ -170,13 +187,13 @@ def _refuse_fork(executor: Executor) -> None:
         )
 
 
-def _receive(version: str, work: bytes, tasks: bytes) -> dict[str, Outcome]:
+def _receive(version: str, work: bytes, device: str, tasks: bytes) -> dict[str, Outcome]:
     if version != __version__:
         raise InputError(
             f"A worker has bayesvar {__version__}, and this run has {version}. Install the same "
             "version everywhere, and restart the workers."
         )
-    return _run_batch(_unpacked(work), pickle.loads(tasks))
+    return _run_batch(_unpacked(work), device, pickle.loads(tasks))
 
 
 def _packed(work: Work) -> bytes:

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.registry import get_forecaster
@@ -38,6 +39,7 @@ def load(
     alpha: float | None = None,
     position: str | None = None,
     prior: Any = None,
+    device: str = "auto",
 ) -> Fit:
     """Read a fit that `Fit.save`, `fit --out` or `forecast --state` wrote. Nothing is refitted.
 
@@ -48,6 +50,8 @@ def load(
         be given again, because a file holds no code.
     prior
         The fit's numpyro distributions by name, if they are of a family that a file cannot hold.
+    device
+        Where the fit goes on, as in `fit`. A file belongs to no device.
 
     Raises
     ------
@@ -66,7 +70,8 @@ def load(
         own = isinstance(model, Forecaster) and not model.registered
         if own and "builder" in found[0]["definition"]:
             raise InputError(f"The fit is of bayesvar's {name}, not of yours. Leave model out.")
-        return restored(found[0], model, prior)
+        with placed(find(device)):
+            return restored(found[0], model, prior)
     listed = [str(Key.of(record)) for record in found or records]
     names = "; ".join(listed[:MOST_LISTED] + ["..."] * (len(listed) > MOST_LISTED))
     if not found:
