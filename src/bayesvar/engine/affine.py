@@ -49,7 +49,8 @@ def states_after(model: Model, b: Coefficients, state: State, days: Day, inside:
         return product, applied(*later, earlier[1])
 
     # Matrices are (day, row, column, draw), and shifts (day, row, draw).
-    after = applied(*lax.associative_scan(composed, jax.vmap(as_map)(days, inside)), first[None])
+    matrices, shifts = lax.associative_scan(composed, jax.vmap(as_map)(days, inside))
+    after = applied(matrices, shifts, first[None])
     return jax.tree.unflatten(structure, list(after.swapaxes(0, 1)))
 
 

@@ -24,6 +24,8 @@ CPU_HINTS: dict[str, Any] = {
 }
 # A batch has a power of this many rows on each device, so that few sizes are compiled.
 GROWTH = 4
+# Stragglers go in the size that the run has compiled already, down to one row in this many.
+EMPTIEST = 16
 FLOAT64 = np.dtype(np.float64)
 
 
@@ -87,10 +89,11 @@ class Program(Generic[R]):
             result: R = jax.tree.map(np.asarray, self._executable(signature, rows)(*args))
         return result
 
-    def _together(self, signature: Signature, calls: list[Any]) -> list[R]:
-        if len(calls) == 1:
+    def _together(self, signature: Signature, calls: list[Any], most: int) -> list[R]:
+        wanted = most if len(calls) * EMPTIEST >= most else len(calls)
+        if wanted == 1:
             return [self._execute(signature, calls[0])]
-        rows = self._rows(signature, len(calls))
+        rows = self._rows(signature, wanted)
         width = rows * len(signature.placement.devices)
         results: list[R] = []
         for at in range(0, len(calls), width):

@@ -23,8 +23,8 @@ R = TypeVar("R")
 # host, or are waiting for a lock that a task at the gate holds.
 PATIENCE = 1.0
 
-# Takes the arguments of several calls, and gives their results.
-Together = Callable[[list[Any]], list[Any]]
+# Takes the arguments of several calls and the most that have come at once, and gives the results.
+Together = Callable[[list[Any], int], list[Any]]
 
 
 class Gate:
@@ -34,11 +34,13 @@ class Gate:
         self._lock = threading.Lock()
         self._running, self._last_arrival = 1, 0.0
         self._waiting: dict[Hashable, list[tuple[Together, Any, Future[Any]]]] = defaultdict(list)
+        self._most: dict[Hashable, int] = defaultdict(int)
 
     def call(self, group: Hashable, together: Together, arguments: Any) -> Any:
         result: Future[Any] = Future()
         with self._lock:
             self._waiting[group].append((together, arguments, result))
+            self._most[group] = max(self._most[group], len(self._waiting[group]))
             self._last_arrival = time.monotonic()
         self.count(-1)
         while not wait([result], PATIENCE).done:
@@ -51,13 +53,12 @@ class Gate:
             self._running += change
             if self._running and (change or time.monotonic() < self._last_arrival + PATIENCE):
                 return
-            groups = list(self._waiting.values())
-            self._waiting.clear()
-            self._running += sum(map(len, groups))
-        for calls in groups:
+            groups, self._waiting = self._waiting, defaultdict(list)
+            self._running += sum(map(len, groups.values()))
+        for group, calls in groups.items():
             functions, arguments, results = zip(*calls, strict=True)
             try:
-                values = functions[0](list(arguments))
+                values = functions[0](list(arguments), self._most[group])
             except Exception as error:
                 for result in results:
                     result.set_exception(error)

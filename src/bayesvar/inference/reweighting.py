@@ -54,7 +54,7 @@ def _reweight(
     bounds: Array,
     numbers: Array,
 ) -> tuple[Array, Evaluation, Array, Array, Array]:
-    old, new = (Target(*bounds[i], *numbers[i, :-1], numbers[i, -1] > 0) for i in range(2))
+    old, new = (Target._make([*bounds[i], *numbers[i, :-1], numbers[i, -1] > 0]) for i in range(2))
     # The populations lie end to end on one axis for the sweep.
     flat = jax.tree.map(lambda x: x.ravel(), known)
     draws = params.swapaxes(0, 1).reshape(params.shape[1], -1)
