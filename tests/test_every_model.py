@@ -11,6 +11,7 @@ from scipy import stats
 import bayesvar as bv
 from bayesvar.errors import FewHitsWarning
 from bayesvar.forecasters.registry import BUILDERS, get_forecaster
+from tests.saving.same import assert_same
 
 TRAINING, TEST = 1500, 250
 RARE, COMMON = 0.01, 0.05
@@ -39,7 +40,7 @@ def market():
 
 
 @pytest.mark.parametrize("model", BUILDERS)
-def test_model(model, market):
+def test_model(model, market, tmp_path):
     forecaster = get_forecaster(model)
 
     every = SLOW_REFITS.get(model.partition("-")[0], 1)
@@ -73,6 +74,13 @@ def test_model(model, market):
     short = fit(market, -1, "short")
     assert_allclose(short.forecast(), forecast, 1e-9, err_msg="short position")
     assert_allclose(short.var, long.var, 1e-9, err_msg="short position")
+
+    short.save(tmp_path / "fit.nc")
+    loaded, day = bv.load(tmp_path / "fit.nc"), market[TRAINING : TRAINING + 1]
+    assert_same(loaded, short)
+    if every == 1:  # the slow families would be fitted twice more
+        later = [one.update(-day["return"], exog(day)).forecast() for one in (loaded, short)]
+        pd.testing.assert_series_equal(*later, check_exact=True)
 
     fractions = fit(market / 100)
     for figure in ("var", "es"):

@@ -52,7 +52,8 @@ def forecast(
         How to write the result.
     """
     alphas, reading = [check_alpha(value) for value in alpha], reading or Reading()
-    markets = load_markets(list(data), reading)
+    unread: dict[str, str] = {}
+    markets = load_markets(list(data), reading, unread)
     arguments = (estimation or Estimation()).prepare(reading)
 
     import pandas as pd
@@ -86,7 +87,8 @@ def forecast(
             )
     else:
         write_records(pd.DataFrame(rows), format)
-    return SOME_FAILED if errors or any(row["status"] != "ok" for row in rows) else 0
+    flagged = any(row["status"] != "ok" for row in rows)
+    return SOME_FAILED if unread or errors or flagged else 0
 
 
 def _note(text: str) -> None:

@@ -29,6 +29,11 @@ def is_older(saved: pd.Series, new: pd.Series) -> bool:
     return undated and len(new) < len(saved) and not _first_difference(new, saved)
 
 
+def shares_values(saved: np.ndarray, new: np.ndarray) -> bool:
+    """A quick test that most other markets fail, and `is_same_market` implies."""
+    return len(set(saved.astype(np.float32).tolist()) & set(new.astype(np.float32).tolist())) > 1
+
+
 def is_same_market(saved: pd.Series, new: pd.Series, fewest: int = ENOUGH_TO_RECOGNISE) -> bool:
     """Whether most of the days that both have, and on which something moved, agree."""
     before, now = _paired(saved, new)

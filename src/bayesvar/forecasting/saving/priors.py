@@ -22,7 +22,7 @@ FAMILIES = {
     "StudentT": ("df", "loc", "scale"),
     "Uniform": ("low", "high"),
 }
-PROBES = 8
+PROBES = np.linspace(-6, 6, 9, dtype=np.float32)  # before they are mapped into the support
 TOLERANCE = 1e-4  # of a float32 log density, between versions of numpyro
 
 
@@ -68,7 +68,7 @@ def _saved_law(law: Any) -> Saved:
     if family in FAMILIES and type(law) is getattr(distributions, family):
         arguments = {name: _number(getattr(law, name)) for name in FAMILIES[family]}
     with jax.numpy_rank_promotion("allow"):
-        points = np.asarray(law.sample(jax.random.key(0), (PROBES,)))
+        points = np.asarray(distributions.biject_to(law.support)(PROBES))
     densities = _log_density(law, points)
     return {"family": family, "arguments": arguments, "points": points, "log_density": densities}
 

@@ -82,22 +82,29 @@ class State:
         netcdf.write(self._path, fits, posterior_of(restored(fits[0])) if len(fits) == 1 else None)
 
     def _find(self, wanted: Wanted) -> Key | None:
-        """By name, or else by its returns, since vendors put the date in a file's name."""
-        if _key(wanted) in self._saved:
-            return _key(wanted)
-        for key, record in self._saved.items():
-            unclaimed = key[1:] == _key(wanted)[1:] and key.series not in self._markets
-            if unclaimed and history.is_same_market(
-                restored_series(record["returns"]), wanted.held.returns
-            ):
+        """By its returns before its name: vendors put the date in a file's name, and files of one
+        name are numbered in the order in which they could be read."""
+        own, returns = _key(wanted), wanted.held.returns
+        named = own in self._saved
+        others = [
+            key
+            for key in self._saved
+            if key[1:] == own[1:] and key != own and (named or key.series not in self._markets)
+        ]
+        for key in [own] * named + others:
+            saved = self._saved[key]["returns"]
+            likely = history.shares_values(saved["values"], returns.to_numpy())
+            if likely and history.is_same_market(restored_series(saved), returns):
                 return key
-        return None
+        return own if named else None
 
-    def _kept(self, fit: Fit, wanted: Wanted, replaces: Key) -> Fit:
+    def _kept(self, fit: Fit, wanted: Wanted, found: Key) -> Fit:
+        own = _key(wanted)
         if fit.converged:
-            self._renewed[_key(wanted)] = replaces, record_of(fit) | {"series": wanted.series}
+            key = found if own in self._saved else own  # never take another market's place
+            self._renewed[key] = found, record_of(fit) | {"series": key.series}
         else:
-            self._tell(f"{_key(wanted)}: the fit is flagged, and so is not kept in the state.")
+            self._tell(f"{own}: the fit is flagged, and so is not kept in the state.")
         return fit
 
 
