@@ -42,9 +42,9 @@ def check_forecasts(out):
     assert table4.loc[(0.01, "TCAV"), "ratio_mean_published"] == 1.04
 
     # The later study takes up on the day after the paper's ends, and drops none.
-    counts = pd.read_csv(out / "later_losses.csv").groupby("period")["forecasts"].min()
+    counts = pd.read_csv(out / "later.csv").groupby("period")["forecasts"].min()
     days = len(bv.example("sp500").loc["2005-01-11":"2005-06"])
-    assert counts["paper"] + counts["2007-2015"] == 2 * days
+    assert counts["paper"] + counts["2005-2005"] == 2 * days
 
 
 def test_quick_run_and_resuming(tmp_path, monkeypatch):

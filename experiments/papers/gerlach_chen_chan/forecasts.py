@@ -28,16 +28,17 @@ def paper_forecasts(run: Run, labels: Iterable[str]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def later_forecasts(run: Run, labels: Iterable[str]) -> pd.DataFrame:
-    histories = methods.histories(run)
+def later_forecasts(run: Run, labels: Iterable[str], period: str) -> pd.DataFrame:
+    """Training still starts in 2001, and the days that the paper tests on are left out."""
+    histories, years = methods.histories(run), slice(*period.split("-"))
 
     def one(label: str, name: str) -> pd.DataFrame:
-        returns = histories[name]
-        days = len(returns) - methods.paper_end(run, returns)
+        returns = histories[name].loc[: years.stop]
+        days = len(returns.iloc[methods.paper_end(run, returns) :].loc[years])
         return methods.forecast(label, {name: returns}, days, histories["sp500"])
 
     tables = [
-        run.once(f"later/{label}-{name}", partial(one, label, name))
+        run.once(f"{period}/{label}-{name}", partial(one, label, name))
         for label in labels
         for name in histories
     ]

@@ -11,31 +11,24 @@ from experiments.papers.gerlach_chen_chan.tables import KEYS, score
 from experiments.papers.harness import Run
 
 BENCHMARK = "TCAV"  # the paper's choice
-LAST_CRISIS_DAY = "2009-12-31"
-RANKS = ["ratio_mean", "ratio_msd", "rank_mean", "uc_rejected", "dq_rejected", "any_rejected"]
+PERIODS = {"2006-2009": methods.METHODS, "2010-2015": methods.METHODS}
+QUICK_PERIODS = {"2005-2005": methods.METHODS}
+RANKS = ["ratio_msd", "rank_mean", "uc_rejected", "dq_rejected", "any_rejected"]
 
 
 def later(run: Run) -> None:
-    labels = methods.chosen(run, methods.METHODS)
-    after = later_forecasts(run, labels)
-    crisis = after["date"] <= LAST_CRISIS_DAY
-    periods = {
-        "paper": paper_forecasts(run, labels),
-        "2007-2015": after,
-        "2007-2009": after[crisis],
-        "2010-2015": after[~crisis],
+    """Rejections are counted by finite-sample p-values, and ranks are among all of a period's."""
+    studies = {"paper": paper_forecasts(run, methods.chosen(run, methods.METHODS))}
+    for period, labels in (QUICK_PERIODS if run.quick else PERIODS).items():
+        studies[period] = later_forecasts(run, methods.chosen(run, labels), period)
+    tables = {
+        period: run.once(f"{period}/contest", partial(_contest, forecasts))
+        for period, forecasts in studies.items()
     }
-    tables = [
-        run.once(f"later/losses-{period}", partial(_losses, period, forecasts))
-        for period, forecasts in periods.items()
-        if len(forecasts)
-    ]
-    run.table("later_losses", pd.concat(tables))
-    ranks = bv.rank_models(run.once("later/scores", partial(score, after)))
-    run.table("later_ranks", ranks[[*KEYS, *RANKS]])
+    run.table("later", pd.concat(tables, names=["period"]).reset_index())
 
 
-def _losses(period: str, forecasts: pd.DataFrame) -> pd.DataFrame:
+def _contest(forecasts: pd.DataFrame) -> pd.DataFrame:
     """The contest over all markets together, and how many single markets keep each method."""
     pooled = bv.compare(forecasts, benchmark=BENCHMARK, pooled=True).set_index(KEYS)
     table = pooled[["loss_ratio", "rank", "dm_p", "mcs_p", "in_mcs"]].copy()
@@ -43,4 +36,4 @@ def _losses(period: str, forecasts: pd.DataFrame) -> pd.DataFrame:
     days = forecasts.assign(flagged=forecasts["status"] != "ok").groupby(KEYS)
     table["hit_ratio"] = days["hit"].mean() / days["alpha"].first()
     table["forecasts"], table["flagged"] = days["var"].count(), days["flagged"].sum()
-    return pd.concat({period: table}, names=["period"]).reset_index()
+    return table.join(bv.rank_models(score(forecasts)).set_index(KEYS)[RANKS])

@@ -2,39 +2,37 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from experiments.papers.gerlach_chen_chan import theory
 from experiments.papers.gerlach_chen_chan.published import beside_published
-from experiments.papers.gerlach_chen_chan.replications import replications
+from experiments.papers.gerlach_chen_chan.replications import DAYS, replications
 from experiments.papers.harness import Run
 
 NAMES = [f"{c}_{side}" for side in ("down", "up") for c in ("intercept", "persistence", "slope")]
 # The paper models the negative quantile, which turns the sign of all but the persistence.
 SIGNS = np.array([-1, 1, -1, -1, 1, -1])
 PATH_ERRORS = {"mad": "MAD", "medad": "MedAD", "rmse": "RMSE"}
+THEORY_DAYS = 300_000
 
 
 def table1(run: Run) -> None:
     fits = replications(run).set_index("seed")
     summaries, contrasts = [], []
     for alpha, at_level in fits.groupby("alpha"):
-        truth = _with_differences(pd.DataFrame([_true_coefficients(alpha)])).iloc[0]
+        truth = _with_differences(pd.DataFrame([theory.true_coefficients(alpha)])).iloc[0]
         truth["forecast-truth"] = 0
         classical = _quantities(at_level[at_level["estimator"] == "classical"])
+        expected = theory.large_sample_path_error(alpha, DAYS, DAYS if run.quick else THEORY_DAYS)
         for estimator, own in at_level.groupby("estimator", sort=False):
             keys, quantities = {"alpha": alpha, "estimator": estimator}, _quantities(own)
             summaries += [
                 keys | _summary(values, truth.get(name)) for name, values in quantities.items()
             ]
-            contrasts.append(keys | _contrast(quantities, classical, truth) | _intervals(own))
+            contrast = _contrast(quantities, classical, truth) | _extremes(quantities)
+            contrasts.append(keys | contrast | {"path_rms_theory": expected} | _intervals(own))
     keys = ["alpha", "estimator", "quantity"]
     run.table("table1", beside_published(pd.DataFrame(summaries), "table1", keys))
     run.table("table1_contrasts", pd.DataFrame(contrasts))
-
-
-def _true_coefficients(alpha: float) -> np.ndarray:
-    q = stats.t.ppf(alpha, 6) * (4 / 6) ** 0.5
-    return np.array([0.2 * q, 0.95, 0.03 * q, 0.05 * q, 0.75, 0.15 * q])
 
 
 def _with_differences(coefficients: pd.DataFrame) -> pd.DataFrame:
@@ -77,6 +75,16 @@ def _contrast(own: pd.DataFrame, classical: pd.DataFrame, truth: pd.Series) -> d
         ratio = figures[f"{name}_ratio"] = top.mean() / bottom.mean()
         figures[f"{name}_ratio_mcse"] = (top - ratio * bottom).sem() / bottom.mean()
     return figures
+
+
+def _extremes(own: pd.DataFrame) -> dict[str, float]:
+    """Squared errors have a long tail, and one data set can make a whole figure."""
+    misses = own["forecast-truth"].abs().sort_values()
+    return {
+        "worst_forecast_miss": misses.iloc[-1],
+        "forecast_rms_of_rest": misses.iloc[:-1].pow(2).mean() ** 0.5,
+        "path_rms": own["RMSE"].pow(2).mean() ** 0.5,
+    }
 
 
 def _intervals(fits: pd.DataFrame) -> dict[str, float]:
