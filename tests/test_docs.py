@@ -11,7 +11,10 @@ from bayesvar.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The other pages' examples are run beside the tests of their subjects.
-RUN_HERE = ["README", "caviar-models", "custom-models", "forecasting", "inference", "risk-desk"]
+RUN_HERE = [
+    *("README", "caviar-models", "choosing", "custom-models", "inference", "migrating"),
+    *("python", "risk-desk"),
+]
 
 
 def blocks(page, language):
