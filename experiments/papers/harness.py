@@ -1,6 +1,7 @@
 """What every reproduction shares: its flags, resuming, and where its tables and figures go."""
 
 import argparse
+import hashlib
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -47,6 +48,13 @@ class Run:
         figure.savefig(self.out / f"{name}.png", dpi=80, bbox_inches="tight")
 
 
+def _checksum(data: Path | None) -> str:
+    if data is None:
+        return "quick"
+    files = sorted([*data.glob("indices/*.csv"), *data.glob("reference/*.csv")])
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
 def reproduce(
     paper: str,
     description: str | None,
@@ -66,7 +74,11 @@ def reproduce(
     if flags.data is not None and not (flags.data / "indices").is_dir():
         parser.error(f"{flags.data} has no folder named indices; see docs/reproduction.md")
     out = flags.out or (RESULTS / ".finished" / "quick" if flags.quick else RESULTS) / paper
-    out.mkdir(parents=True, exist_ok=True)
+    stamp, used = out / ".finished" / "data.txt", _checksum(flags.data)
+    if stamp.exists() and stamp.read_text() != used:
+        parser.error(f"{stamp.parent} holds work on other data; delete it, or give another --out")
+    stamp.parent.mkdir(parents=True, exist_ok=True)
+    stamp.write_text(used)
     for name in flags.only or parts:
         began = time.perf_counter()
         parts[name](Run(flags.data, out))

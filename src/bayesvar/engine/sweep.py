@@ -163,9 +163,10 @@ def over_days(one_day: Callable[[Array, Carry], Carry], carry: Carry, count: Arr
     length = _long_trip()
 
     def trip(number: Array, carry: Carry) -> Carry:
-        for day in range(length):
-            carry = one_day(number * length + day, carry)
-        return carry
+        if length == 1:
+            return one_day(number, carry)
+        dates = number * length + np.arange(length, dtype=number.dtype)
+        return lax.scan(lambda c, date: (one_day(date, c), None), carry, dates, unroll=True)[0]
 
     result: Carry = lax.fori_loop(0, (count + length - 1) // length, trip, carry)
     return result
