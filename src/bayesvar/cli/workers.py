@@ -1,5 +1,6 @@
 """`--workers` and `--cluster`: the executors of `backtest` and `study`."""
 
+import logging
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ from cyclopts import Group, Parameter
 from bayesvar import __version__
 from bayesvar.cli.cache import use_cache
 from bayesvar.errors import BayesvarWarning, InputError, check_count
+from bayesvar.forecasting.outcomes import StoppedError
 
 CONNECT_SECONDS = 10
 
@@ -100,7 +102,11 @@ def _cluster(address: str, cached: bool) -> Iterator[Executor]:
         ) from None
     with client:
         _check_versions(client)
-        yield _Caching(client.get_executor(pure=False), cached)
+        try:
+            yield _Caching(client.get_executor(pure=False), cached)
+        except StoppedError:  # Dask would add the traceback of its last try to reconnect
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+            raise
 
 
 def _check_versions(client: Any) -> None:

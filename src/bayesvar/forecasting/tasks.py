@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 from bayesvar import __version__
 from bayesvar.errors import InputError
+from bayesvar.forecasting.allocator import keep_freed_memory
 from bayesvar.forecasting.folder import Store
 from bayesvar.forecasting.outcomes import Failure, Outcome, Result, StoppedError, attempt
 
@@ -125,8 +126,9 @@ def _run_on(
                 tick(work.size(tasks[name]))
     except (BrokenExecutor, CancelledError) as error:
         raise StoppedError(
-            f"The workers were lost ({type(error).__name__}), perhaps for lack of memory. Run "
-            "again; with out= (--out) a run goes on from its finished work."
+            f"The workers were lost ({type(error).__name__}): one ran out of memory or was "
+            "killed, or their scheduler is gone. Run again; with out= (--out) a run goes on from "
+            "its finished work."
         ) from error
     finally:
         for future in pending:
@@ -176,6 +178,7 @@ def _receive(version: str, work: bytes, tasks: bytes) -> dict[str, Outcome]:
             f"A worker has bayesvar {__version__}, and this run has {version}. Install the same "
             "version everywhere, and restart the workers."
         )
+    keep_freed_memory()
     return _run_batch(_unpacked(work), pickle.loads(tasks))
 
 

@@ -1,0 +1,22 @@
+"""Undoing the allocator setting that Dask gives its workers."""
+
+import ctypes
+import os
+import platform
+from functools import cache
+
+DASKS_DEFAULT = "65536"
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+LARGEST_REUSED = 32 << 20  # bytes; what glibc's own threshold grows to when it is left alone
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Under Dask's default each freed buffer goes back to the system, and is faulted in again.
+
+    That is thousands of page faults a fit, and several percent of its time.
+    """
+    if os.getenv("MALLOC_TRIM_THRESHOLD_") == DASKS_DEFAULT and platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(M_MMAP_THRESHOLD, LARGEST_REUSED)
+        libc.mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_REUSED)
