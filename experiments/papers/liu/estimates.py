@@ -1,6 +1,7 @@
 """Tables 9.1 to 9.5 and Figure 9.1: the recursions, their residuals and the tails."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,9 @@ from experiments.papers.liu.design import (
 
 def recursions(run: Run) -> None:
     returns, paper = design(run).since_2001, published("recursions")
+    fitted = _fitter(returns)
     ours = pd.concat(
-        run.once(f"recursion-{model}", partial(_estimates, returns, model)) for model in RECURSIONS
+        run.once(f"recursion-{model}", partial(_estimates, fitted, model)) for model in RECURSIONS
     )
     table = paper.merge(ours.drop(columns="log_likelihood"), on=["model", "parameter"])
     run.table("table9_1_2", _with_gap(table, "ours"))
@@ -43,7 +45,7 @@ def recursions(run: Run) -> None:
         rows.append({"model": model} | {name: f"{value:.2f}" for name, value in figures.items()})
     run.table("log_likelihoods", pd.DataFrame(rows))
 
-    series = run.once("residuals-since-2001", partial(_standardised, returns))
+    series = run.once("residuals-since-2001", partial(_standardised, fitted))
     moments = series.agg(["mean", stats.skew, partial(stats.kurtosis, fisher=False)])
     rows = [
         {"of": name, "moment": moment, "paper": printed, "ours": value}
@@ -57,7 +59,7 @@ def recursions(run: Run) -> None:
 
 
 def tails(run: Run) -> None:
-    series = run.once("residuals", partial(_standardised, design(run).returns))
+    series = run.once("residuals", partial(_standardised, _fitter(design(run).returns)))
     paper = published("tails")
     ours = pd.concat(
         run.once(f"tail-{of}-{law}", partial(_tail, series[of], law)).assign(of=of, law=law)
@@ -66,8 +68,13 @@ def tails(run: Run) -> None:
     run.table("table9_4_5", _with_gap(paper.merge(ours, on=["of", "law", "parameter"]), "aligned"))
 
 
-def _estimates(returns: pd.Series, model: str) -> pd.DataFrame:
-    fit = bv.fit(returns, model)
+def _fitter(returns: pd.Series) -> Callable[[str], bv.Fit]:
+    """Fits a model when it is first wanted, which in a resumed run may be never."""
+    return cache(lambda model: bv.fit(returns, model))
+
+
+def _estimates(fitted: Callable[[str], bv.Fit], model: str) -> pd.DataFrame:
+    fit = fitted(model)
     table = pd.DataFrame({"ours": fit.params, "ours_se": fit.se}).reset_index(names="parameter")
     return table.assign(model=model, log_likelihood=fit.diagnostics["log_likelihood"])
 
@@ -84,9 +91,10 @@ def _log_likelihood(fit: bv.Fit) -> float:
     return float(stats.norm.logpdf(fit.returns, fit.params["mean"], _volatility(fit)).sum())
 
 
-def _standardised(returns: pd.Series) -> pd.DataFrame:
+def _standardised(fitted: Callable[[str], bv.Fit]) -> pd.DataFrame:
     """The returns, and each recursion's residuals (6.1)."""
-    fits = {model: bv.fit(returns, model) for model in RECURSIONS}
+    fits = {model: fitted(model) for model in RECURSIONS}
+    returns = fits["garch"].returns
     residuals = {model: (returns - f.params["mean"]) / _volatility(f) for model, f in fits.items()}
     return pd.DataFrame({"returns": returns, **residuals})
 
