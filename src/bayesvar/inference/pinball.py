@@ -12,11 +12,15 @@ from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.randomness import Stream
 from bayesvar.inference.search import MOST_GENERATIONS, Found, Region, search
 from bayesvar.inference.windowed import Solutions, Windowed, span_of
+from bayesvar.models.base import Model
 from bayesvar.models.direct import first_component_share
 
 SEARCHES = 16  # in one batch
 # The two-stage estimator stops when the weight moves less than this.
 WEIGHT_TOLERANCE, MOST_ROUNDS = 0.002, 60
+# The paper's step in the weight creeps, so while it keeps its direction it is doubled, up to
+# this multiple.
+MOST_GAIN = 8
 # How far from the last round's optimum, as a share of the prior's spread, the next one starts.
 WARM_REACH = 0.01
 
@@ -42,6 +46,10 @@ class Pinball(Windowed):
             return figures, ["No coefficients gave a valid VaR on every day. Try a simpler model."]
         return figures, ["The search did not settle. Try another seed, or method='smc'."]
 
+    def descends(self, model: Model) -> bool:
+        """Gradients are blind to a delay and its threshold, and there only double the cost."""
+        return not any(parameter.whole for parameter in model.parameters)
+
     def minimise(self, problem: Problem, windows: Windows, regions: Region) -> Found:
         """The best of each window's regions, which come as (window, region, ...)."""
         model, settings = problem.model, problem.settings
@@ -53,7 +61,7 @@ class Pinball(Windowed):
         targets = jax.tree.map(lambda x: np.repeat(x, each), targets)
         regions = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]).astype(dtype), regions)
         span = span_of(windows) or (np.int32(windows.starts[0]), np.int32(windows.stops[0]))
-        static = (model, model.smooth and not self.evolution)
+        static = (model, model.smooth and not self.evolution, self.descends(model))
         stream = Stream.seeded(settings.seed)
         found = search(static, stream, problem.days_in(dtype), targets, regions, span)
         best = found.value.reshape(count, each).argmin(axis=1) + each * np.arange(count)
@@ -66,23 +74,40 @@ class TwoStage(Pinball):
 
     def solve(self, problem: Problem, windows: Windows) -> Solutions:
         count = len(windows.dates)
-        regions = jax.tree.map(lambda x: np.stack([x] * count), whole_space(problem))
         weights, moving = np.full(count, 0.5), np.full(count, True)
-        regions.low[:, 0, -1] = regions.high[:, 0, -1] = weights
-        found = self.minimise(problem, windows, regions)
+        gains, gaps = np.ones(count), np.zeros(count)
+        found = self._at_weights(problem, windows, weights)
         for _ in range(MOST_ROUNDS):
             shares = np.array(
                 [_share(problem, *row) for row in zip(found.params, *windows[:2], strict=True)]
             )
-            moving &= np.abs(shares - weights) > WEIGHT_TOLERANCE
+            onward, gaps = gaps * (shares - weights) > 0, shares - weights
+            moving &= np.abs(gaps) > WEIGHT_TOLERANCE
             if not moving.any():
                 break
-            weights = np.where(moving, shares, weights)
-            regions.centre[:, 0], regions.reach[:] = found.params, WARM_REACH
-            regions.low[:, 0, -1] = regions.high[:, 0, -1] = weights
-            found = _where(moving, self.minimise(problem, windows, regions), found)
+            gains = np.where(onward, np.minimum(2 * gains, MOST_GAIN), 1)
+            stepped = np.clip(weights + gains * gaps, shares / 2, (1 + shares) / 2)
+            weights = np.where(moving, stepped, weights)
+            found = _where(moving, self._at_weights(problem, windows, weights, found), found)
+            # At the new weight, everything near the last optimum may be explosive.
+            lost = moving & ~np.isfinite(found.value)
+            if lost.any():
+                found = _where(lost, self._at_weights(problem, windows, weights), found)
         solutions = _solutions(found)
         return solutions._replace(healthy=solutions.healthy & ~moving)
+
+    def descends(self, model: Model) -> bool:
+        """The loss is all but flat along most directions, and gradients only double the cost."""
+        return False
+
+    def _at_weights(
+        self, problem: Problem, windows: Windows, weights: np.ndarray, near: Found | None = None
+    ) -> Found:
+        regions = jax.tree.map(lambda x: np.stack([x] * len(weights)), whole_space(problem))
+        regions.low[:, 0, -1] = regions.high[:, 0, -1] = weights
+        if near is not None:
+            regions.centre[:, 0], regions.reach[:] = near.params, WARM_REACH
+        return self.minimise(problem, windows, regions)
 
 
 def whole_space(problem: Problem) -> Region:

@@ -16,6 +16,9 @@ from bayesvar.inference.target import Target, evaluate_each, select
 from bayesvar.models.base import Array, Coefficients, Day, Model, State
 
 SCREENED, MEMBERS, DESCENDED = 5120, 128, 16
+# With no persistence to spread islands along, half of the starts have one coefficient stretched,
+# up to this many times. At 0.1%, the best `rise` of `psa` can be 80 prior deviations out.
+MOST_STRETCH = 128
 # Adam's steps. Its rate, in standard deviations of the screened members, and the half-width
 # over which the loss's kink is rounded, both fall geometrically between these values.
 DESCENT_STEPS, RATES, WIDTHS = 24, (0.3, 0.01), (0.5, 0.01)
@@ -60,15 +63,19 @@ Objective = Callable[..., Array]
 
 @program
 def search(
-    static: tuple[Model, bool],
+    static: tuple[Model, bool, bool],
     stream: Stream,
     days: Day,
     targets: Target,
     regions: Region,
     span: Any,
 ) -> Found:
-    """Search each of a stack of targets in its region, by gradients or else by evolution."""
-    model, by_gradient = static
+    """Search each of a stack of targets in its region, on islands or else by the paper's rule.
+
+    `static` is the model, whether it is smooth enough for islands, and whether their leaders
+    descend by gradients.
+    """
+    model, smooth, descends = static
     memory = [row for row, name in enumerate(model.names) if name.startswith("persistence")]
 
     def one(target: Target, region: Region) -> Found:
@@ -81,10 +88,14 @@ def search(
             return jnp.where(supported(model, params), value, jnp.inf)
 
         later, starts = draw_prior(model, stream, SCREENED, target.scale, target.unit)
-        starts = region.centre[:, None] + region.reach * (starts - region.centre[:, None])
+        reach = region.reach
+        if smooth and not memory:
+            stretched = np.arange(SCREENED) % (2 * len(starts)) == np.arange(len(starts))[:, None]
+            reach *= (np.geomspace(1, MOST_STRETCH, SCREENED) ** stretched).astype(starts.dtype)
+        starts = region.centre[:, None] + reach * (starts - region.centre[:, None])
         starts = region.nearest(starts.at[:, 0].set(region.centre))
         values = objective(starts)
-        if not (by_gradient and memory):
+        if not (smooth and memory):
             members = _best(starts, values, MEMBERS)
             return _evolve(objective, region, later, members, lambda _: 0, GENERATIONS, 0)
 
@@ -97,10 +108,11 @@ def search(
         members = jnp.hstack(
             [_best(starts, values + astray(starts, i), each) for i in range(ISLANDS)]
         )
-        leaders = np.flatnonzero(np.arange(MEMBERS) % each < DESCENDED // ISLANDS)
-        descended = _descend(objective, region, members[:, leaders], jnp.cov(members))
-        # They replace their islands' worst, so a leader that left home is not lost to it.
-        members = members.at[:, leaders + each - DESCENDED // ISLANDS].set(descended)
+        if descends:
+            leaders = np.flatnonzero(np.arange(MEMBERS) % each < DESCENDED // ISLANDS)
+            descended = _descend(objective, region, members[:, leaders], jnp.cov(members))
+            # They replace their islands' worst, so a leader that left home is not lost to it.
+            members = members.at[:, leaders + each - DESCENDED // ISLANDS].set(descended)
         return _evolve(objective, region, later, members, astray, 0, APART_GENERATIONS)
 
     found: Found = jax.vmap(one)(targets, regions)

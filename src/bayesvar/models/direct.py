@@ -1,5 +1,6 @@
 """Yu, Li and Jin's (2010) direct-VaR models: indirect GARCH by threshold, and as a mixture."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from bayesvar.models.base import (
     check_loss,
     lagged,
 )
-from bayesvar.models.indirect import IG
+from bayesvar.models.indirect import IG, root, square
 from bayesvar.models.threshold import THRESHOLD, TIG, between_quartiles, switch, threshold_slices
 
 SOURCE = "Yu, Li and Jin (2010)"
@@ -26,6 +27,9 @@ DELAYS = (1, 2, 3)
 
 class Tally(NamedTuple):
     squared: Array
+    # `squared` again, for `down_loss` alone. Two losses that share one recursion split the loop
+    # into many kernels, which takes twice as long as running the recursion twice.
+    twin: Array
     down_loss: Array  # the check loss of the days in the lower regime
     down_days: Array
 
@@ -38,13 +42,24 @@ def _delayed(b: Coefficients, returns: tuple[Array, ...]) -> Array:
     return jnp.where(b.delay < 1.5, returns[0], jnp.where(b.delay < 2.5, returns[1], returns[2]))
 
 
-def _threshold_step(b: Coefficients, tally: Tally, day: Day) -> Tally:
-    alpha, low, high, *earlier = day.exog
-    was_down = _delayed(b, tuple(earlier)) <= b.threshold
+def _threshold_step(b: Coefficients, squared: Array, day: Day) -> Array:
+    _, low, high, *earlier = day.exog
     level = _delayed(b, (day.ret, *earlier)) - b.threshold
+    return between_quartiles(b, switch(b, squared, day.ret**2, level), low, high)
+
+
+def _first_tally(_: Coefficients, first: Array) -> Tally:
+    zero = jnp.zeros_like(first)
+    return Tally(first**2, first**2, zero, zero)
+
+
+def _tally_step(b: Coefficients, tally: Tally, day: Day) -> Tally:
+    alpha, _, _, *earlier = day.exog
+    was_down = _delayed(b, tuple(earlier)) <= b.threshold
     return Tally(
-        between_quartiles(b, switch(b, tally.squared, day.ret**2, level), low, high),
-        tally.down_loss + was_down * check_loss(day.ret, jnp.sqrt(tally.squared), alpha),
+        _threshold_step(b, tally.squared, day),
+        _threshold_step(b, tally.twin, day),
+        tally.down_loss + was_down * check_loss(day.ret, jnp.sqrt(tally.twin), alpha),
         tally.down_days + was_down,
     )
 
@@ -66,23 +81,31 @@ def threshold_garch(normalised: bool = True) -> Model:
     if not isinstance(normalised, bool):
         raise InputError(f"normalised must be True or False; got {normalised!r}.")
     delay = Parameter("delay", 2.0, 2.0, bounds=(0.501, 3.499), whole=True)
-    return Model(
+    model = Model(
         name="threshold-garch",
         parameters=(*TIG.parameters, THRESHOLD, delay),
         step=_threshold_step,
-        start=lambda b, first: Tally(first**2, jnp.zeros_like(first), jnp.zeros_like(first)),
-        var=lambda b, tally: jnp.sqrt(tally.squared),
+        start=square,
+        var=root,
         stable=lambda b: TIG.stable(b) & _as_a_variance(b),
         inputs=lambda returns, exog, context: [
             context.alpha,
             *context.quartiles,
             *(lagged(returns, lag) for lag in DELAYS),
         ],
-        total=_normalised if normalised else None,
         regions=_regions,
         title="Threshold GARCH direct VaR",
         equation="tig, switching on whether the return of `delay` days before is <= threshold",
         source=SOURCE,
+    )
+    if not normalised:
+        return model
+    return replace(
+        model,
+        step=_tally_step,
+        start=_first_tally,
+        var=lambda b, tally: root(b, tally.squared),
+        total=_normalised,
     )
 
 
