@@ -9,8 +9,9 @@ import os
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
@@ -81,6 +82,16 @@ def cores() -> int:
 def room() -> int:
     """How many tasks may run side by side from here."""
     return _share.get() or current().plan.tasks or cores()
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Start no threads under the CPU plan, because whoever runs this thread fills the cores."""
+    token = _share.set(0 if current().plan.batched else 1)
+    try:
+        yield
+    finally:
+        _share.reset(token)
 
 
 def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:

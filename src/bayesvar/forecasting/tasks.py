@@ -7,11 +7,13 @@ import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import lru_cache
 from typing import Any, Protocol
 
 from bayesvar import __version__
 from bayesvar.errors import InputError
+from bayesvar.forecasting.dask_worker import keep_freed_memory, on_dask_worker
 from bayesvar.forecasting.folder import Store
 from bayesvar.forecasting.outcomes import Failure, Outcome, Result, StoppedError, attempt
 
@@ -90,7 +92,7 @@ def _run_here(
 ) -> None:
     """The one place where tasks run, in the user's process and in a worker alike."""
     from bayesvar.engine.devices import find, placed
-    from bayesvar.engine.threads import in_parallel
+    from bayesvar.engine.threads import in_parallel, on_one_core
 
     placement, over = find(device), threading.Event()
 
@@ -106,7 +108,7 @@ def _run_here(
         )
 
     try:
-        with placed(placement):
+        with placed(placement), on_one_core() if on_dask_worker() else nullcontext():
             in_parallel(one, list(tasks))
     finally:
         over.set()
@@ -140,8 +142,9 @@ def _run_on(
                 tick(work.size(tasks[name]))
     except (BrokenExecutor, CancelledError) as error:
         raise StoppedError(
-            f"The workers were lost ({type(error).__name__}), perhaps for lack of memory. Run "
-            "again; with out= (--out) a run goes on from its finished work."
+            f"The workers were lost ({type(error).__name__}): one ran out of memory or was "
+            "killed, or their scheduler is gone. Run again; with out= (--out) a run goes on from "
+            "its finished work."
         ) from error
     finally:
         for future in pending:
@@ -193,7 +196,12 @@ def _receive(version: str, work: bytes, device: str, tasks: bytes) -> dict[str, 
             f"A worker has bayesvar {__version__}, and this run has {version}. Install the same "
             "version everywhere, and restart the workers."
         )
+<<<<<<< HEAD
     return _run_batch(_unpacked(work), device, pickle.loads(tasks))
+=======
+    keep_freed_memory()
+    return _run_batch(_unpacked(work), pickle.loads(tasks))
+>>>>>>> main
 
 
 def _packed(work: Work) -> bytes:
