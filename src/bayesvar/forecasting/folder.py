@@ -1,4 +1,4 @@
-"""The folder in which a backtest or a study keeps its finished work. See docs/run-folders.md."""
+"""The folder in which a backtest or a study keeps its finished work. See docs/saved-formats.md."""
 
 import gzip
 import json

@@ -196,12 +196,8 @@ def _receive(version: str, work: bytes, device: str, tasks: bytes) -> dict[str, 
             f"A worker has bayesvar {__version__}, and this run has {version}. Install the same "
             "version everywhere, and restart the workers."
         )
-<<<<<<< HEAD
-    return _run_batch(_unpacked(work), device, pickle.loads(tasks))
-=======
     keep_freed_memory()
-    return _run_batch(_unpacked(work), pickle.loads(tasks))
->>>>>>> main
+    return _run_batch(_unpacked(work), device, pickle.loads(tasks))
 
 
 def _packed(work: Work) -> bytes:
