@@ -91,6 +91,23 @@ def test_pooled_intervals_agree_with_numpy():
     )
 
 
+@pytest.mark.parametrize("level", [0.01, 0.5, 0.9, 0.9999])
+def test_intervals_are_exact_for_awkward_draws(level):
+    rng = np.random.default_rng(7)
+    values = rng.normal(size=(2, 6, 200)).astype("f4")
+    w = np.exp(3 * rng.normal(size=values.shape)).astype("f4")
+    values[:, 1], values[:, 2] = 2.5, values[:, 2].round()  # all equal, and many ties
+    values[0, 3, 0], values[0, 4, 0] = 1e30, np.inf
+    w[:, 0] = np.nan  # no live population
+    found = summary.interval(values, w, level)
+    flat_values, flat_w = (np.concatenate(x[:, 1:], axis=1) for x in (values, w.astype(float)))
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    expected = np.quantile(flat_values, tails, axis=1, weights=flat_w, method="inverted_cdf")
+    np.testing.assert_array_equal(found[:, 1:], expected)
+    assert np.isnan(found[:, 0]).all()
+    assert np.isnan(summary.interval(values[:, :1], w[:, :1], level)).all()
+
+
 def test_rhat_notices_a_population_in_another_place():
     values, w = np.random.default_rng(6).normal(size=(4, 2, 1000)), np.full((4, 2, 1000), 1e-3)
     values[0, 1] += 1

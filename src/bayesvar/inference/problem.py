@@ -11,7 +11,7 @@ from bayesvar.errors import InputError
 from bayesvar.inference.priors import with_laws
 from bayesvar.inference.target import Target
 from bayesvar.lazy import cached_property
-from bayesvar.models.base import Context, Day, Model
+from bayesvar.models.base import FIRST_DAYS, Context, Day, Model
 
 NORMAL_95TH_PERCENTILE = 1.6449
 
@@ -162,8 +162,14 @@ class Problem:
 
     def firsts(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """The number that starts the recursion in each window."""
-        pairs = zip(starts.tolist(), stops.tolist(), strict=True)
-        return np.array([self.model.first(self.returns[a:b], self.alpha) for a, b in pairs])
+        known: dict[tuple[int, int], float] = {}
+        firsts = []
+        for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+            head = (start, min(stop, start + FIRST_DAYS))
+            if head not in known:
+                known[head] = self.model.first(self.returns[start:stop], self.alpha)
+            firsts.append(known[head])
+        return np.array(firsts)
 
     def targets(
         self, windows: Windows, power: Any, scale: Any, dtype: DTypeLike = np.float32

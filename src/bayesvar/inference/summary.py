@@ -7,7 +7,8 @@ import numpy as np
 from bayesvar.engine.threads import in_parallel
 
 RHAT_LIMIT = 1.05
-BLOCK_ROWS = 16  # sorted together, within the cache; sorting is a quarter of a backtest's time
+BLOCK_ROWS = 32  # taken together, within the cache
+BINS = 512
 
 
 class Pooled(NamedTuple):
@@ -25,7 +26,7 @@ def pool(values: np.ndarray, weights: np.ndarray) -> Pooled:
     however much the draws within one depend on each other.
     """
     with np.errstate(all="ignore"):
-        values = np.where(weights > 0, values, 0)
+        values = _weighted_only(values, weights)
         means = np.einsum("prd,prd->pr", values, weights)
         centred = values - means[..., None].astype(values.dtype)
         return _pooled(means, np.einsum("prd,prd,prd->pr", centred, centred, weights))
@@ -56,15 +57,35 @@ def interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarra
 
 
 def _interval(values: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
-    populations, rows, draws = values.shape
-    # A float32 value in the high half of a float64 sorts as the value does, and carries the
-    # weight in the low half along. That saves an argsort and its gathers.
-    pairs: np.ndarray = np.empty((rows, populations, draws, 2), "<f4")
-    pairs[..., 0] = weights.swapaxes(0, 1)
-    pairs[..., 1] = np.where(weights > 0, values, 0).swapaxes(0, 1)
-    pairs = pairs.reshape(rows, -1, 2)
-    pairs.view("<f8").sort(axis=1)
-    mass = np.cumsum(pairs[..., 0], axis=1)
-    tails = mass[:, -1:] * np.array([[1 - level, 1 + level]], np.float32) / 2
-    ranks = np.array([row.searchsorted(tail) for row, tail in zip(mass, tails, strict=True)])
-    return pairs[np.arange(rows), np.minimum(ranks.T, mass.shape[1] - 1), 1].astype(float)
+    """Exact weighted quantiles. A histogram finds the bin of each, and only that bin is sorted."""
+    values, weights = _weighted_only(values, weights), np.fmax(weights, 0, dtype=float)
+    rows = np.arange(values.shape[1])
+    with np.errstate(all="ignore"):
+        low, high = values.min(axis=(0, 2)), values.max(axis=(0, 2))
+        scaled = (values - low[:, None]) * ((BINS - 1) / (high - low))[:, None]
+    bins = np.fmin(scaled, BINS - 1, out=scaled).astype(np.intp)  # NaN goes to the last bin
+    bins += BINS * rows[:, None]
+    values, weights = values.ravel(), weights.ravel()
+    in_bin = np.bincount(bins.ravel(), weights, BINS * len(rows)).reshape(-1, BINS)
+    up_to = in_bin.cumsum(axis=1)
+
+    def quantile(share: float) -> np.ndarray:
+        wanted = share * up_to[:, -1]
+        chosen = (up_to < wanted[:, None]).sum(axis=1)
+        inside = np.flatnonzero(bins == (chosen + BINS * rows)[:, None])
+        if not len(inside):
+            return np.full(len(rows), np.nan)
+        owners = bins.ravel()[inside] // BINS
+        inside = inside[np.lexsort((values[inside], owners))]
+        mass = np.append(0, weights[inside].cumsum())
+        last = np.bincount(owners, minlength=len(rows)).cumsum()
+        ranks = mass.searchsorted(mass[last] - (up_to[rows, chosen] - wanted))
+        ranks = np.minimum(np.maximum(ranks, np.append(0, last[:-1]) + 1), last)
+        return np.where(wanted > 0, values[inside[ranks - 1]], np.nan)
+
+    return np.array([quantile((1 - level) / 2), quantile((1 + level) / 2)], float)
+
+
+def _weighted_only(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Zero in place of a rejected draw's value, which may be NaN."""
+    return values if weights.min() > 0 else np.where(weights > 0, values, 0)

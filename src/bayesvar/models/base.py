@@ -16,6 +16,9 @@ Coefficients = Any
 # An array, or a tuple of arrays, with the batch's shape.
 State = Any
 
+# The training days that set the start of a recursion.
+FIRST_DAYS = 300
+
 
 class Parameter(NamedTuple):
     """A coefficient and its weak normal prior, stated for returns of scale 1.
@@ -57,7 +60,7 @@ def check_loss(ret: Array, var: Array, alpha: Array) -> Array:
 
 def empirical_var(returns: np.ndarray, alpha: float) -> float:
     """Minus the empirical quantile of the first 300 returns, as in Engle and Manganelli."""
-    head = returns[:300]
+    head = returns[:FIRST_DAYS]
     rank = max(int(len(head) * alpha + 0.5 + 1e-9), 1) - 1  # halves round up
     return -float(np.partition(head, rank)[rank])
 
@@ -81,7 +84,8 @@ class Model:
 
     Attributes:
         step: (coefficients, yesterday's state, yesterday) -> today's state.
-        first: (training returns, alpha) -> the number that starts the recursion, in NumPy.
+        first: (training returns, alpha) -> the number that starts the recursion, in NumPy,
+            from the first `FIRST_DAYS` of them.
         start: (coefficients, that number) -> the first day's state.
         var: (coefficients, a day's state) -> that day's VaR, as a positive loss. A model of the
             whole distribution gives its volatility instead.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import FIRST_DAYS, Array, Coefficients, Day, Model, Parameter
 from bayesvar.models.variances import Axis, Variance
 
 DAILY_OUTPUTS = 2
@@ -40,7 +40,7 @@ class Memory(NamedTuple):
 
 def early_mean_square(returns: np.ndarray, _: float) -> float:
     """Of the first 300 returns, so that a later day changes nothing before it."""
-    return float(np.mean(returns[:300] ** 2) or np.mean(returns**2))
+    return float(np.mean(returns[:FIRST_DAYS] ** 2) or np.mean(returns**2))
 
 
 def student_constant(nu: Array) -> Array:
