@@ -39,7 +39,17 @@ def market():
     return pd.DataFrame(rows, days, ["return", "volatility", "exog"])
 
 
-@pytest.mark.parametrize("model", BUILDERS)
+def is_slow(model):
+    """A costly model whose recursion and tail both come up in others, or have tests elsewhere."""
+    recursion = model.partition("-")[0]
+    if recursion in ("egarch", "ogarch", "oegarch"):
+        return model not in ("egarch-t", "ogarch-gpd", "oegarch-n")
+    return model in ("smooth-mixture", "sav-es", "garch-qr")
+
+
+@pytest.mark.parametrize(
+    "model", [pytest.param(name, marks=[pytest.mark.slow] * is_slow(name)) for name in BUILDERS]
+)
 def test_model(model, market, tmp_path):
     forecaster = get_forecaster(model)
 

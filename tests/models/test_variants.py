@@ -66,6 +66,7 @@ def test_paths_agree_with_a_plain_loop(returns, model):
     np.testing.assert_allclose(np.append(fixed.var, fixed.forecast()["var"]), var, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "truth"),
     [
@@ -82,6 +83,7 @@ def test_coefficients_are_recovered(model, truth):
     assert (fit.var / days["var"] - 1).abs().mean() < 0.05
 
 
+@pytest.mark.slow
 def test_adaptive_is_recovered():
     def returns_from(shocks):
         y, var = [], [2.5]

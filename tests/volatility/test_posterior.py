@@ -120,6 +120,7 @@ def test_the_mixtures_var_and_es(returns):
     assert_allclose(fixed.forecast()[["var", "es"]], [var, -weights[:, -1] @ parts / 0.01])
 
 
+@pytest.mark.slow
 def test_the_mixture_recovers_its_own_coefficients():
     rng, y, average = np.random.default_rng(0), [0.0], 0.8
     for _ in range(1500):
