@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from bayesvar.engine import threads
+from bayesvar.engine import runtime, threads
 from bayesvar.engine.devices import placed
 from bayesvar.engine.runtime import program
 from bayesvar.engine.threads import in_parallel
@@ -79,3 +79,12 @@ def test_errors_reach_the_caller(forced):
             in_parallel(lambda _: broken(None, np.ones(3, np.float32)), range(3))
         with pytest.raises(ZeroDivisionError):
             in_parallel(lambda n: 1 / count(n), range(3))
+
+
+def test_only_the_latest_executables_are_kept(monkeypatch):
+    monkeypatch.setattr(runtime, "MOST_KEPT", 2)
+    traces = []
+    scaled = program(lambda factor, x: traces.append(factor) or factor * x)
+    factors = [1, 2, 1, 3, 2, 1]
+    assert [scaled(factor, np.float32(1)) for factor in factors] == factors
+    assert traces == [1, 2, 3, 1]

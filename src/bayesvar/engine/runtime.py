@@ -26,6 +26,8 @@ CPU_HINTS: dict[str, Any] = {
 GROWTH = 4
 # Stragglers go in the size that the run has compiled already, down to one row in this many.
 EMPTIEST = 16
+# Executables kept of one program, so that a loop over new models or priors cannot fill memory.
+MOST_KEPT = 64
 FLOAT64 = np.dtype(np.float64)
 
 
@@ -129,11 +131,14 @@ class Program(Generic[R]):
         if (executable := self._executables.get(key)) is not None:
             return executable
         with self._locks.setdefault(key, threading.Lock()), placed(signature.placement):
-            if key not in self._executables:
+            if (executable := self._executables.get(key)) is None:
                 function, shapes = self.traced(signature, rows)
                 options = _compiler_options(signature.placement.devices[0])
-                self._executables[key] = function.lower(*shapes).compile(options)
-        return self._executables[key]
+                executable = self._executables[key] = function.lower(*shapes).compile(options)
+        for oldest in list(self._executables)[:-MOST_KEPT]:
+            self._executables.pop(oldest, None)
+            self._locks.pop(oldest, None)
+        return executable
 
 
 def program(function: Callable[..., R]) -> Program[R]:
