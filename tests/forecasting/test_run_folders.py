@@ -67,7 +67,7 @@ def calls(monkeypatch):
             return real(self, task, tick)
 
         monkeypatch.setattr(work, "run", run)
-    monkeypatch.setattr("bayesvar.engine.runtime.cores", lambda: 1)
+    monkeypatch.setattr("bayesvar.engine.threads.cores", lambda: 1)
     return seen
 
 
