@@ -13,6 +13,7 @@ import bayesvar as bv
 from bayesvar.forecasters.base import Settings
 from bayesvar.forecasters.registry import BUILDERS, get_forecaster
 from bayesvar.forecasting import tasks
+from bayesvar.forecasting.folder import Folder
 from bayesvar.forecasting.jobs import Method, Rolling
 
 CHEAP = {"model": "hs", "days": 300, "alpha": 0.05}
@@ -128,3 +129,42 @@ def test_a_pool_that_would_fork_jax_is_refused():
     pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
     with pool, pytest.raises(bv.InputError, match="spawn"):
         bv.study(replications=2, executor=pool, **CHEAP)
+
+
+def test_an_executor_that_works_within_submit_has_its_work_saved_as_it_goes(tmp_path):
+    class Inline(Backwards):
+        calls = 0
+
+        def answer(self, future, call):
+            self.calls += 1
+            if self.calls == 4:
+                raise KeyboardInterrupt
+            super().answer(future, call)
+
+    with pytest.raises(KeyboardInterrupt):
+        bv.study(replications=5, executor=Inline(), out=tmp_path, **CHEAP)
+    bv.study(replications=5, executor=(rest := Inline()), out=tmp_path, **CHEAP)
+    assert rest.calls == 2
+
+
+def test_a_finished_batch_is_saved_while_the_next_is_awaited(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayesvar.forecasting.studies.BATCHES", 2)
+    monkeypatch.setattr("bayesvar.forecasting.studies.SECONDS_BETWEEN_WRITES", 1e9)
+    monkeypatch.setattr(tasks, "IDLE_SECONDS", 0.01)
+    saved, flush = [], Folder.flush
+
+    def flush_then_answer(folder):
+        flush(folder)
+        if executor.waiting:
+            saved.append(len(folder.finished()))
+            executor.answer(*executor.waiting.pop())
+
+    class Slow(Backwards):
+        def submit(self, *call):
+            future, self.count = super().submit(*call), 0  # only the first is answered at once
+            return future
+
+    executor = Slow()
+    monkeypatch.setattr(Folder, "flush", flush_then_answer)
+    bv.study(replications=6, executor=executor, out=tmp_path, **CHEAP)
+    assert saved == [3]

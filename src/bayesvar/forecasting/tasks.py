@@ -1,6 +1,5 @@
 """Running the independent tasks of a backtest or a study, here or on an executor."""
 
-import itertools
 import pickle
 import queue
 import sys
@@ -21,6 +20,8 @@ from bayesvar.forecasting.outcomes import Failure, Outcome, Result, StoppedError
 MOST_SUBMITTED = 1000
 # A worker with a GPU runs its tasks as one batch, so it is given fewer and larger lots.
 GPU_BATCHES, LARGEST_GPU_BATCH = 16, 256
+# After so long with no new result, those that are waiting for company are saved without it.
+IDLE_SECONDS = 1.0
 
 Finish = Callable[[str, Outcome], None]
 
@@ -77,7 +78,7 @@ def run_tasks(
         if executor is None:
             _run_here(work, device, left, finish, tick)
         else:
-            _run_on(executor, work, device, left, finish, tick, batch)
+            _run_on(executor, work, device, left, finish, tick, batch, store.flush)
     store.flush()
     return {name: outcomes[name] for name in tasks}
 
@@ -122,24 +123,35 @@ def _run_on(
     finish: Finish,
     tick: Callable[[float], None],
     batch: int,
+    idle: Callable[[], None],
 ) -> None:
     submit = _submitter(executor, work, device)
     names = list(tasks)
     batches = (names[start : start + batch] for start in range(0, len(names), batch))
     pending: dict[Future[Any], Sequence[str]] = {}
     completed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    try:
+
+    def collect() -> None:
         while True:
-            for chosen in itertools.islice(batches, MOST_SUBMITTED - len(pending)):
-                future = submit({name: tasks[name] for name in chosen})
-                pending[future] = chosen
-                future.add_done_callback(completed.put)
-            if not pending:
-                return
-            future = completed.get()
-            for name, outcome in _collected(future, pending.pop(future)).items():
-                finish(name, outcome)
-                tick(work.size(tasks[name]))
+            try:
+                future = completed.get(timeout=IDLE_SECONDS)
+                break
+            except queue.Empty:
+                idle()
+        for name, outcome in _collected(future, pending.pop(future)).items():
+            finish(name, outcome)
+            tick(work.size(tasks[name]))
+
+    try:
+        for chosen in batches:
+            future = submit({name: tasks[name] for name in chosen})
+            pending[future] = chosen
+            future.add_done_callback(completed.put)
+            # An executor may work, or wait for room, within `submit`.
+            while len(pending) >= MOST_SUBMITTED or not completed.empty():
+                collect()
+        while pending:
+            collect()
     except (BrokenExecutor, CancelledError) as error:
         raise StoppedError(
             f"The workers were lost ({type(error).__name__}): one ran out of memory or was "
