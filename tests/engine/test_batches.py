@@ -81,6 +81,25 @@ def test_errors_reach_the_caller(forced):
             in_parallel(lambda n: 1 / count(n), range(3))
 
 
+def test_no_task_is_left_at_the_gate_by_an_exit():
+    def together(*_):
+        raise SystemExit
+
+    def task():
+        with pytest.raises(SystemExit):
+            gate.call("group", together, None)
+        released.append(True)
+
+    gate, released = threads.Gate(), []
+    gate.count(2)
+    tasks = [threading.Thread(target=task, daemon=True) for _ in range(3)]
+    for thread in tasks:
+        thread.start()
+    for thread in tasks:
+        thread.join(30)
+    assert len(released) == 3
+
+
 def test_only_the_latest_executables_are_kept(monkeypatch):
     monkeypatch.setattr(runtime, "MOST_KEPT", 2)
     traces = []

@@ -60,7 +60,7 @@ class Gate:
             functions, arguments, results = zip(*calls, strict=True)
             try:
                 values = functions[0](list(arguments), self._most[group])
-            except Exception as error:
+            except BaseException as error:  # the others would wait for ever
                 for result in results:
                     result.set_exception(error)
             else:
