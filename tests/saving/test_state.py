@@ -14,6 +14,7 @@ from filelock import FileLock
 import bayesvar as bv
 from bayesvar.cli import main
 from bayesvar.forecasters.empirical.refitting import Trained
+from bayesvar.forecasting.fitting import Wanted
 from bayesvar.forecasting.saving import netcdf, state
 
 QUICK = ("--model", "riskmetrics-fhs")
@@ -173,6 +174,18 @@ def test_several_fits_share_a_file_and_outlast_a_bad_morning(run, returns, path)
         bv.load(path, series="spx")
     with pytest.raises(bv.InputError, match="no fit with series='dax'"):
         bv.load(path, series="dax")
+
+
+def test_an_unexpected_error_in_one_market_spares_the_others(run, returns, path, monkeypatch):
+    def fit(wanted, real=Wanted.fit):
+        if wanted.series == "bad":
+            raise np.linalg.LinAlgError("Singular matrix")
+        return real(wanted)
+
+    monkeypatch.setattr(Wanted, "fit", fit)
+    shown = run(write(-returns, "bad"), write(returns), *QUICK, status=1)
+    assert "error: bad: Unexpected LinAlgError: Singular matrix" in shown.err
+    assert shown.var == var(bv.load(path, series="spx"))
 
 
 def test_files_of_one_name_keep_their_own_fits(run, returns, folder):

@@ -15,6 +15,7 @@ from bayesvar.forecasters.base import Settings, Tick
 from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting import inputs
 from bayesvar.forecasting.fitting import Wanted
+from bayesvar.forecasting.outcomes import Failure
 from bayesvar.forecasting.result import Fit
 
 R = TypeVar("R")
@@ -63,8 +64,8 @@ def fit_each(
     def one(job: Wanted) -> R | InputError:
         try:
             return use(job.series, job.fit() if state is None else state.fit(job))
-        except InputError as error:
-            return InputError(f"{job.series}: {error}")
+        except Exception as error:
+            return InputError(f"{job.series}: {Failure.of(error).reason}")
         finally:
             tick(1)
 
