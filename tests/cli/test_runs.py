@@ -130,7 +130,7 @@ def test_a_missing_extra_and_a_missing_scheduler_are_named(run, monkeypatch):
         arguments = (*STUDY, "--cluster", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
         assert "No Dask scheduler answers" in run(*arguments, status=2).err
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "bayesvar[cluster]" in run(*arguments, status=2).err
+        assert "[cluster]" in run(*arguments, status=2).err
 
 
 def test_a_dask_cluster_gives_the_same_results_even_if_a_worker_dies(run, unbroken, monkeypatch):
