@@ -1,0 +1,3 @@
+from experiments.papers.engle_manganelli import main
+
+main()
