@@ -80,6 +80,11 @@ def test_only_new_days_are_taken_in_and_twice_is_harmless(run, returns, path, ca
         assert "posterior" in file.groups
 
 
+def test_a_level_out_of_reach_is_warned_of_every_morning(run, returns):
+    for days in (300, 301, 301):
+        assert "VaR is too low" in run(write(returns[:days]), "--model", "hs-25").err
+
+
 def test_a_fit_from_python_and_a_renamed_file_are_recognised(run, returns, path):
     zoned = returns.tz_localize("Asia/Tokyo").rename(None)
     bv.fit(zoned[:990], "riskmetrics-fhs").save(path)

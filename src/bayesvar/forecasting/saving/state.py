@@ -12,6 +12,7 @@ from bayesvar.errors import InputError
 from bayesvar.forecasting.calendar import following
 from bayesvar.forecasting.fitting import Wanted
 from bayesvar.forecasting.inputs import Position
+from bayesvar.forecasting.jobs import warn_ahead
 from bayesvar.forecasting.result import Fit
 from bayesvar.forecasting.saving import as_path, check_replaceable, history, netcdf, posterior_of
 from bayesvar.forecasting.saving.records import Key, position_of, record_of, restored
@@ -59,6 +60,8 @@ class State:
         held, change = history.compare(saved, wanted.held, self._start)
         wanted, days = wanted._replace(held=held), len(held.returns) - len(saved.returns)
         change = change or _other_change(record, wanted, days)
+        if change is None:
+            warn_ahead(wanted.forecaster, len(held.returns), [wanted.alpha], absent=True)
         if change is None and not days:
             tell(f"no new days since {last}.")
             return restored(record)
