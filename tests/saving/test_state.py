@@ -129,6 +129,16 @@ def test_a_rolling_window_keeps_the_days_that_left_it(run, returns):
     assert shown.var == var(bv.fit(corrected, QUICK[1]))
 
 
+def test_a_file_of_the_latest_prices_goes_on_over_a_holiday(run, returns):
+    close = (100 * np.exp(returns.cumsum() / 100)).rename("close")
+    close[:"2004-07-02"].to_csv("spx.csv")
+    run("spx.csv", *QUICK)
+    close["2004-07-06":"2004-07-07"].to_csv("spx.csv")
+    assert "are missing" in run("spx.csv", *QUICK, status=2).err
+    close["2004-07-02":"2004-07-06"].to_csv("spx.csv")
+    assert run("spx.csv", *QUICK).var == var(bv.fit(returns[1:][:"2004-07-06"], QUICK[1]))
+
+
 @pytest.mark.parametrize(
     ("days", "factor", "told"),
     [

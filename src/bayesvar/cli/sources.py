@@ -164,6 +164,8 @@ def _read(source: Any, reading: Reading) -> "list[Market]":
 def _announce(market: "Market", reading: Reading) -> "pd.Series":
     print(printable(market.note()), file=sys.stderr)
     returns = market.deliver()
+    if market.eve is not None:
+        returns.attrs["eve"] = str(market.eve.astype("datetime64[D]"))
     if reading.weekly:
         from bayesvar.data import weekly as weeks
 
