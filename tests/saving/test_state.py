@@ -154,6 +154,27 @@ def test_data_that_do_not_continue_the_state_are_fitted_alone(run, returns, days
     assert shown.var == var(bv.fit(factor * returns[days], QUICK[1]))
 
 
+@pytest.mark.filterwarnings("ignore::bayesvar.errors.DataWarning")
+@pytest.mark.parametrize("flags", [("--weekly",), ("--notional", 1000, "--units", "log-percent")])
+def test_new_days_alone_are_not_joined_to_returns_of_another_kind(run, returns, flags):
+    run(write(returns[:"2004-12-03"]), *QUICK, *flags)
+    assert "took in" in run(write(returns["2004-12-06":"2004-12-10"]), *QUICK, *flags).err
+    shown = run(write(returns["2004-12-13":]), *QUICK, status=2)
+    assert f"the settings differ: {flags[0]}" in shown.err
+    assert not shown.written
+
+
+def test_new_days_alone_are_not_joined_to_a_namesake(run, returns, folder):
+    for name in "ab":
+        (folder / name).mkdir()
+    run(write(returns[:980], "a/close"), write(-returns[:980], "b/close"), *QUICK)
+    both = write(returns[980:990], "a/close"), write(-returns[980:990], "b/close")
+    assert run(*both, *QUICK).err.count("took in 10") == 2
+    shown = run("lost/close.csv", write(-returns[990:], "b/close"), *QUICK, status=2)
+    assert "may be another close" in shown.err
+    assert not shown.written
+
+
 def test_an_older_file_leaves_the_state(run, returns):
     run(write(returns), *QUICK)
     shown = run(write(returns[:990]), *QUICK)

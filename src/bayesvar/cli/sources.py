@@ -36,9 +36,18 @@ def load_markets(
         unread = None
     found = find_markets(sources, reading, unread)
     markets = _each({m.name: partial(_announce, m, reading) for m in found}, unread)
-    if reading.weights is None and reading.notional is None:
-        return markets
-    return _held(markets, reading)
+    if reading.weights is not None or reading.notional is not None:
+        markets = _held(markets, reading)
+    for returns in markets.values():
+        returns.attrs["holding"] = _holding(reading)
+    return markets
+
+
+def _holding(reading: Reading) -> str:
+    """The flags that change what a return is, which a saved fit remembers."""
+    values = {name: getattr(reading, name) for name in ("weights", "notional", "units")}
+    flags = [f"--{name} {value}" for name, value in values.items() if value is not None]
+    return " ".join(["--weekly"] * reading.weekly + flags)
 
 
 def _held(markets: "dict[str, pd.Series]", reading: Reading) -> "dict[str, pd.Series]":

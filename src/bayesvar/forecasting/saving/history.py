@@ -29,6 +29,11 @@ def is_older(saved: pd.Series, new: pd.Series) -> bool:
     return undated and len(new) < len(saved) and not _first_difference(new, saved)
 
 
+def is_later(saved: pd.Series, new: pd.Series) -> bool:
+    """Whether they share no day, so that their values cannot show them to be one series."""
+    return dated(saved, new) and bool(_local(new).index[0] > _local(saved).index[-1])
+
+
 def shares_values(saved: np.ndarray, new: np.ndarray) -> bool:
     """A quick test that most other markets fail, and `is_same_market` implies."""
     return len(set(saved.astype(np.float32).tolist()) & set(new.astype(np.float32).tolist())) > 1

@@ -1,6 +1,7 @@
 """The state of a daily job: fits that are kept in a file, and brought up to each day's data."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -58,6 +59,10 @@ class State:
             )
             return wanted.fit()
         held, change = history.compare(saved, wanted.held, self._start)
+        if history.is_later(saved.returns, wanted.held.returns) and (
+            doubt := self._doubt(saved, wanted)
+        ):
+            held, change = wanted.held, doubt
         wanted, days = wanted._replace(held=held), len(held.returns) - len(saved.returns)
         change = change or _other_change(record, wanted, days)
         if change is None:
@@ -100,6 +105,17 @@ class State:
             if likely and history.is_same_market(restored_series(saved), returns):
                 return key
         return own if named else None
+
+    def _doubt(self, saved: Position, wanted: Wanted) -> str | None:
+        """Why returns that bear the saved ones' name may yet be of something else."""
+        before, now = (held.returns.attrs.get("holding") for held in (saved, wanted.held))
+        if before not in (None, now):
+            return f"the settings differ: {before or 'no flag'} then, and {now or 'no flag'} now"
+        stem, names = re.sub(r"_\d+$", "", wanted.series), {key.series for key in self._saved}
+        numbered = {name for name in names if re.fullmatch(rf"{re.escape(stem)}_\d+", name)}
+        if stem in names and (absent := sorted(numbered.difference(self._markets))):
+            return f"with {absent[0]} absent and no day in common, this may be another {stem}"
+        return None
 
     def _kept(self, fit: Fit, wanted: Wanted, found: Key) -> Fit:
         own = _key(wanted)
@@ -169,4 +185,5 @@ def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
         fit = fit.update(new, exog or None)
     except InputError:
         return None
+    fit._position.returns.attrs["holding"] = held.returns.attrs.get("holding")
     return fit if fit.converged else None
