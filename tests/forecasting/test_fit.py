@@ -101,6 +101,15 @@ def test_update_takes_a_bare_number_and_refuses_days_it_has_seen(fit, returns):
         fit.update([0.004, -0.01, 0.002])
 
 
+@pytest.mark.parametrize("days", [1, 5])
+def test_update_warns_of_daily_returns_after_weekly_ones(returns, days):
+    weeks = bv.weekly(returns)
+    fit = bv.fit(weeks[:"2004-12-10"], "hs-100")
+    fit.update(weeks["2004-12-17":][:1])
+    with pytest.warns(bv.DataWarning, match="7 days apart"):
+        fit.update(returns["2004-12-13":][:days])
+
+
 @pytest.mark.parametrize("name", plain.STEPS)
 def test_fix_agrees_with_a_plain_loop(returns, name):
     y = returns.to_numpy()

@@ -10,6 +10,7 @@ from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.forecasting.calendar import (
     DAILY_SPACING,
     RECENT_DAYS,
+    WEEKLY_SPACING,
     align_exog,
     days_of,
     following,
@@ -50,8 +51,8 @@ def _plainly_next(old: pd.Series, new: Any) -> bool:
         return False
     stamps = np.append(before.values[-RECENT_DAYS:], index.values)
     gaps = (stamps[1:] - stamps[:-1]) / np.timedelta64(1, "D")
-    whole_days = (gaps == gaps.round()).all()
-    return bool(whole_days and 1 <= gaps[-1] <= HOLIDAYS + 1 and np.isfinite(new.values[0]))
+    daily = (gaps == gaps.round()).all() and 2 * (gaps < WEEKLY_SPACING).sum() > len(gaps) + 1
+    return bool(daily and 1 <= gaps[-1] <= HOLIDAYS + 1 and np.isfinite(new.values[0]))
 
 
 def _joined(position: Position, new: pd.Series, exog: tuple[pd.Series, ...]) -> Position:
@@ -97,6 +98,13 @@ def _continuing(old: pd.Series, new: pd.Series) -> pd.Series:
         warn(
             f"The fit ends on {label(old.index[-1])} and the new returns start on "
             f"{label(index[0])}. If the market traded in between, pass those days too.",
+            DataWarning,
+        )
+    usual, pace = spacing_of(before), spacing_of(before[-1:].append(index))
+    if usual >= WEEKLY_SPACING and pace < usual / 2:
+        warn(
+            f"The fit's returns are {usual:g} days apart, and the new ones {pace:g}. Pass returns "
+            "over the same period, such as those of bayesvar.weekly.",
             DataWarning,
         )
     return new.set_axis(index.rename(old.index.name))
