@@ -137,3 +137,11 @@ def test_the_cache_keeps_programs_unless_switched_off(tmp_path, wanted):
         check=True,
     )
     assert any(path.is_file() for path in tmp_path.rglob("*")) == wanted
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_output_to_a_full_disk_gets_one_message(run, monkeypatch):
+    with open("/dev/full", "w") as full, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", full)
+        shown = run("forecast", "example:sp500", "--model", "hs", "--format", "csv", status=1)
+    assert "error: Cannot write the output: No space left" in shown.err

@@ -1,5 +1,6 @@
 """The command line: arguments in, text out. Nothing heavy is imported until a command runs."""
 
+import errno
 import os
 import sys
 import warnings
@@ -20,6 +21,7 @@ from bayesvar.errors import BayesvarWarning, InputError
 from bayesvar.forecasting.outcomes import StoppedError
 
 STOPPED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 app = App(
     name="bayesvar",
@@ -51,9 +53,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print("Interrupted.", file=sys.stderr)
             return INTERRUPTED
         except BrokenPipeError:  # the reader, such as `head`, has what it wants
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _drop_output()
             return BROKEN_PIPE
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            print(f"error: Cannot write the output: {error.strerror}.", file=sys.stderr)
+            _drop_output()
+            return STOPPED
     return int(status or 0)
+
+
+def _drop_output() -> None:
+    """Or Python would try to write it once more as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _OnceEach:
