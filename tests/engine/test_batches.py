@@ -1,5 +1,6 @@
 """Calls from many tasks become one batch, cut to the budget and split over the devices."""
 
+import signal
 import threading
 from dataclasses import replace
 
@@ -98,6 +99,27 @@ def test_no_task_is_left_at_the_gate_by_an_exit():
     for thread in tasks:
         thread.join(30)
     assert len(released) == 3
+
+
+def test_ctrl_c_is_heard_whichever_thread_the_system_hands_it_to(forced, monkeypatch):
+    monkeypatch.setattr(threads, "PATIENCE", 0.01)
+    heard, unheard = threading.Event(), []
+
+    def task(n):
+        if n:
+            heard.wait(0.2)  # for the caller to begin waiting
+            signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        if not heard.wait(20):
+            unheard.append(n)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with placed(forced), pytest.raises(KeyboardInterrupt):
+            in_parallel(task, range(2))
+    finally:
+        heard.set()
+        signal.signal(signal.SIGINT, previous)
+    assert not unheard
 
 
 def test_only_the_latest_executables_are_kept(monkeypatch):

@@ -122,9 +122,12 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         own_gate.count(workers - 1)
     pool = ThreadPoolExecutor(workers)
     try:
-        running = [pool.submit(copy_context().run, work) for _ in range(workers)]
-        for worker in wait(running, return_when=FIRST_EXCEPTION).done:
-            worker.result()
+        running = {pool.submit(copy_context().run, work) for _ in range(workers)}
+        while running:
+            # Python answers a Ctrl-C that reached another thread only once this one wakes.
+            done, running = wait(running, PATIENCE, FIRST_EXCEPTION)
+            for worker in done:
+                worker.result()
     finally:
         todo.clear()
         pool.shutdown(wait=False)
