@@ -18,7 +18,7 @@ GARCH = {"GARCH-n": "garch-n", "GARCH-t": "garch-t", "GJR": "gjr-n", "IGARCH": "
 
 # The options of `backtest`, by the paper's labels.
 TWELVE: dict[str, dict[str, Any]] = {
-    # Hazen's is the percentile of MATLAB, in which the authors worked.
+    # The paper names no percentile rule. Hazen's is MATLAB's, and gives the published hit rates.
     "ST": {"models": "hs-25", "interpolation": "hazen"},
     "LT": {"models": "hs-100", "interpolation": "hazen"},
     **{label: {"models": model, "method": "smc"} for label, model in GARCH.items()},
@@ -28,7 +28,7 @@ TWELVE: dict[str, dict[str, Any]] = {
 }
 CALIBRATED = {f"{label} calibrated": {"models": model} for label, model in CAVIAR.items()}
 METHODS = TWELVE | CALIBRATED | {"ensemble": {"models": "ensemble"}}
-QUICK = ("ST", "LT", "RMetrics", "TCAV", "TCAV calibrated")
+QUICK = ("ST", "RMetrics", "TCAV", "TCAV calibrated")
 
 
 def chosen(run: Run, methods: Mapping[str, Any]) -> list[str]:
