@@ -1,0 +1,3 @@
+from experiments.papers.yu_li_jin import main
+
+main()
