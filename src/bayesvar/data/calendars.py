@@ -8,10 +8,11 @@ import pyarrow.compute as pc
 
 from bayesvar.data.cells import CLOCK, matches, missing
 from bayesvar.data.dates import is_monotonic
-from bayesvar.data.options import Options, listing, option, quote
+from bayesvar.data.options import Options
 from bayesvar.data.stamps import DAY_SECONDS, Stamps, read_clocks, read_counts, read_stamps
 from bayesvar.data.table import Column, Fact, Heading, Table
 from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, key, keys
+from bayesvar.data.wording import listing, option, quote
 from bayesvar.errors import InputError
 
 # A month, a quarter, a week or a date in a spelling that is not known.

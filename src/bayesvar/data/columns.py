@@ -4,9 +4,9 @@ import numpy as np
 
 from bayesvar.data.calendars import Calendars, is_row_number
 from bayesvar.data.numbers import read_numbers
-from bayesvar.data.options import listing, option, quote
 from bayesvar.data.table import Column, Table
 from bayesvar.data.vocabulary import DATE_ROLES, IDENTIFIER_ROLES, PRICE_ROLES
+from bayesvar.data.wording import listing, option, quote
 from bayesvar.errors import InputError
 
 

@@ -22,8 +22,9 @@ from bayesvar.data.cells import (
     swap,
 )
 from bayesvar.data.grid import typical
-from bayesvar.data.options import DATE_ORDERS, option
+from bayesvar.data.options import DATE_ORDERS
 from bayesvar.data.vocabulary import month_number
+from bayesvar.data.wording import option
 from bayesvar.errors import InputError
 
 Cite = Callable[[int], str]  # opens a message about one of the cells

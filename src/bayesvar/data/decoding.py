@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from bayesvar.data.options import option
 from bayesvar.data.vocabulary import month_number, role
+from bayesvar.data.wording import option
 from bayesvar.errors import InputError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from bayesvar.data.cells import is_date, is_number
 from bayesvar.data.grid import ROWS, Grid, spread
-from bayesvar.data.limits import check_size
-from bayesvar.data.options import Options, option
+from bayesvar.data.limits import check_limits
+from bayesvar.data.options import Options
+from bayesvar.data.wording import option
 from bayesvar.errors import InputError
 
 # Of separators that work equally well the first wins: commas and spaces also occur inside cells.
@@ -116,7 +117,7 @@ def _split_plain(text: str, delimiter: str) -> pa.Array | None:
     data = np.frombuffer(bytearray(text + "\n", "utf-8"), np.uint8)
     breaks = data == ord("\n")
     marks = breaks | (data == ord(delimiter))
-    check_size(rows=int(np.count_nonzero(breaks)) - 1, cells=int(np.count_nonzero(marks)))
+    check_limits(rows=int(np.count_nonzero(breaks)) - 1, cells=int(np.count_nonzero(marks)))
     ends = np.flatnonzero(marks)
     if '"' in text:
         quotes = np.flatnonzero(data == ord('"'))
@@ -136,7 +137,7 @@ def _split_plain(text: str, delimiter: str) -> pa.Array | None:
 
 
 def _split_quoted(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray]:
-    check_size(rows=text.count("\n"), cells=text.count(delimiter))
+    check_limits(rows=text.count("\n"), cells=text.count(delimiter))
     texts = text.split("\n")
     reader = csv.reader((line + "\n" for line in texts), delimiter=delimiter, skipinitialspace=True)
     batches, ends = [], [0]

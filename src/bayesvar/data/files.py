@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import IO, Any
 
-from bayesvar.data.limits import check_size
-from bayesvar.data.options import listing
+from bayesvar.data.limits import check_limits
+from bayesvar.data.wording import listing
 from bayesvar.errors import InputError
 
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -22,10 +22,11 @@ _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+ZIP_MARK = b"PK\x03\x04"
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 _CHUNK = 1 << 22
 # zipfile raises the last two for encrypted members, unknown methods and bad offsets.
-UNPACKING_ERRORS = (
+_UNPACKING_ERRORS = (
     OSError,
     EOFError,
     zlib.error,
@@ -82,7 +83,7 @@ def read_limited(stream: IO[Any]) -> bytes:
         while chunk := stream.read(_CHUNK):
             chunks.append(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
             size += len(chunk)
-            check_size(bytes=size)
+            check_limits(bytes=size)
     except UnicodeError:
         raise InputError("The stream cannot decode its own text. Open it in binary mode.") from None
     return b"".join(chunks)
@@ -95,7 +96,7 @@ def _read_path(name: str) -> bytes:
     try:
         if path.is_dir():
             raise InputError("This is a folder, and a file is wanted.")
-        check_size(bytes=path.stat().st_size)
+        check_limits(bytes=path.stat().st_size)
         with path.open("rb") as stream:
             return read_limited(stream)
     except InputError:
@@ -112,10 +113,10 @@ def _unpack(content: bytes) -> bytes:
             if content.startswith(magic):
                 with opener(io.BytesIO(content)) as stream:
                     return read_limited(stream)
-        return _unzip(content) if content.startswith(b"PK\x03\x04") else content
+        return _unzip(content) if content.startswith(ZIP_MARK) else content
     except InputError:
         raise
-    except UNPACKING_ERRORS:
+    except _UNPACKING_ERRORS:
         raise InputError("The compressed file is damaged, cut short or locked.") from None
 
 
@@ -133,6 +134,6 @@ def _unzip(content: bytes) -> bytes:
             raise InputError(
                 f"One file is wanted, and the archive holds {listing(names)}. Unzip it."
             )
-        check_size(bytes=archive.getinfo(names[0]).file_size)
+        check_limits(bytes=archive.getinfo(names[0]).file_size)
         with archive.open(names[0]) as stream:
             return read_limited(stream)

@@ -12,11 +12,12 @@ from bayesvar.data.identifiers import find_identifier
 from bayesvar.data.markets import date_index
 from bayesvar.data.numbers import Numbers, read_numbers
 from bayesvar.data.opening import naming, open_table
-from bayesvar.data.options import Options, Overrides, check_options, count, listing, option, quote
+from bayesvar.data.options import Options, Overrides, check_options
 from bayesvar.data.ordering import one_row_a_day, sort_rows
 from bayesvar.data.stamps import Stamps
 from bayesvar.data.table import Column, Fact, Table
 from bayesvar.data.vocabulary import key, keys, words
+from bayesvar.data.wording import counted, listing, option, quote
 from bayesvar.errors import DataWarning, InputError, warn
 
 _GROUPS = ("series", "model", "alpha", "position")
@@ -46,7 +47,7 @@ def read_forecasts(
     for concern in table.concerns:
         warn(f"{name_of(path)}: {concern}", DataWarning)
     notable = [fact.text for fact in (*table.facts, *facts) if fact.notable]
-    opening = f"{name_of(path)}: {count(len(frame), 'forecast')}"
+    opening = f"{name_of(path)}: {counted(len(frame), 'forecast')}"
     frame.attrs["note"] = "; ".join(dict.fromkeys([opening, *notable])) + "."
     return frame
 
@@ -70,7 +71,7 @@ def _read(
 
     rows = np.flatnonzero(values["return"].notna())
     if absent := len(table) - len(rows):
-        facts.append(Fact("missing", f"dropped {count(absent, 'row')} with no return", True))
+        facts.append(Fact("missing", f"dropped {counted(absent, 'row')} with no return", True))
     index: pd.Index = pd.RangeIndex(len(rows))
     if dates := calendars.column_for(columns["return"]):
         stamps = calendars.read(dates)

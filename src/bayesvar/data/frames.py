@@ -11,7 +11,7 @@ import pyarrow as pa
 from bayesvar.data.cells import as_text, tidy
 from bayesvar.data.grid import spread
 from bayesvar.data.headers import read_headings
-from bayesvar.data.limits import LIMITS, check_size
+from bayesvar.data.limits import LIMITS, check_limits
 from bayesvar.data.table import Table, build_columns
 from bayesvar.errors import InputError
 
@@ -25,7 +25,7 @@ def read_parquet(content: bytes) -> pd.DataFrame:
         groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
         rows, columns = sum(group.num_rows for group in groups), file.metadata.num_columns
         size = sum(group.total_byte_size for group in groups)
-        check_size(rows=rows, columns=columns, cells=rows * columns, bytes=size)
+        check_limits(rows=rows, columns=columns, cells=rows * columns, bytes=size)
         table = file.read(use_threads=False)
         table.validate(full=True)
         return table.to_pandas(use_threads=False)
@@ -38,7 +38,7 @@ def read_parquet(content: bytes) -> pd.DataFrame:
 def frame_table(data: Any) -> Table:
     """The table of data in memory. An index that says anything becomes a column."""
     frame = _as_frame(data)
-    check_size(rows=len(frame), columns=frame.shape[1], cells=frame.size)
+    check_limits(rows=len(frame), columns=frame.shape[1], cells=frame.size)
     if frame.empty:
         raise InputError("The data are empty.")
     index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvar.data.cells import flags, tidy
-from bayesvar.data.limits import check_size
+from bayesvar.data.limits import check_limits
 
 ROWS = pa.list_(pa.string())
 
@@ -28,7 +28,7 @@ class Grid:
         offsets = rows.offsets.to_numpy().astype(np.int64)
         widths = np.diff(offsets)
         widest = int(widths.max(initial=0))
-        check_size(rows=len(rows), columns=widest, cells=widest * len(rows))
+        check_limits(rows=len(rows), columns=widest, cells=widest * len(rows))
         cells, starts = rows.values, offsets[:-1]
         # Nearly every row shows in its first cell that it is not empty.
         kept = widths > 0

@@ -5,9 +5,9 @@ import pandas as pd
 
 from bayesvar.data.calendars import Calendars
 from bayesvar.data.cells import CLOCK, distinct, matches
-from bayesvar.data.options import option
 from bayesvar.data.table import Column, Table, same_name
 from bayesvar.data.vocabulary import IDENTIFIER_ROLES, key, keys
+from bayesvar.data.wording import option
 from bayesvar.errors import InputError
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesvar.data.grid import typical
-from bayesvar.data.options import option, quote
 from bayesvar.data.table import Column
 from bayesvar.data.vocabulary import PRICE_ROLES
+from bayesvar.data.wording import option, quote
 from bayesvar.errors import InputError
 
 # From one day to the next the size of a price moves by about 0.01 of itself, and the size of a

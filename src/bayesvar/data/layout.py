@@ -8,8 +8,8 @@ import numpy as np
 from bayesvar.data.anchor import Anchor
 from bayesvar.data.cells import is_date, is_missing, is_number
 from bayesvar.data.grid import Grid
-from bayesvar.data.options import count, option, quote
 from bayesvar.data.vocabulary import DATE_ROLES, IDENTIFIER_ROLES, PRICE_ROLES, role
+from bayesvar.data.wording import counted, option, quote
 from bayesvar.errors import InputError
 
 _MOST_HEADER_ROWS = 6
@@ -74,7 +74,7 @@ def _choose(grid: Grid, blocks: list[Block]) -> Block:
     if len(large) > 1 and [len(block) for block in priced] != [longest]:
         lines = [str(grid.lines[block.header[-1]] if block.header else 0) for block in large[:12]]
         raise InputError(
-            f"One table is wanted, and there are {count(len(large), 'table')}. "
+            f"One table is wanted, and there are {counted(len(large), 'table')}. "
             f"Give {option('header_line')} one of: {', '.join(lines)}."
         )
     return (priced or large)[0]

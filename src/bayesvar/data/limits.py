@@ -5,7 +5,7 @@ from bayesvar.errors import InputError
 LIMITS = {"bytes": 500_000_000, "rows": 5_000_000, "columns": 20_000, "cells": 50_000_000}
 
 
-def check_size(**sizes: int) -> None:
+def check_limits(**sizes: int) -> None:
     """Refuse input that is over a limit. The keywords are keys of `LIMITS`."""
     for unit, size in sizes.items():
         if size > LIMITS[unit]:

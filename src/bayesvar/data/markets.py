@@ -15,10 +15,11 @@ from bayesvar.data.grid import typical
 from bayesvar.data.kinds import coded_missing, guess_kind
 from bayesvar.data.numbers import read_numbers
 from bayesvar.data.opening import is_file, naming, open_table
-from bayesvar.data.options import Options, count, option, quote
+from bayesvar.data.options import Options
 from bayesvar.data.ordering import one_row_a_day, sort_rows
 from bayesvar.data.selection import Pick, Request, select
 from bayesvar.data.table import Fact, Table
+from bayesvar.data.wording import counted, option, quote
 from bayesvar.errors import DataWarning, InputError, warn
 
 
@@ -47,7 +48,7 @@ class Market:
         index = self.returns.index
         span = f", {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}" if self.dated else ""
         notable = [fact.text for fact in self.facts if fact.notable]
-        return "; ".join([f"{self.name}: {count(len(index), 'return')}{span}", *notable]) + "."
+        return "; ".join([f"{self.name}: {counted(len(index), 'return')}{span}", *notable]) + "."
 
     def warnings(self) -> list[str]:
         """What looks wrong."""
@@ -94,7 +95,9 @@ def read_source(source: Any, options: Options, request: Request) -> list[Market]
                     raise
                 short.append(name)
     if short:
-        concern = f"left out {count(len(short), 'market')} with no return, first {quote(short[0])}"
+        concern = (
+            f"left out {counted(len(short), 'market')} with no return, first {quote(short[0])}"
+        )
         markets[0] = replace(markets[0], concerns=(*markets[0].concerns, concern))
     return with_unique_names(markets)
 
@@ -127,7 +130,7 @@ def _read_market(name: str, table: Table, calendars: Calendars, pick: Pick) -> M
         if undated.any():
             padding = undated & missing(column.text.take(rows))
             if (lost := int((undated & ~padding).sum())) > 1:
-                concerns.append(f"{count(lost, 'value')} without a date could not be used")
+                concerns.append(f"{counted(lost, 'value')} without a date could not be used")
             rows = rows[~padding]
         rows, sorting = sort_rows(rows, stamps)
         facts += [calendars.describe(dates), *sorting]
@@ -150,7 +153,9 @@ def _read_market(name: str, table: Table, calendars: Calendars, pick: Pick) -> M
     present = ~np.isnan(values)
     rows, values = rows[present], values[present]
     if absent := int((~present).sum()):
-        facts.append(Fact("missing", f"dropped {count(absent, 'row')} with a missing value", True))
+        facts.append(
+            Fact("missing", f"dropped {counted(absent, 'row')} with a missing value", True)
+        )
     if stamps is not None:
         kept, repeats = one_row_a_day(
             table, rows, values[:, None], stamps, options.duplicates, kind == "prices"
@@ -181,6 +186,6 @@ def _require(found: int, needed: int, pick: Pick) -> None:
     if found < needed:
         market = f" for {quote(pick.name)}" if pick.identifier else ""
         raise _TooShortError(
-            f"Column {quote(pick.column.name)} has {count(found, 'usable value')}{market}, "
+            f"Column {quote(pick.column.name)} has {counted(found, 'usable value')}{market}, "
             f"too few for a return. Check {option('column')}."
         )

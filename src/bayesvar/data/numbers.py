@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvar.data.cells import CURRENCY, NUMBER, characters, distinct, matches, missing, swap
-from bayesvar.data.options import option, quote
 from bayesvar.data.table import Column, Fact, Table
+from bayesvar.data.wording import option, quote
 from bayesvar.errors import InputError
 
 _BARE = r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?"

@@ -7,11 +7,12 @@ from typing import Any
 
 from bayesvar.data.decoding import decode
 from bayesvar.data.delimited import SEPARATORS, split_text
-from bayesvar.data.files import File, load, name_of
+from bayesvar.data.files import ZIP_MARK, File, load, name_of
 from bayesvar.data.frames import frame_table, read_parquet
-from bayesvar.data.options import Options, listing, option, quote
+from bayesvar.data.options import Options
 from bayesvar.data.table import Fact, Table
 from bayesvar.data.tabulating import tabulate
+from bayesvar.data.wording import listing, option, quote
 from bayesvar.data.workbooks import read_sheet
 from bayesvar.errors import InputError
 
@@ -37,7 +38,7 @@ def open_table(source: Any, options: Options) -> Table:
     if not is_file(source):
         return frame_table(source)
     content = load(source).content
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(ZIP_MARK):
         grid, sheet, others = read_sheet(content, options)
         table = tabulate(grid, options.header_line)
         rest = f" (not {listing(others, 5)})" if others else ""

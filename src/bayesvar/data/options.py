@@ -1,7 +1,7 @@
-"""The overrides of the reader's guesses, and how messages name them and quote the input."""
+"""The overrides of the reader's guesses."""
 
 import codecs
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypedDict
@@ -94,27 +94,3 @@ def _check_timezone(name: str) -> None:
         ZoneInfo(name)
     except (LookupError, ValueError, OSError):
         raise InputError(f"Unknown timezone {name!r}. Give one like 'Asia/Tokyo'.") from None
-
-
-def option(name: str, value: str | None = None) -> str:
-    """An option as both Python and the command line spell it."""
-    flag = "--" + name.replace("_", "-")
-    return f"{name}= ({flag})" if value is None else f'{name}="{value}" ({flag} {value})'
-
-
-def quote(text: object) -> str:
-    """The user's text, short and free of control characters."""
-    text = str(text)
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def listing(names: Iterable[object], most: int = 12) -> str:
-    """The first few names, quoted."""
-    every = list(names)
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(map(quote, every[:most])) + more
-
-
-def count(number: int, noun: str) -> str:
-    """'1 row' or '2 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

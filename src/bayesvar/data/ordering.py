@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesvar.data.dates import is_monotonic
-from bayesvar.data.options import count, option
 from bayesvar.data.stamps import DAY_SECONDS, Stamps
 from bayesvar.data.table import Fact, Table
+from bayesvar.data.wording import counted, option
 from bayesvar.errors import InputError
 
 
@@ -14,7 +14,7 @@ def sort_rows(rows: np.ndarray, stamps: Stamps) -> tuple[np.ndarray, list[Fact]]
     facts = []
     dated = rows[~np.isnat(stamps.days[rows])]
     if undated := len(rows) - len(dated):
-        facts.append(Fact("undated", f"dropped {count(undated, 'row')} with no date", True))
+        facts.append(Fact("undated", f"dropped {counted(undated, 'row')} with no date", True))
     days = stamps.days[dated].astype(np.int64)
     if not is_monotonic(days):
         facts.append(Fact("order", "sorted rows that were out of order", True))
@@ -64,7 +64,7 @@ def one_row_a_day(
             f"Give {option('duplicates', 'last')} or 'first', or {option('series_column')} "
             "if a column tells markets apart."
         )
-    dropped = count(int(again.sum()), "duplicate row")
+    dropped = counted(int(again.sum()), "duplicate row")
     how = f"kept each day's {duplicates}" if clash.any() else "same date and value"
     fact = Fact("duplicates", f"dropped {dropped} ({how}; first on {days[again.argmax()]})", True)
     return np.append(~again, True) if duplicates == "last" else np.append(True, ~again), [fact]

@@ -4,7 +4,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from bayesvar.data.limits import check_size
+from bayesvar.data.limits import check_limits
 from bayesvar.data.markets import read_source
 from bayesvar.data.options import Overrides, check_options
 from bayesvar.data.selection import Request
@@ -86,7 +86,7 @@ def read_markets(
     markets = read_source(path, check_options(overrides, sheet, kind), request)
     days = markets[0].returns.index.append([market.returns.index for market in markets[1:]])
     days = days.unique().sort_values()
-    check_size(cells=len(days) * len(markets))
+    check_limits(cells=len(days) * len(markets))
     notes = [market.deliver().attrs["note"] for market in markets]
     frame = pd.DataFrame({market.name: market.returns.reindex(days) for market in markets})
     if not markets[0].dated:

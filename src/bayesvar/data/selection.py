@@ -8,8 +8,8 @@ import numpy as np
 from bayesvar.data.calendars import Calendars
 from bayesvar.data.columns import best_of_each_market, choose_columns, market_of, several
 from bayesvar.data.identifiers import find_identifier, find_market, group_rows
-from bayesvar.data.options import listing, option, quote
 from bayesvar.data.table import Column, Table
+from bayesvar.data.wording import listing, option, quote
 from bayesvar.errors import InputError
 
 

@@ -18,7 +18,8 @@ from bayesvar.data.dates import (
     read_iso,
     spell_as_iso,
 )
-from bayesvar.data.options import Options, option
+from bayesvar.data.options import Options
+from bayesvar.data.wording import option
 from bayesvar.errors import InputError
 
 DAY_SECONDS = 86_400

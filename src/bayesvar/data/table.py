@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from bayesvar.data.cells import DATE, NUMBER, matches, missing
 from bayesvar.data.grid import spread
-from bayesvar.data.options import listing, option, quote
 from bayesvar.data.vocabulary import key
+from bayesvar.data.wording import listing, option, quote
 from bayesvar.errors import InputError
 
 

@@ -10,9 +10,9 @@ from bayesvar.data.cells import NUMBER, matches
 from bayesvar.data.grid import Grid, spread
 from bayesvar.data.headers import read_headings
 from bayesvar.data.layout import SUMMARY_ROWS, find_block, has_prices
-from bayesvar.data.options import count, option, quote
 from bayesvar.data.table import Fact, Table, build_columns
 from bayesvar.data.vocabulary import DATE_ROLES, PRICE_ROLES, role
+from bayesvar.data.wording import counted, option, quote
 from bayesvar.errors import InputError
 
 
@@ -52,7 +52,7 @@ def tabulate(grid: Grid, header_line: int | None) -> Table:
     extent = f"{where}; data on {unit}s {table.lines[0]} to {table.lines[-1]}"
     table.facts.append(Fact("table", extent))
     if outside := len(grid) - len(body) - len(block.header):
-        what = f"skipped {count(outside, unit)} of titles, notes or other tables"
+        what = f"skipped {counted(outside, unit)} of titles, notes or other tables"
         table.facts.append(Fact("skipped", what, notable=True))
     for other in others if header_line is None else ():
         if has_prices(grid, other) and (other.first > block.last or len(other) > SUMMARY_ROWS):
@@ -89,7 +89,7 @@ def _line_up(
     if bad.any():
         row = body[bad.argmax()]
         raise InputError(
-            f"Line {grid.lines[row]} has {count(int(grid.widths[row]), 'cell')} where "
+            f"Line {grid.lines[row]} has {counted(int(grid.widths[row]), 'cell')} where "
             f"{'the header has' if levels else 'most lines have'} {named}: "
             f"{quote(str(grid.separator).join(grid.row(row)))}. Quote any cell that holds the "
             f"separator, or check {option('separator')} and {option('header_line')}."

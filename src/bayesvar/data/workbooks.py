@@ -15,9 +15,10 @@ from bayesvar.data.cells import as_text
 from bayesvar.data.delimited import split_text
 from bayesvar.data.files import read_limited
 from bayesvar.data.grid import ROWS, Grid
-from bayesvar.data.limits import check_size
-from bayesvar.data.options import Options, listing, option, quote
+from bayesvar.data.limits import check_limits
+from bayesvar.data.options import Options
 from bayesvar.data.vocabulary import role
+from bayesvar.data.wording import listing, option, quote
 from bayesvar.errors import InputError
 
 # The address of a cell that has content.
@@ -78,7 +79,7 @@ def _cells(book: CalamineWorkbook, name: str, options: Options) -> Grid:
 def _check_extent(content: bytes) -> None:
     """The parser fills the whole rectangle up to the farthest cell, so measure that first."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(bytes=sum(member.file_size for member in archive.infolist()))
+        check_limits(bytes=sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
             rows, letters = 0, set()
             with archive.open(member) as stream:
@@ -86,7 +87,7 @@ def _check_extent(content: bytes) -> None:
                     letters.add(address[1].upper())
                     rows = max(rows, int(address[2]))
             columns = max(map(_column_number, letters), default=0)
-            check_size(rows=rows, columns=columns, cells=rows * columns)
+            check_limits(rows=rows, columns=columns, cells=rows * columns)
 
 
 def _column_number(letters: bytes) -> int:

@@ -1,6 +1,6 @@
 """Picking a backtest's days apart, for tables and plots."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -41,6 +41,10 @@ def stretches(values: np.ndarray) -> Iterator[tuple[int, int, Any]]:
 
 def level_name(alpha: float) -> str:
     return f"{100 * (1 - alpha):.10g}% VaR"
+
+
+def case_name(row: Mapping[Any, Any]) -> str:
+    return f"{row['model']} on {row['series']}, {level_name(row['alpha'])}"
 
 
 def day_name(day: Any) -> str:

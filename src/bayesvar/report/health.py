@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesvar.errors import InputError
 from bayesvar.forecasters import caviar
-from bayesvar.report.days import level_name
+from bayesvar.report.days import case_name
 from bayesvar.report.league import League
 from bayesvar.report.markup import Table, faults, noting, plain, tabulate
 
@@ -44,7 +44,7 @@ def refits(run: "Backtest", leagues: list[League]) -> list[Refit]:
         if cost is None or cost > left:
             continue
         left -= cost
-        title = f"{row['model']} on {row['series']}, {level_name(row['alpha'])}"
+        title = case_name(row)
         try:
             with noting():
                 fit = run._last_fit((row["series"], row["model"], row["alpha"]))

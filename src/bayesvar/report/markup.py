@@ -4,7 +4,7 @@ import html
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from numbers import Integral, Real
@@ -73,16 +73,6 @@ def faults(count: float) -> Cell:
 def graded(tones: Mapping[str, str]) -> Callable[[str], Cell]:
     """Words that sort in the order of `tones`, and not of the alphabet."""
     return lambda word: Cell(word, list(tones).index(word), tones[word])
-
-
-def listing(names: Iterable[Any]) -> str:
-    """Such as 'a, b and c'."""
-    *first, last = (printable(str(name)) for name in names)
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @contextmanager

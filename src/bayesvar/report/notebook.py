@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from bayesvar.data.wording import counted
 from bayesvar.report.days import day_name, level_name
 from bayesvar.report.health import diagnostics_line
 from bayesvar.report.league import COLUMNS, judged
-from bayesvar.report.markup import counted, noting, plain, render, tabulate
+from bayesvar.report.markup import noting, plain, render, tabulate
 from bayesvar.report.verdicts import alerts
 
 if TYPE_CHECKING:

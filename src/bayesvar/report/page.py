@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayesvar.atomic import replacing
+from bayesvar.data.wording import counted
 from bayesvar.errors import InputError
 from bayesvar.report import health, pictures, provenance, verdicts
 from bayesvar.report.days import level_name
 from bayesvar.report.league import COLUMNS, League, Standing, leagues
-from bayesvar.report.markup import Table, counted, listing, render, tabulate
+from bayesvar.report.markup import Table, render, tabulate
+from bayesvar.report.words import conjoined
 
 if TYPE_CHECKING:
     from bayesvar.forecasting.run import Backtest
@@ -33,7 +35,7 @@ def page_html(run: "Backtest") -> str:
     markets = run.scores["series"].unique()
     return render(
         "page.html",
-        subject=listing(markets) if len(markets) <= MOST_NAMED else f"{len(markets)} markets",
+        subject=conjoined(markets) if len(markets) <= MOST_NAMED else f"{len(markets)} markets",
         scope=_scope(run),
         alerts=verdicts.alerts(run),
         levels=[_level(league) for league in levels],

@@ -14,7 +14,7 @@ from PIL import Image
 
 from bayesvar.errors import InputError
 from bayesvar.report import plots
-from bayesvar.report.days import level_name
+from bayesvar.report.days import case_name, level_name
 from bayesvar.report.health import Refit
 from bayesvar.report.league import League
 
@@ -42,7 +42,7 @@ def var_pictures(run: "Backtest", leagues: list[League]) -> list[Picture]:
     ]
     return [
         Picture(
-            f"{row['model']} on {row['series']}, {level_name(row['alpha'])}: {row['outcome']}",
+            f"{case_name(row)}: {row['outcome']}",
             image(partial(plots.plot_var, run, row["series"], row["model"], row["alpha"])),
         )
         for row in rows[:MOST]

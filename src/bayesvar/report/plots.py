@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayesvar.evaluation.basel import YEAR
+from bayesvar.evaluation.inputs import position_sign
 from bayesvar.report.days import choose, daily_zones, level_name, stretches
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def plot_var(
     days = choose(run.forecasts, series=series, model=model, alpha=alpha)
     ax = _axes(ax, 3.6)
     x, edges = _time_axis(ax, days["date"])
-    side = -1 if run.settings["position"] == "long" else 1
+    side = -position_sign(run.settings["position"])
     ok, hit = (days["status"] == "ok").to_numpy(), days["hit"].to_numpy() == 1
     returns, few = days["return"].to_numpy(), len(days) <= FEW_DAYS
     var, low, high, es = (

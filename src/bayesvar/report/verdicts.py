@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
+from bayesvar.data.wording import counted
 from bayesvar.evaluation.coverage import kupiec
 from bayesvar.report.league import FEWEST_TO_COMPARE, SET_SIZE, League
-from bayesvar.report.markup import counted, listing
-from bayesvar.report.words import SIZE, rejections
+from bayesvar.report.words import SIZE, conjoined, rejections
 
 if TYPE_CHECKING:
     from bayesvar.forecasting.run import Backtest
@@ -78,11 +78,11 @@ def _passing(table: pd.DataFrame) -> str:
         f"`{model}`{' (with flagged days)' if flagged > 0 else ''}"
         for model, flagged in zip(table["model"], table["flagged"], strict=True)
     ]
-    return f"{listing(names or ['No model'])} {'pass' if len(names) > 1 else 'passes'}"
+    return f"{conjoined(names or ['No model'])} {'pass' if len(names) > 1 else 'passes'}"
 
 
 def _models(names: Iterable[Any]) -> str:
-    return listing(f"`{name}`" for name in names)
+    return conjoined(f"`{name}`" for name in names)
 
 
 def _remark(row: dict[Any, Any]) -> str:
@@ -93,7 +93,7 @@ def _remark(row: dict[Any, Any]) -> str:
         f"against {row['days'] * row['alpha']:.4g} expected"
     )
     if tests := rejections(row):
-        return f"{record}, and fails the {listing(tests)} test{'s' * (len(tests) > 1)}."
+        return f"{record}, and fails the {conjoined(tests)} test{'s' * (len(tests) > 1)}."
     if row["flagged"] > 0:
         return f"{record}; with {counted(row['flagged'], 'day')} flagged, that is in doubt."
     return f"{record}."
@@ -188,5 +188,5 @@ def _shortfall(league: League) -> Iterator[Paragraph]:
         yield (
             "Some expected shortfalls look too small.",
             f"McNeil and Frey's test, which has no part in passing, rejects them at the {SIZE:.0%} "
-            f"level for {listing(names)}.",
+            f"level for {conjoined(names)}.",
         )

@@ -1,6 +1,6 @@
 """What a forecast and a backtest mean, in sentences."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,12 @@ from bayesvar.report.text import printable
 # asymptotic ones unreliable.
 SIZE = 0.05
 TESTS = {"uc_p_exact": "Kupiec", "cc_p_exact": "Christoffersen", "dq_p_mc": "DQ"}
+
+
+def conjoined(names: Iterable[Any]) -> str:
+    """Such as 'a, b and c'."""
+    *first, last = (printable(str(name)) for name in names)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def forecast_sentence(row: Mapping[Any, Any], level: float, kind: str, period: str) -> str:
@@ -60,5 +66,5 @@ def score_sentence(row: Mapping[Any, Any]) -> str:
     )
     failed = rejections(row)
     if failed:
-        return f"{text} The forecasts are rejected at the 5% level by: {', '.join(failed)}."
-    return f"{text} No test rejects the forecasts at the 5% level."
+        return f"{text} The forecasts are rejected at the {SIZE:.0%} level by: {', '.join(failed)}."
+    return f"{text} No test rejects the forecasts at the {SIZE:.0%} level."
