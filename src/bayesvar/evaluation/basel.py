@@ -27,14 +27,17 @@ DESK_LIMITS = {0.01: 12, 0.025: 30}  # the most hits in a year with which a desk
 def traffic_light(returns: Any, var: Any, alpha: float, *, position: str = "long") -> pd.DataFrame:
     """The Basel rules day by day, from the 250th forecast on.
 
-    Args:
-        returns, var, alpha, position: As in `evaluate`.
+    Parameters
+    ----------
+    returns, var, alpha, position
+        As in `evaluate`.
 
-    Returns:
-        A DataFrame by date. `zone_hits` counts the hits in the 250 days that end on the date,
-        and sets `zone`, `multiplier`, `frtb_multiplier` and `frtb_desk`. `capital` is the
-        requirement for the date, from earlier days alone. A rule that is not defined at this
-        alpha gives NaN.
+    Returns
+    -------
+    DataFrame
+        By date. `zone_hits` counts the hits in the 250 days that end on the date, and sets `zone`,
+        `multiplier`, `frtb_multiplier` and `frtb_desk`. `capital` is the requirement for the date,
+        from earlier days alone. A rule that is not defined at this alpha gives NaN.
     """
     alpha = check_alpha(alpha)
     days = align_forecasts(returns, var, None, alpha, position).known()

@@ -12,7 +12,7 @@ from bayesvar.evaluation.frames import read_losses
 from bayesvar.evaluation.inputs import check_size
 from bayesvar.evaluation.loss_tests import confidence_set_p, diebold_mariano
 
-MIN_DAYS = 30  # both tests lean on a normal law for the mean loss
+FEWEST_DAYS = 30  # both tests lean on a normal law for the mean loss
 POOLED = "all"
 COLUMNS = (
     *("series", "alpha", "model", "days", "mean_loss", "loss_ratio", "rank"),
@@ -41,20 +41,29 @@ def compare(
 ) -> pd.DataFrame:
     """Rank models by loss, with Diebold-Mariano tests and the model confidence set.
 
-    Args:
-        forecasts: One row for each date, series, model and alpha, with `return` and `var` (and
-            `es` for the FZ0 loss). `series` may be left out. Models are compared on the days
-            on which all have a forecast; a model with none is left out.
-        loss: "check" judges VaR; "fz0" judges VaR and ES together.
-        benchmark: The model that the others are tested against. By default, the best.
-        pooled: Compare once at each level, over all series together, and not series by series.
-        size: The chance that the confidence set leaves out the truly best model.
-        position, seed: As in `evaluate`.
+    Parameters
+    ----------
+    forecasts
+        One row for each date, series, model and alpha, with `return` and `var` (and `es` for the
+        FZ0 loss). `series` may be left out. Models are compared on the days on which all have a
+        forecast; a model with none is left out.
+    loss
+        "check" judges VaR; "fz0" judges VaR and ES together.
+    benchmark
+        The model that the others are tested against. By default, the best.
+    pooled
+        Compare once at each level, over all series together, and not series by series.
+    size
+        The chance that the confidence set leaves out the truly best model.
+    position, seed
+        As in `evaluate`.
 
-    Returns:
-        A DataFrame with a row for each series, alpha and model, best first: `days`,
-        `mean_loss`, `loss_ratio` (check loss only), `rank`, `benchmark`, `dm` (positive if
-        worse than the benchmark), its two-sided `dm_p`, `mcs_p`, `in_mcs` and `notes`.
+    Returns
+    -------
+    DataFrame
+        A row for each series, alpha and model, best first: `days`, `mean_loss`, `loss_ratio`
+        (check loss only), `rank`, `benchmark`, `dm` (positive if worse than the benchmark), its
+        two-sided `dm_p`, `mcs_p`, `in_mcs` and `notes`.
     """
     loss = check_choice("loss", loss, ("check", "fz0"))
     size, seed = check_size(size), check_count("seed", seed, 0)
@@ -146,5 +155,5 @@ def _against_benchmark(common: pd.DataFrame, model: Any, benchmark: Any) -> tupl
 
 
 def _require_days(common: pd.DataFrame) -> None:
-    if len(common) < MIN_DAYS:
-        raise Undefined(f"the models share fewer than {MIN_DAYS} days")
+    if len(common) < FEWEST_DAYS:
+        raise Undefined(f"the models share fewer than {FEWEST_DAYS} days")

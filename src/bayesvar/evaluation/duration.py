@@ -3,11 +3,18 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from bayesvar.evaluation.figures import Bools, Figures, Floats, Ints, Undefined
+from bayesvar.evaluation.figures import (
+    Bools,
+    Figures,
+    Floats,
+    Ints,
+    Undefined,
+    require_both_outcomes,
+)
 from bayesvar.evaluation.simulation import monte_carlo_p, shuffled_hits
 
-MAX_SHAPE = 10.0  # equal waits have no finite estimate; vartests stops here too
-MAX_STEPS = 50  # Newton's method takes about five
+LARGEST_SHAPE = 10.0  # equal waits have no finite estimate; vartests stops here too
+MOST_STEPS = 50  # Newton's method takes about five
 
 
 def duration_test(hit: Bools, seed: int) -> Figures:
@@ -16,10 +23,9 @@ def duration_test(hit: Bools, seed: int) -> Figures:
     The Monte Carlo p-value shuffles the hits over the days, so it holds at any hit rate.
     """
     days, hits = hit.size, int(hit.sum())
-    if hits < 2:
-        raise Undefined("there are no hits" if hits == 0 else "one hit leaves no wait to measure")
-    if hits == days:
-        raise Undefined("every day is a hit")
+    if hits == 1:
+        raise Undefined("one hit leaves no wait to measure")
+    require_both_outcomes(hit)
     (statistic,), (shape,) = weibull_ratio(np.flatnonzero(hit)[None, :], days)
 
     def simulate(rng: np.random.Generator, draws: int) -> Floats:
@@ -49,7 +55,7 @@ def weibull_ratio(positions: Ints, days: int) -> tuple[Floats, Floats]:
     shape = np.ones(len(positions))
     profile = np.empty(len(positions))
     rows = np.arange(len(positions))
-    for step in range(MAX_STEPS):
+    for step in range(MOST_STEPS):
         b = shape[rows]
         powers = np.exp(b[:, None] * logs) * exists
         total = powers.sum(axis=1)
@@ -60,7 +66,7 @@ def weibull_ratio(positions: Ints, days: int) -> tuple[Floats, Floats]:
         variance = np.einsum("ij,ij,ij->i", powers, logs, logs) / total - mean**2
         # Newton's method in log b, on b * mean = 1, whose left side rises with b.
         change = (1 - b * mean) / np.maximum(b * mean + b**2 * variance, 1e-12)
-        shape[rows] = np.minimum(b * np.exp(np.clip(change, -0.7, 0.7)), MAX_SHAPE)
+        shape[rows] = np.minimum(b * np.exp(np.clip(change, -0.7, 0.7)), LARGEST_SHAPE)
         moving = np.abs(shape[rows] - b) > 1e-6 * b
         if not moving.any():
             break

@@ -57,17 +57,24 @@ def dq_test(
 ) -> pd.Series:
     """The out-of-sample dynamic quantile test, with a choice of regressors.
 
-    Args:
-        returns, var, alpha, position, seed: As in `evaluate`.
-        regressors: "default" (a constant, VaR and four lagged hits), "constant", or a set of
-            the 1999 paper: "1999-1" (a constant and five lagged hits), "1999-2" (VaR alone),
-            "1999-3" (a constant, VaR and one lagged hit), "1999-4" (the same with five).
-        lags: The number of lagged hits, in place of the set's own.
-        extra: Further regressors, one row a day. A day's row must be known before that day.
+    Parameters
+    ----------
+    returns, var, alpha, position, seed
+        As in `evaluate`.
+    regressors
+        "default" (a constant, VaR and four lagged hits), "constant", or a set of the 1999 paper:
+        "1999-1" (a constant and five lagged hits), "1999-2" (VaR alone), "1999-3" (a constant, VaR
+        and one lagged hit), "1999-4" (the same with five).
+    lags
+        The number of lagged hits, in place of the set's own.
+    extra
+        Further regressors, one row a day. A day's row must be known before that day.
 
-    Returns:
-        A Series of `dq`, its chi-squared p-value `dq_p`, its Monte Carlo p-value `dq_p_mc`,
-        the degrees of freedom `dq_df`, and `notes`, which says why if the test is undefined.
+    Returns
+    -------
+    Series
+        `dq`, its chi-squared p-value `dq_p`, its Monte Carlo p-value `dq_p_mc`, the degrees of
+        freedom `dq_df`, and `notes`, which says why if the test is undefined.
     """
     alpha, seed = check_alpha(alpha), check_count("seed", seed, 0)
     chosen = REGRESSORS[check_choice("set of regressors", regressors, REGRESSORS)]

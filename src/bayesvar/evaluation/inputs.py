@@ -13,8 +13,8 @@ from bayesvar.evaluation.screening import describe_days, describe_span, screen
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 
 
-class Forecasts(NamedTuple):
-    """Aligned inputs."""
+class Aligned(NamedTuple):
+    """Returns and forecasts, matched day by day."""
 
     days: pd.DataFrame  # return (the position's), var and es, forward in time
     given: pd.Index  # the labels of var as it came, by which further arrays are matched
@@ -39,7 +39,7 @@ def position_sign(position: str) -> int:
     return 1 if check_choice("position", position, ("long", "short")) == "long" else -1
 
 
-def align_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str) -> Forecasts:
+def align_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str) -> Aligned:
     """Align and check the inputs."""
     sign = position_sign(position)
     realised = _as_series("returns", returns)
@@ -57,10 +57,10 @@ def align_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str
         days["es"] = _match("es", shortfall, _has_labels(es), forecast.index)
     days["return"] *= sign
     screen(days, alpha, sign)
-    return Forecasts(days, forecast.index)
+    return Aligned(days, forecast.index)
 
 
-def read_regressors(extra: Any, forecasts: Forecasts, lags: int) -> Floats:
+def read_regressors(extra: Any, forecasts: Aligned, lags: int) -> Floats:
     """Users' DQ regressors (day, regressor) on the days that have a VaR."""
     values = as_numbers("extra", extra, flags=True)
     if values.ndim not in (1, 2) or not values.size:

@@ -19,15 +19,20 @@ def rank_models(
     In each market models are ranked by how near their hit ratio is to 1. Of two that are
     equally near, the one under 1 ranks first; equal ratios share their mean rank.
 
-    Args:
-        scores: One row for each series, model and alpha, with the figures of `evaluate`.
-        size: A test rejects when its p-value is at most this.
-        asymptotic: Count rejections by the chi-squared p-values, as the paper does, and not
-            by the exact and Monte Carlo ones.
+    Parameters
+    ----------
+    scores
+        One row for each series, model and alpha, with the figures of `evaluate`.
+    size
+        A test rejects when its p-value is at most this.
+    asymptotic
+        Count rejections by the chi-squared p-values, as the paper does, and not by the exact and
+        Monte Carlo ones.
 
-    Returns:
-        A DataFrame with a row for each alpha and model, by mean rank. docs/evaluation.md
-        describes the columns.
+    Returns
+    -------
+    DataFrame
+        A row for each alpha and model, by mean rank. docs/evaluation.md describes the columns.
     """
     size = check_size(size)
     tests = ASYMPTOTIC if asymptotic else FINITE_SAMPLE

@@ -32,20 +32,29 @@ def evaluate(
 ) -> pd.Series:
     """Backtest one-day VaR forecasts, and ES forecasts if there are any.
 
-    Args:
-        returns: The realised returns. Series are aligned on their dates, arrays by position.
-        var: VaR as positive losses in the units of the returns, each dated by the day it is
-            for. Days on which it is NaN are left out and counted in `missing`.
-        alpha: The tail probability: 0.01 for 99% VaR.
-        es: Expected shortfall at the same level, given like `var`.
-        position: "long", where a hit is `return < -var`, or "short", where it is `return > var`.
-        seed: The seed of the Monte Carlo and bootstrap p-values.
+    Parameters
+    ----------
+    returns
+        The realised returns. Series are aligned on their dates, arrays by position.
+    var
+        VaR as positive losses in the units of the returns, each dated by the day it is for. Days
+        on which it is NaN are left out and counted in `missing`.
+    alpha
+        The tail probability: 0.01 for 99% VaR.
+    es
+        Expected shortfall at the same level, given like `var`.
+    position
+        "long", where a hit is `return < -var`, or "short", where it is `return > var`.
+    seed
+        The seed of the Monte Carlo and bootstrap p-values.
 
-    Returns:
-        A Series of `days`, `hits`, `ratio` (hits over expected hits), `loss` (the summed check
-        loss), the tests `uc`, `ind`, `cc` and `dq` with their p-values, the Basel `zone`, and
-        the further figures of docs/evaluation.md. A figure that does not apply is NaN. So is a
-        test that is undefined for these data, and then `notes` says why.
+    Returns
+    -------
+    Series
+        `days`, `hits`, `ratio` (hits over expected hits), `loss` (the summed check loss), the
+        tests `uc`, `ind`, `cc` and `dq` with their p-values, the Basel `zone`, and the further
+        figures of docs/evaluation.md. A figure that does not apply is NaN. So is a test that is
+        undefined for these data, and then `notes` says why.
     """
     alpha, seed = check_alpha(alpha), check_count("seed", seed, 0)
     days = align_forecasts(returns, var, es, alpha, position).days
