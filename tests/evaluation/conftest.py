@@ -1,27 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
-DEGREES = 6
-UNIT = np.sqrt((DEGREES - 2) / DEGREES)
+from experiments.error_rates import Garch
 
 
-class Garch:
-    """Independent GARCH(1,1) paths (path, day) with t(6) shocks, and their true VaR and ES."""
-
-    def __init__(self, days, alpha, paths=1, seed=0):
-        shocks = UNIT * np.random.default_rng(seed).standard_t(DEGREES, (days + 200, paths))
-        variance = np.ones_like(shocks)
-        for day in range(1, len(shocks)):
-            variance[day] = 0.02 + (0.86 + 0.12 * shocks[day - 1] ** 2) * variance[day - 1]
-        volatility = np.sqrt(variance[200:]).T
-        quantile = stats.t.isf(alpha, DEGREES)
-        tail = stats.t.pdf(quantile, DEGREES) * (DEGREES + quantile**2) / (DEGREES - 1) / alpha
-        self.returns = volatility * shocks[200:].T
-        self.var = volatility * UNIT * quantile
-        self.es = volatility * UNIT * tail
-
+class DatedGarch(Garch):
     def dated(self, path=0):
         dates = pd.bdate_range("2010-01-04", periods=self.returns.shape[1])
         return tuple(pd.Series(x[path], dates) for x in (self.returns, self.var, self.es))
@@ -29,7 +13,7 @@ class Garch:
 
 @pytest.fixture(scope="session")
 def garch():
-    return Garch
+    return DatedGarch
 
 
 @pytest.fixture(scope="session")
