@@ -50,6 +50,11 @@ class Windows(NamedTuple):
     def take(self, rows: slice | np.ndarray) -> "Windows":
         return Windows(*(column[rows] for column in self))
 
+    def edges(self) -> np.ndarray:
+        """The first row of each run of dates that share one fit, and last the number of rows."""
+        changes = np.diff(self.starts, prepend=-1) | np.diff(self.stops, prepend=-1)
+        return np.append(np.flatnonzero(changes), len(self.dates))
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -65,9 +70,13 @@ class Settings:
     starts: str = "smc"
 
 
+def _scale_or_zero(returns: np.ndarray) -> float:
+    return float(np.quantile(np.abs(returns), 0.9)) / NORMAL_95TH_PERCENTILE
+
+
 def robust_scale(returns: np.ndarray) -> float:
     """A standard deviation that ignores the largest tenth of returns."""
-    scale = float(np.quantile(np.abs(returns), 0.9)) / NORMAL_95TH_PERCENTILE
+    scale = _scale_or_zero(returns)
     if not scale > 0:
         raise InputError(
             "At least 90% of the training returns are zero, which leaves no tail to model. "
@@ -79,8 +88,7 @@ def robust_scale(returns: np.ndarray) -> float:
 def context_of(returns: np.ndarray, alpha: float, unit: float | None) -> Context:
     """The context of these training returns over `unit`. With no unit nothing is estimated, so
     the returns stay as they are and a threshold is free."""
-    size = float(np.quantile(np.abs(returns), 0.9)) / NORMAL_95TH_PERCENTILE or 1.0
-    percent = 10.0 ** round(np.log10(size))
+    percent = 10.0 ** round(np.log10(_scale_or_zero(returns) or 1.0))
     if unit is None:
         return Context(alpha, percent, (-np.inf, np.inf))
     low, high = np.quantile(returns, [0.25, 0.75]) / unit

@@ -48,8 +48,8 @@ class Windowed(ABC):
         return self.fit(problem)
 
     def roll(self, problem: Problem, windows: Windows, begun: Begun = None) -> Iterator[DailyDraws]:
-        firsts = np.unique(windows.stops, return_index=True)[1]
-        edges = np.append(firsts, len(windows.dates))
+        edges = windows.edges()
+        firsts = edges[:-1]
         # A few windows get a smaller batch, from a short list of sizes so that little compiles.
         size = min(self.batch_size(problem), 4 ** int(np.ceil(np.log2(len(firsts)) / 2)))
 

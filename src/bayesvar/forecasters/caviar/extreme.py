@@ -79,7 +79,8 @@ class Extreme(Forecaster):
         fitted, ratios = self.inner.follow(
             sample, self.fit_alpha, windows, settings, level, lambda days: tick(days * len(alphas))
         )
-        firsts, rows = np.unique(windows.stops, return_index=True, return_inverse=True)[1:]
+        edges = windows.edges()
+        firsts = edges[:-1]
         table = np.full((len(firsts), 4, len(alphas)), np.nan)
         for row, (start, stop, _) in enumerate(zip(*windows.take(firsts), strict=True)):
             try:
@@ -87,7 +88,8 @@ class Extreme(Forecaster):
             except InputError:
                 if not row and np.isfinite(fitted.var[0]):
                     raise
-        return [Multipliers(*x).applied(fitted, level) for x in table[rows].transpose(2, 1, 0)]
+        daily = table.repeat(np.diff(edges), axis=0)
+        return [Multipliers(*x).applied(fitted, level) for x in daily.transpose(2, 1, 0)]
 
     def tail(self, ratios: np.ndarray, alphas: Sequence[float]) -> tuple[Tail, Multipliers]:
         count = round(self.fit_alpha * len(ratios))

@@ -98,10 +98,9 @@ class Refitted(Forecaster):
         lengths = windows.stops - windows.starts
         for days in sorted({int(lengths.min()), int(lengths.max())}):
             self.check(days, alphas)
-        changes = np.flatnonzero(np.diff(windows.starts) | np.diff(windows.stops)) + 1
         memory: Memory = {}
         parts, errors = [], []
-        for rows in np.split(np.arange(len(lengths)), changes):
+        for rows in np.split(np.arange(len(lengths)), windows.edges()[1:-1]):
             try:
                 parts.append(self._one_window(sample.returns, alphas, windows.take(rows), memory))
             except InputError as error:

@@ -138,9 +138,7 @@ def roll(
     parts: Parts, returns: np.ndarray, alphas: Sequence[float], windows: Windows, tick: Tick
 ) -> list[Forecasts]:
     """One fit for each distinct window serves all its days and every level."""
-    count = len(windows.dates)
-    changes = np.diff(windows.starts, prepend=-1) | np.diff(windows.stops, prepend=-1)
-    edges = np.append(np.flatnonzero(changes), count)
+    count, edges = len(windows.dates), windows.edges()
     var, es = np.empty((2, len(alphas), count))
     converged, tails = np.empty(count, bool), RollingTails(parts, alphas)
     for at in range(0, len(edges) - 1, BATCH_WINDOWS):
