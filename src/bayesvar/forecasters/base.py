@@ -5,7 +5,7 @@ Everything here is NumPy, for a long position, in the units of the sample's retu
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -174,3 +174,8 @@ class Forecaster(ABC):
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
         """An estimate at given coefficients. Called only if there are `parameter_names`."""
         raise NotImplementedError
+
+
+def with_default_method(settings: Settings, forecaster: Forecaster) -> Settings:
+    """The settings for a part of a combined forecaster, which keeps its own method."""
+    return replace(settings, method=forecaster.methods[0])

@@ -1,15 +1,24 @@
 """Several forecasters combined: their mean, leaning toward the higher where they disagree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayesvar.engine.threads import in_parallel
 from bayesvar.errors import InputError
-from bayesvar.forecasters import base
-from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings
+from bayesvar.forecasters.base import (
+    Estimate,
+    Forecaster,
+    Forecasts,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+    by_name,
+    with_default_method,
+)
 from bayesvar.inference.saved import Saved
 from bayesvar.lazy import cached_property
 
@@ -25,7 +34,9 @@ class Ensemble(Forecaster):
     caution: float
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
-        estimates = in_parallel(lambda m: m.fit(sample, alpha, _own(settings, m)), self.members)
+        estimates = in_parallel(
+            lambda m: m.fit(sample, alpha, with_default_method(settings, m)), self.members
+        )
         return self._mean(estimates)
 
     def restore(
@@ -33,7 +44,10 @@ class Ensemble(Forecaster):
     ) -> Estimate:
         pairs = zip(self.members, saved["members"], strict=True)
         return self._mean(
-            [m.restore(sample, alpha, settings and _own(settings, m), own) for m, own in pairs]
+            [
+                m.restore(sample, alpha, settings and with_default_method(settings, m), own)
+                for m, own in pairs
+            ]
         )
 
     def _mean(self, estimates: list[Estimate]) -> Estimate:
@@ -45,13 +59,13 @@ class Ensemble(Forecaster):
         self,
         sample: Sample,
         alphas: Sequence[float],
-        windows: base.Windows,
+        windows: Windows,
         settings: Settings,
         level: float,
-        tick: base.Tick,
+        tick: Tick,
     ) -> list[Forecasts]:
         def one(member: Forecaster) -> list[Forecasts]:
-            own = _own(settings, member)
+            own = with_default_method(settings, member)
             return member.roll(
                 sample, alphas, windows, own, level, lambda n: tick(n / len(self.members))
             )
@@ -98,7 +112,7 @@ def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:
         raise InputError(f"members lists two or more models, as {list(MEMBERS)}; got {members!r}.")
     if not (isinstance(caution, int | float) and 0 <= caution <= 3):
         raise InputError(f"caution is a number from 0 to 3, such as {CAUTION}; got {caution!r}.")
-    forecasters = tuple(dict.fromkeys(map(base.by_name, members)))
+    forecasters = tuple(dict.fromkeys(map(by_name, members)))
     if any(member.needs_exog for member in forecasters):
         raise InputError("The members of an ensemble cannot take exog. Choose other models.")
     return Ensemble(
@@ -111,10 +125,6 @@ def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:
         members=forecasters,
         caution=caution,
     )
-
-
-def _own(settings: Settings, member: Forecaster) -> Settings:
-    return replace(settings, method=member.methods[0])
 
 
 def _combined(parts: Sequence[Forecasts], caution: float) -> Forecasts:

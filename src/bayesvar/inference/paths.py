@@ -21,8 +21,12 @@ def mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.
     return np.asarray(path[start:stop], float)
 
 
-def quick_mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """The same over a few of the (parameter, ...) draws."""
+def few_draws(params: np.ndarray) -> np.ndarray:
+    """Evenly spaced (parameter, draw) draws among (parameter, ...) ones."""
     draws = params.reshape(len(params), -1)
-    chosen = np.linspace(0, draws.shape[1] - 1, QUICK_DRAWS).astype(int)
-    return mean_var(problem, np.ascontiguousarray(draws[:, chosen], np.float32), start, stop)
+    return draws[:, np.linspace(0, draws.shape[1] - 1, QUICK_DRAWS).astype(int)]
+
+
+def quick_mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """`mean_var` over a few of the (parameter, ...) draws."""
+    return mean_var(problem, np.ascontiguousarray(few_draws(params), np.float32), start, stop)

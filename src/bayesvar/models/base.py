@@ -160,6 +160,11 @@ class Model:
         """Name the rows of a (parameter, ...) array."""
         return self._tuple(*params)
 
+    def in_units(self, params: Iterable[Array], unit: Array) -> Coefficients:
+        """Multiply each row by the power of `unit` that its coefficient carries."""
+        pairs = zip(self.parameters, params, strict=True)
+        return self.named(row * unit**parameter.units for parameter, row in pairs)
+
     @cached_property
     def _tuple(self) -> Any:
         return namedtuple("Coefficients", self.names)

@@ -96,8 +96,7 @@ class Process:
 
     def rescaled(self, params: np.ndarray, unit: Array) -> np.ndarray:
         """The (parameter, ...) coefficients for returns that are `unit` times as large."""
-        pairs = zip(self.model.parameters, params, strict=True)
-        b = self.model.named(row * unit**parameter.units for parameter, row in pairs)
+        b = self.model.in_units(params, unit)
         if self.variance.logarithmic:
             b = b._replace(intercept=b.intercept + (1 - b.persistence) * 2 * np.log(unit))
         return np.stack(b)

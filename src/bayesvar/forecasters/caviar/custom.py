@@ -106,7 +106,7 @@ def _check_units(model: Model) -> None:
     *params, var, ret, exog = probes(model)
 
     def next_var(unit: Array) -> Array:
-        b = model.named(x * unit**p.units for p, x in zip(model.parameters, params, strict=True))
+        b = model.in_units(params, unit)
         model.stable(b)
         return model.step(b, unit * var, Day(unit * ret, jnp.asarray(exog))) / unit
 

@@ -1,12 +1,20 @@
 """Liu's (2006) equation 7.1: each day, the smaller VaR of two forecasters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvar.forecasters import base
-from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Sample, Settings
+from bayesvar.forecasters.base import (
+    Estimate,
+    Forecaster,
+    Forecasts,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+    with_default_method,
+)
 from bayesvar.inference.saved import Saved
 
 
@@ -18,13 +26,13 @@ class Combined(Forecaster):
     extreme: Forecaster
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
-        extreme = self.extreme.fit(sample, alpha, self._for_extreme(settings))
+        extreme = self.extreme.fit(sample, alpha, with_default_method(settings, self.extreme))
         return Smaller(self.volatility.fit(sample, alpha, settings), extreme)
 
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> Estimate:
-        own = settings and self._for_extreme(settings)
+        own = settings and with_default_method(settings, self.extreme)
         return Smaller(
             self.volatility.restore(sample, alpha, settings, saved["volatility"]),
             self.extreme.restore(sample, alpha, own, saved["extreme"]),
@@ -34,18 +42,15 @@ class Combined(Forecaster):
         self,
         sample: Sample,
         alphas: Sequence[float],
-        windows: base.Windows,
+        windows: Windows,
         settings: Settings,
         level: float,
-        tick: base.Tick,
+        tick: Tick,
     ) -> list[Forecasts]:
-        own = self._for_extreme(settings)
+        own = with_default_method(settings, self.extreme)
         extreme = self.extreme.roll(sample, alphas, windows, own, level, lambda _: None)
         volatility = self.volatility.roll(sample, alphas, windows, settings, level, tick)
         return [smaller(*pair) for pair in zip(volatility, extreme, strict=True)]
-
-    def _for_extreme(self, settings: Settings) -> Settings:
-        return replace(settings, method=self.extreme.methods[0])
 
 
 class Smaller(Estimate):

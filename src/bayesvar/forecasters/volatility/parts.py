@@ -44,9 +44,7 @@ class Parts:
         """The (parameter, ...) coefficients for returns that are `unit` times as large."""
         if self.process is not None:
             return self.process.rescaled(params, unit)
-        return np.stack(
-            [x * unit**p.units for x, p in zip(params, self.model.parameters, strict=True)]
-        )
+        return np.stack(self.model.in_units(params, unit))
 
     def points(self, returns: np.ndarray, params: np.ndarray, starts: Any, stops: Any) -> Points:
         """Windows whose recursions start by the model's own rule."""
@@ -62,9 +60,7 @@ class Parts:
         """The tail of a window's residuals; None if the model's own law gives the tail."""
         if self.residual_law is None:
             return None
-        mean, volatility = path[:, : len(returns)]
-        with np.errstate(all="ignore"):
-            residuals = (returns - mean) / volatility
+        residuals = standardised(returns, path)
         if not np.isfinite(residuals).all():
             return no_tail(len(alphas))
         return self.residual_law(residuals, alphas)
@@ -77,6 +73,13 @@ class Parts:
             if tail is None:
                 return self.law(outputs, alpha)
             return scaled(outputs, tail.var[row], tail.es[row])
+
+
+def standardised(returns: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """The residuals over their volatility, given a path that starts with the returns."""
+    mean, volatility = path[:, : len(returns)]
+    with np.errstate(all="ignore"):
+        return np.asarray((returns - mean) / volatility)
 
 
 def no_tail(levels: int) -> Tail:

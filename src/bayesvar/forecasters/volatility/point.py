@@ -9,7 +9,13 @@ from bayesvar.engine.ahead import History
 from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.empirical.laws import Tail
 from bayesvar.forecasters.horizon import forecast_ahead
-from bayesvar.forecasters.volatility.parts import Parts, Points, RollingTails, describe
+from bayesvar.forecasters.volatility.parts import (
+    Parts,
+    Points,
+    RollingTails,
+    describe,
+    standardised,
+)
 from bayesvar.forecasters.volatility.quantiles import mixture
 from bayesvar.inference.mle import Optima, maximise
 from bayesvar.inference.saved import Saved, plain
@@ -65,9 +71,7 @@ class AtPoint(Estimate):
         parts, returns = self._owner.parts, self._returns
         if parts.law is mixture:  # its days have no single mean and volatility
             return super().ahead(horizon, alpha, level)
-        mean, volatility = self._daily[:, :-1]
-        with np.errstate(all="ignore"):
-            shocks = (returns - mean) / volatility
+        shocks = standardised(returns, self._daily)
         history = History(returns, 0 * returns, self._points.firsts[0], shocks, with_mean=True)
         return forecast_ahead(parts.model, draws, history, horizon, alpha, level)
 

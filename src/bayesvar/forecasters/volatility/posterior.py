@@ -12,6 +12,7 @@ from bayesvar.forecasters.empirical.laws import Tail
 from bayesvar.forecasters.volatility.parts import Parts, RollingTails, describe
 from bayesvar.forecasters.volatility.point import AtPoint
 from bayesvar.inference.draws import DailyDraws, Draws
+from bayesvar.inference.paths import few_draws
 from bayesvar.inference.problem import Problem, robust_scale
 from bayesvar.inference.samplers import SAMPLERS
 from bayesvar.inference.saved import Saved, plain, restored_draws, saved_draws
@@ -20,10 +21,6 @@ from bayesvar.models.process import DAILY_OUTPUTS
 
 if TYPE_CHECKING:
     from bayesvar.forecasters.volatility.forecaster import Volatility
-
-# The in-sample path is a mean over this many draws. Its Monte Carlo error is a sixteenth of
-# the posterior's spread.
-PATH_DRAWS = 256
 
 
 def pose(
@@ -70,8 +67,7 @@ class Sampled(Estimate):
 
     def path(self) -> np.ndarray:
         parts, problem = self._owner.parts, self._problem
-        everyone = np.reshape(np.asarray(self.draws), (len(self.names), -1))
-        params = everyone[:, np.linspace(0, everyone.shape[1] - 1, PATH_DRAWS).astype(int)]
+        params = few_draws(np.asarray(self.draws))
         returns = problem.sample.returns
         paths = parts.paths(returns, self._centre._replace(params=params), len(returns) - 1)
         outputs = [*np.stack(list(paths), axis=1), *params[..., None]]
