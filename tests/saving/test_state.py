@@ -13,7 +13,7 @@ from filelock import FileLock
 
 import bayesvar as bv
 from bayesvar.cli import main
-from bayesvar.forecasters.empirical.refitting import Trained
+from bayesvar.forecasters.refitting import Trained
 from bayesvar.forecasting.fitting import Wanted
 from bayesvar.forecasting.saving import netcdf, state
 

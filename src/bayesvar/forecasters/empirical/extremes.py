@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvar.errors import InputError, check_count
 from bayesvar.forecasters.empirical import laws
-from bayesvar.forecasters.empirical.refitting import (
+from bayesvar.forecasters.refitting import (
     Memory,
     Refitted,
     Rule,

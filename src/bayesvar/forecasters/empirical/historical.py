@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesvar.errors import FewHitsWarning, InputError, check_choice, check_count, warn
 from bayesvar.forecasters.empirical.laws import INTERPOLATIONS, Tail, empirical_tail
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
+from bayesvar.forecasters.refitting import Memory, Refitted, Rule
 from bayesvar.inference.saved import Saved
 
 YEAR = 250

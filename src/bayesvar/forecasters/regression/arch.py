@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvar.errors import InputError, check_count
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
+from bayesvar.forecasters.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression import lags as lagging
-from bayesvar.forecasters.regression.lags import in_units, lagged, numbered, regress
+from bayesvar.forecasters.regression.lags import in_units, lag_rows, numbered, regress
 from bayesvar.forecasters.regression.scaled import Scaled
-from bayesvar.forecasters.regression.solver import check_loss, quantile_regression
+from bayesvar.forecasters.regression.solver import quantile_regression, summed_loss
 from bayesvar.forecasters.regression.uncertainty import scaled_errors
 from bayesvar.inference.problem import robust_scale
 from bayesvar.inference.saved import Saved
@@ -43,7 +43,7 @@ class ArchRule(Scaled):
     def parts(self, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, scale = np.split(self.params, [self.mean_lags + 1])
         means, shocks = _shocks(returns, mean)
-        return means[len(scale) - 1 :], lagged(np.abs(shocks), len(scale) - 1) @ scale
+        return means[len(scale) - 1 :], lag_rows(np.abs(shocks), len(scale) - 1) @ scale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +97,7 @@ class Arch(Refitted):
     def _second_step(self, shocks: np.ndarray, alpha: float, memory: Memory) -> Equation:
         @cache
         def fitted(lags: int) -> Equation:
-            design, response = lagged(np.abs(shocks), lags)[:-1], shocks[lags:]
+            design, response = lag_rows(np.abs(shocks), lags)[:-1], shocks[lags:]
             params = -regress(design, response, alpha, memory, "arch")
             var = design @ params
             return Equation(params, scaled_errors(design, response + var, var, alpha))
@@ -131,7 +131,7 @@ def _names(mean_lags: int, lags: int) -> list[str]:
 
 def _shocks(returns: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The means, which run to the day after the returns, and what they leave of the returns."""
-    means = lagged(returns, len(mean) - 1) @ mean
+    means = lag_rows(returns, len(mean) - 1) @ mean
     return means, returns[len(mean) - 1 :] - means[:-1]
 
 
@@ -143,12 +143,12 @@ def _jointly(
     The mean's constant stays: one quantile can hardly tell it from the scale's intercept.
     """
     count, lags = len(mean.params) - 1, len(scale.params) - 1
-    past = lagged(returns, count)[:-1, 1:]
+    past = lag_rows(returns, count)[:-1, 1:]
 
     def linearised(point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The quantile's gradient, the residuals, and the shocks' VaR."""
         shocks = returns[count:] - mean.params[0] - past @ point[:count]
-        sizes, signed = lagged(np.abs(shocks), lags)[:-1], np.sign(shocks)[:, None] * past
+        sizes, signed = lag_rows(np.abs(shocks), lags)[:-1], np.sign(shocks)[:, None] * past
         by_mean = past[lags:] + sum(
             slope * signed[lags - lag : -lag] for lag, slope in enumerate(point[count + 1 :], 1)
         )
@@ -160,10 +160,10 @@ def _jointly(
     ended = False
     for _ in range(MOST_STEPS):
         step = quantile_regression(gradient, residuals, alpha, np.zeros_like(point))
-        enough = check_loss(residuals, alpha) * (1 - TOLERANCE)
+        enough = summed_loss(residuals, alpha) * (1 - TOLERANCE)
         for halvings in range(MOST_HALVINGS):
             trial = linearised(moved := point + step / 2**halvings)
-            if check_loss(trial[1], alpha) < enough:
+            if summed_loss(trial[1], alpha) < enough:
                 point, (gradient, residuals, var) = moved, trial
                 break
         else:

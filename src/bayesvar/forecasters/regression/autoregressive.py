@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesvar.errors import check_count
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
+from bayesvar.forecasters.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression.lags import (
     check_days,
     check_lead,
     in_units,
-    lagged,
+    lag_rows,
     numbered,
     regress,
 )
@@ -27,7 +27,7 @@ class Linear(Rule):
         return len(self.params) - 1
 
     def var(self, returns: np.ndarray) -> np.ndarray:
-        return lagged(returns, self.lead) @ self.params
+        return lag_rows(returns, self.lead) @ self.params
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +42,7 @@ class Autoregressive(Refitted):
 
     def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
         unit = robust_scale(returns)
-        design, response = lagged(returns / unit, self.lags)[:-1], returns[self.lags :] / unit
+        design, response = lag_rows(returns / unit, self.lags)[:-1], returns[self.lags :] / unit
 
         def one_level(alpha: float) -> Rule:
             quantile = regress(design, response, alpha, memory, "qar")

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvar.errors import InputError, check_choice
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule, check_positive_scale
+from bayesvar.forecasters.refitting import Memory, Refitted, Rule, check_positive_scale
 from bayesvar.forecasters.regression.lags import check_days, check_lead
-from bayesvar.forecasters.regression.solver import check_loss
+from bayesvar.forecasters.regression.solver import summed_loss
 from bayesvar.forecasters.regression.student import fit_student
 from bayesvar.forecasters.regression.uncertainty import kernel_errors
 from bayesvar.inference.problem import robust_scale
@@ -162,7 +162,7 @@ def _dependence(
         return today - np.interp(yesterday, knots, at_knots)
 
     def loss(dependence: float) -> float:
-        return check_loss(residuals(dependence), alpha)
+        return summed_loss(residuals(dependence), alpha)
 
     losses = [loss(point) for point in grid]
     best = int(np.argmin(losses))

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesvar.errors import InputError, check_count
-from bayesvar.forecasters.empirical.refitting import Memory, Refitted, Rule
+from bayesvar.forecasters.refitting import Memory, Refitted, Rule
 from bayesvar.forecasters.regression.lags import (
     autoregression,
     check_days,
     check_lead,
     in_units,
-    lagged,
+    lag_rows,
     numbered,
     regress,
 )
@@ -112,7 +112,7 @@ def _sieve(shocks: np.ndarray, lags: int, memory: Memory) -> np.ndarray:
     Each level's coefficients estimate these weights times a quantile. With equal weights on the
     distances (41.25), the nearest such product is the first singular pair.
     """
-    design, response = lagged(np.abs(shocks), lags)[:-1], shocks[lags:]
+    design, response = lag_rows(np.abs(shocks), lags)[:-1], shocks[lags:]
     quantiles = [regress(design, response, level, memory, "sieve") for level in SIEVE_LEVELS]
     weights = np.linalg.svd(np.array(quantiles), full_matrices=False)[2][0]
     return weights / (design @ weights).mean()
@@ -121,5 +121,5 @@ def _sieve(shocks: np.ndarray, lags: int, memory: Memory) -> np.ndarray:
 def _regressors(sizes: np.ndarray, sieve: np.ndarray) -> np.ndarray:
     """A row (1, yesterday's scale, yesterday's size) for each day up to the day after."""
     lags = len(sieve) - 1
-    scales = lagged(sizes, lags)[:-1] @ sieve
+    scales = lag_rows(sizes, lags)[:-1] @ sieve
     return np.array([np.ones_like(scales), scales, sizes[lags:]]).T

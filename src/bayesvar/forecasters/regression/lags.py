@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesvar.errors import InputError
-from bayesvar.forecasters.empirical.refitting import Memory
+from bayesvar.forecasters.refitting import Memory
 from bayesvar.forecasters.regression.solver import quantile_regression
 from bayesvar.forecasters.regression.uncertainty import CRITICAL_VALUE, hac_errors
 
@@ -15,7 +15,7 @@ MOST_MEAN_LAGS, MOST_QUANTILE_LAGS = 9, 10
 DAYS_PER_COEFFICIENT = 5
 
 
-def lagged(values: np.ndarray, lags: int) -> np.ndarray:
+def lag_rows(values: np.ndarray, lags: int) -> np.ndarray:
     """A row (1, yesterday, the day before, ...) for each day from `lags` to the day after."""
     columns = np.ones((lags + 1, len(values) + 1 - lags))
     for lag in range(1, lags + 1):
@@ -51,7 +51,7 @@ def autoregression(returns: np.ndarray, lags: int | None) -> tuple[np.ndarray, n
     """Least-squares coefficients and their HAC standard errors. None chooses the lags."""
 
     def fitted(count: int, columns: slice) -> tuple[np.ndarray, np.ndarray]:
-        design, response = lagged(returns, count)[:-1], returns[count:]
+        design, response = lag_rows(returns, count)[:-1], returns[count:]
         moments = design.T @ design
         if np.linalg.matrix_rank(moments, hermitian=True) <= count:
             raise InputError(

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from bayesvar.forecasters.empirical.refitting import Rule
+from bayesvar.forecasters.refitting import Rule
 
 # Of a day's VaR: the fit passes through some days, which rounding must not turn into hits.
 ROUNDING = 1e-9

@@ -32,7 +32,8 @@ def quantile_regression(
     return solution if polished is None else polished
 
 
-def check_loss(residuals: np.ndarray, level: float) -> float:
+def summed_loss(residuals: np.ndarray, level: float) -> float:
+    """The check loss of all the residuals."""
     return float(level * residuals.sum() - np.minimum(residuals, 0).sum())
 
 
