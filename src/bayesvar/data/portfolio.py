@@ -1,12 +1,12 @@
 """The return, or the profit and loss in money, of a weighted holding."""
 
-from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.named import number_for_each
 from bayesvar.data.series import as_returns, label, split_markets
 from bayesvar.errors import DataWarning, InputError, check_choice, warn
 
@@ -65,15 +65,8 @@ def _shares(weights: Any, names: list[Any]) -> np.ndarray:
     if weights is None and len(names) == 1:
         return np.ones(1)
     wanted = f"weights must give one number for each of: {', '.join(map(str, names))}."
-    if isinstance(weights, Mapping | pd.Series):
-        if set(weights.keys()) != set(names):
-            raise InputError(f"{wanted} Got {', '.join(map(str, weights.keys()))}.")
-        weights = [weights[name] for name in names]
-    try:
-        shares = np.array(weights, float, ndmin=1)
-    except (TypeError, ValueError):
-        shares = np.array([])
-    if shares.shape != (len(names),) or not (np.isfinite(shares).all() and shares.any()):
+    shares = number_for_each(names, weights, wanted)
+    if not shares.any():
         raise InputError(f"{wanted} Got {weights!r}.")
     if np.abs(shares).sum() > 20:
         warn(
