@@ -128,11 +128,9 @@ class Problem:
     @cached_property
     def columns(self) -> np.ndarray:
         exog = self.sample.exog / self._exog_units
-        return (
-            exog
-            if self.model.inputs is None
-            else self.model.columns(self.returns, exog, self.context)
-        )
+        if self.model.inputs is None:  # it needs no context, which would add a tenth to an update
+            return exog
+        return self.model.columns(self.returns, exog, self.context)
 
     @cached_property
     def days(self) -> Day:
