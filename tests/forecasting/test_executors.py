@@ -14,7 +14,7 @@ from bayesvar.forecasters.base import Settings
 from bayesvar.forecasters.registry import BUILDERS, get_forecaster
 from bayesvar.forecasting import tasks
 from bayesvar.forecasting.folder import Folder
-from bayesvar.forecasting.jobs import Method, Rolling
+from bayesvar.forecasting.jobs import Estimator, Rolling
 
 CHEAP = {"model": "hs", "days": 300, "alpha": 0.05}
 
@@ -63,7 +63,7 @@ def test_batches_and_a_limit_on_waiting_ones_change_nothing(monkeypatch):
 def test_every_model_and_a_prior_can_be_sent():
     prior = {"slope": distributions.Normal(0.2, 0.1)}
     methods = {
-        name: Method(get_forecaster(name), Settings("smc", prior=prior)) for name in BUILDERS
+        name: Estimator(get_forecaster(name), Settings("smc", prior=prior)) for name in BUILDERS
     }
     arrived = tasks._unpacked(tasks._packed(Rolling(methods, [0.01], 0.9))).methods
     assert all(arrived[name].forecaster is methods[name].forecaster for name in BUILDERS)

@@ -25,7 +25,7 @@ from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting import inputs
 from bayesvar.forecasting.folder import Store, run_folder
 from bayesvar.forecasting.inputs import FEWEST_DAYS, Position
-from bayesvar.forecasting.jobs import Job, Method, Rolling, warn_ahead
+from bayesvar.forecasting.jobs import Estimator, Job, Rolling, warn_ahead
 from bayesvar.forecasting.levels import FIGURES, uncrossed_figures
 from bayesvar.forecasting.manifest import Manifest, checksum, describe_model, describe_settings
 from bayesvar.forecasting.outcomes import Failure, Result, nothing_left
@@ -102,7 +102,7 @@ def backtest(
         "refit_every": check_count("refit_every", refit_every, 1),
     }
 
-    methods = {f.name: Method(f, own) for f, own in zip(forecasters, each_settings, strict=True)}
+    methods = {f.name: Estimator(f, own) for f, own in zip(forecasters, each_settings, strict=True)}
     rolling = Rolling(methods, alphas, level)
 
     jobs: dict[tuple[Any, str], Job] = {}
@@ -192,7 +192,7 @@ def _manifest(rolling: Rolling, common: dict[str, Any], positions: dict[Any, Pos
 
 
 def _last_fit(
-    methods: dict[str, Method],
+    methods: dict[str, Estimator],
     jobs: dict[tuple[Any, str], Job],
     positions: dict[Any, Position],
     device: str,

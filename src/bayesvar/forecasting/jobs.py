@@ -14,7 +14,9 @@ from bayesvar.forecasting.inputs import warn_if_few_hits
 from bayesvar.forecasting.outcomes import Result
 
 
-class Method(NamedTuple):
+class Estimator(NamedTuple):
+    """A model, and how it is estimated."""
+
     forecaster: Forecaster
     settings: Settings
 
@@ -29,7 +31,7 @@ class Job(NamedTuple):
 class Rolling:
     """What the jobs share. A job's result depends on no other job."""
 
-    methods: dict[str, Method]
+    methods: dict[str, Estimator]
     alphas: list[float]
     level: float
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from bayesvar.evaluation.figures import check_loss
 from bayesvar.forecasters.base import Estimate, Sample, Tick
-from bayesvar.forecasting.jobs import Method
+from bayesvar.forecasting.jobs import Estimator
 from bayesvar.forecasting.levels import FIGURES
 from bayesvar.forecasting.outcomes import Result
 from bayesvar.forecasting.simulation import simulated
@@ -38,7 +38,7 @@ class Design:
     days: int
     df: float | None
     params: np.ndarray | None
-    methods: dict[str, Method]
+    methods: dict[str, Estimator]
     level: float
 
     def size(self, task: Replication) -> int:

@@ -16,7 +16,7 @@ from bayesvar.forecasting import inputs
 from bayesvar.forecasting.findings import Study
 from bayesvar.forecasting.fitting import coefficients
 from bayesvar.forecasting.folder import Store, run_folder
-from bayesvar.forecasting.jobs import Method, warn_ahead
+from bayesvar.forecasting.jobs import Estimator, warn_ahead
 from bayesvar.forecasting.levels import FIGURES
 from bayesvar.forecasting.manifest import SETTINGS, Manifest, describe_model, describe_settings
 from bayesvar.forecasting.outcomes import Failure, Outcome, nothing_left
@@ -131,7 +131,7 @@ def study(
     return found
 
 
-def _methods(methods: Any, shared: dict[str, Any]) -> dict[str, Method]:
+def _methods(methods: Any, shared: dict[str, Any]) -> dict[str, Estimator]:
     if methods is None:
         named = [_method(shared)]
     elif "method" in shared:
@@ -148,7 +148,7 @@ def _methods(methods: Any, shared: dict[str, Any]) -> dict[str, Method]:
     return {str(method.settings.method): method for method in named}
 
 
-def _method(options: dict[str, Any]) -> Method:
+def _method(options: dict[str, Any]) -> Estimator:
     for name in options.keys() & {"alpha", "seed", "position", "exog"}:
         raise InputError(
             f"{name} is no option of a study's methods: all of them fit the same simulated "
@@ -162,7 +162,7 @@ def _method(options: dict[str, Any]) -> Method:
             "another model, or loop over simulate and fit."
         )
     settings = Settings(**{name: options[name] for name in SETTINGS if name in options})
-    return Method(forecaster, inputs.with_method(inputs.check_settings(settings), forecaster))
+    return Estimator(forecaster, inputs.with_method(inputs.check_settings(settings), forecaster))
 
 
 def _describe(design: Design) -> dict[str, Any]:
