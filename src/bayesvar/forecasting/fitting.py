@@ -1,11 +1,11 @@
 """`fit` and `fix`."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.named import number_for_each
 from bayesvar.data.series import as_returns
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError, check_alpha
@@ -139,16 +139,6 @@ def coefficients(params: Any, forecaster: Forecaster) -> np.ndarray:
         raise InputError(f"{model} has no coefficients to fix. Use fit instead.")
     wanted = f"{model} takes {len(names)} finite coefficients: {', '.join(names)}."
     # A Series with other labels, such as a row b1, b2, ... of a table, is read by position.
-    if isinstance(params, Mapping) or (
-        isinstance(params, pd.Series) and params.index.isin(names).any()
-    ):
-        if sorted(map(str, params.keys())) != sorted(names):
-            raise InputError(f"{wanted} Got {', '.join(map(str, params.keys()))}.")
-        params = [params[name] for name in names]
-    try:
-        values = np.array(params, float, ndmin=1)
-    except (TypeError, ValueError):
-        values = np.array([])
-    if values.shape != (len(names),) or not np.isfinite(values).all():
-        raise InputError(f"{wanted} Got {params!r}.")
-    return values
+    if isinstance(params, pd.Series) and not params.index.isin(names).any():
+        params = params.tolist()
+    return number_for_each(names, params, wanted)
