@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from bayesvar.evaluation.figures import check_loss
-from bayesvar.forecasters.base import Estimate, Sample, Tick
+from bayesvar.forecasters.base import Sample, Tick
 from bayesvar.forecasting.jobs import Estimator
 from bayesvar.forecasting.levels import FIGURES
+from bayesvar.forecasting.measures import first_fitted_day, status_of, summary_of, training_loss
 from bayesvar.forecasting.outcomes import Result
 from bayesvar.forecasting.simulation import simulated
 
@@ -51,18 +50,15 @@ class Design:
         sample = Sample(truth.returns[:-1], np.zeros(self.days))
         estimate = forecaster.fit(sample, alpha, replace(settings, seed=task.fit_seed))
         forecast = estimate.forecast(self.level)
-        status = str(forecast.status[0])
-        path, at_params = estimate.path(), estimate.path_at_params()
-        # Days that only start the model have no VaR; a NaN after them is a failure.
-        first = np.argmax(~np.isnan(path))
+        path = estimate.path()
         with np.errstate(all="ignore"):
-            errors = np.abs(path - truth.var[:-1])[first:]
+            errors = np.abs(path - truth.var[:-1])[first_fitted_day(path) :]
             sizes = errors.mean(), np.median(errors), np.sqrt(np.mean(errors**2))
-            loss = check_loss(sample.returns, at_params, alpha)[first:].sum()
+            loss = training_loss(estimate, sample.returns, alpha)
         result = {
-            "status": "unconverged" if status == "ok" and estimate.problems else status,
+            "status": status_of(estimate, forecast),
             "problem": " ".join(estimate.problems),
-            "loss": float(loss),
+            "loss": loss,
             "power": float(estimate.diagnostics.get("power", np.nan)),
             **{name: float(size) for name, size in zip(PATH_ERRORS, sizes, strict=True)},
             **{figure: float(getattr(forecast, figure)[0]) for figure in FIGURES},
@@ -70,17 +66,7 @@ class Design:
             "true_es": float(truth.es[-1]),
             "return": float(truth.returns[-1]),
             "parameters": np.array(estimate.names, str),
-            "coefficients": _coefficients(estimate, self.level),
+            "coefficients": summary_of(estimate, self.level),
         }
         tick(1)
         return result
-
-
-def _coefficients(estimate: Estimate, level: float) -> np.ndarray:
-    """The estimate, standard error and interval of `Fit.summary`, as (parameter, 4)."""
-    tails = np.array([1 - level, 1 + level]) / 2
-    if estimate.draws is not None:
-        low, high = np.quantile(estimate.draws, tails, axis=(1, 2))
-    else:
-        low, high = estimate.params + ndtri(tails)[:, None] * estimate.se
-    return np.array([estimate.params, estimate.se, low, high], float).T

@@ -10,13 +10,14 @@ import pandas as pd
 
 from bayesvar.engine.devices import current, find, placed
 from bayesvar.errors import ConvergenceWarning, InputError, check_count, warn
-from bayesvar.evaluation.figures import check_loss
+from bayesvar.evaluation.inputs import position_sign
 from bayesvar.forecasters.base import Estimate, Forecaster, Settings
 from bayesvar.forecasting import hypotheses
 from bayesvar.forecasting.calendar import following
 from bayesvar.forecasting.extension import extended
 from bayesvar.forecasting.inputs import Position, check_level
 from bayesvar.forecasting.levels import FIGURES
+from bayesvar.forecasting.measures import SUMMARY, status_of, summary_of, training_loss
 from bayesvar.lazy import cached_property
 
 if TYPE_CHECKING:
@@ -92,10 +93,7 @@ class Fit:
     @_on_its_device
     def loss(self) -> float:
         """The check loss at `params`, summed over the training days."""
-        var = self._estimate.path_at_params()
-        losses = check_loss(self._position.gains, var, self.alpha)
-        # Days that only start the model have no VaR; a NaN after them is a failure.
-        return float(losses[np.argmax(~np.isnan(var)) :].sum())
+        return training_loss(self._estimate, self._position.gains, self.alpha)
 
     @property
     def var(self) -> pd.Series:
@@ -142,16 +140,8 @@ class Fit:
     @_on_its_device
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """Each coefficient's estimate, standard error and central interval of that probability."""
-        tails = np.array([1 - check_level(level), 1 + level]) / 2
-        estimate = self._estimate
-        if estimate.draws is not None:
-            low, high = np.quantile(estimate.draws, tails, axis=(1, 2))
-        else:
-            from scipy.special import ndtri
-
-            low, high = estimate.params + ndtri(tails)[:, None] * estimate.se
-        columns = {"estimate": estimate.params, "se": estimate.se, "low": low, "high": high}
-        return pd.DataFrame(columns, pd.Index(estimate.names, name="parameter"))
+        figures = summary_of(self._estimate, check_level(level))
+        return pd.DataFrame(figures, pd.Index(self._estimate.names, name="parameter"), SUMMARY)
 
     @_on_its_device
     def forecast(self, level: float = 0.9, horizon: int = 1) -> pd.Series:
@@ -168,9 +158,7 @@ class Fit:
         forecast = (
             estimate.forecast(level) if horizon == 1 else estimate.ahead(horizon, self.alpha, level)
         )
-        status = str(forecast.status[0])
-        if status == "ok" and not self.converged:
-            status = "unconverged"
+        status = status_of(estimate, forecast)
         if self.converged and status != "ok":
             warn(f"The {self.model} forecast is {status}. Do not use it.", ConvergenceWarning)
         self._warn_of_problems()
@@ -218,7 +206,7 @@ class Fit:
 
         By default `var` is the median of the training days, and `returns` reach twice as far.
         """
-        sign = 1 if self.position == "long" else -1
+        sign = position_sign(self.position)
         gains = None if returns is None else sign * np.array(returns, float, ndmin=1)
         curve = hypotheses.news_impact(self._estimate, gains, var, check_level(level))
         return curve.set_axis(sign * curve.index).sort_index()

@@ -19,6 +19,7 @@ from bayesvar.forecasting.folder import Store, run_folder
 from bayesvar.forecasting.jobs import Estimator, warn_ahead
 from bayesvar.forecasting.levels import FIGURES
 from bayesvar.forecasting.manifest import SETTINGS, Manifest, describe_model, describe_settings
+from bayesvar.forecasting.measures import SUMMARY
 from bayesvar.forecasting.outcomes import Failure, Outcome, nothing_left
 from bayesvar.forecasting.replication import PATH_ERRORS, Design, Replication, seeds
 from bayesvar.forecasting.simulation import simulated
@@ -206,7 +207,7 @@ def _coefficients(design: Design, done: list[tuple[Replication, Outcome]]) -> pd
         for name, figures in zip(each["parameters"].tolist(), each["coefficients"], strict=True)
     ]
     types = {"method": str, "alpha": float, "replication": int, "status": str, "parameter": str}
-    types |= dict.fromkeys(["true", "estimate", "se", "low", "high"], float)
+    types |= dict.fromkeys(["true", *SUMMARY], float)
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
