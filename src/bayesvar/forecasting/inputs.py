@@ -11,6 +11,7 @@ import pandas as pd
 from bayesvar.data.series import as_series, split_markets
 from bayesvar.engine import devices
 from bayesvar.errors import FewHitsWarning, InputError, check_choice, check_count, warn
+from bayesvar.evaluation.inputs import position_sign
 from bayesvar.forecasters.base import Forecaster, Sample, Settings
 from bayesvar.forecasting.calendar import align_exog
 from bayesvar.inference.priors import check_prior
@@ -33,7 +34,7 @@ class Position:
     @property
     def gains(self) -> np.ndarray:
         """The position's own returns. Forecasters see these, and so know only long positions."""
-        return self.returns.to_numpy() * (1 if self.side == "long" else -1)
+        return self.returns.to_numpy() * position_sign(self.side)
 
     def sample(self, columns: int | None = None) -> Sample:
         """The arrays, with all the exogenous series or the first `columns` of them."""

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayesvar.evaluation import score
+from bayesvar.evaluation.inputs import position_sign
 from bayesvar.forecasting.result import Fit
 
 KEYS = ["series", "model", "alpha"]
@@ -41,7 +42,7 @@ class Backtest:
 
         `flagged` counts the days whose status is not "ok".
         """
-        sign = 1 if self.settings["position"] == "long" else -1
+        sign = position_sign(self.settings["position"])
         rows = []
         for key, days in self.forecasts.groupby(KEYS, sort=False):
             returns, var, es = (days[name].to_numpy() for name in ("return", "var", "es"))

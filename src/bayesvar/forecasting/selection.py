@@ -8,6 +8,7 @@ import pandas as pd
 from bayesvar.data.series import as_returns
 from bayesvar.errors import InputError, check_alpha, check_count
 from bayesvar.evaluation import score
+from bayesvar.evaluation.inputs import position_sign
 from bayesvar.forecasters.registry import get_forecasters
 from bayesvar.forecasting.fitting import fit, fix
 from bayesvar.forecasting.inputs import check_exog, listed
@@ -42,7 +43,7 @@ def select_model(
     forecasters = get_forecasters(listed(models, "models"), {})
     series = check_exog(exog, forecasters)
     early = [x if isinstance(x.index, pd.DatetimeIndex) else x.iloc[:-test_days] for x in series]
-    gains = y.to_numpy()[-test_days:] * (1 if position == "long" else -1)
+    gains = y.to_numpy()[-test_days:] * position_sign(position)
     rows = {}
     shared: dict[str, Any] = {"position": position, "device": device}
     for model in forecasters:
