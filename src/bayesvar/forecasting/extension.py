@@ -100,7 +100,7 @@ def _continuing(old: pd.Series, new: pd.Series) -> pd.Series:
             f"{label(index[0])}. If the market traded in between, pass those days too.",
             DataWarning,
         )
-    usual, pace = spacing_of(before), spacing_of(before[-1:].append(index))
+    usual, pace = spacing_of(before), spacing_of(pd.DatetimeIndex(before[-1:].append(index)))
     if usual >= WEEKLY_SPACING and pace < usual / 2:
         warn(
             f"The fit's returns are {usual:g} days apart, and the new ones {pace:g}. Pass returns "
