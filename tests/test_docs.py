@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from bayesvar.cli import main
@@ -13,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The other pages' examples are run beside the tests of their subjects.
 RUN_HERE = [
     *("README", "caviar-models", "choosing", "custom-models", "inference", "migrating"),
-    *("python", "risk-desk"),
+    *("python", "risk-desk", "empirical-models", "volatility-models", "input-files"),
 ]
 
 
@@ -23,8 +25,13 @@ def blocks(page, language):
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem in RUN_HERE], ids=lambda p: p.stem)
-def test_python_examples_run_without_warnings(page, capsys, tmp_path, monkeypatch):
+def test_python_examples_run_without_warnings(page, returns, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page.stem == "input-files":
+        prices = 100 * np.exp(returns.cumsum() / 100)
+        prices.rename("Close").to_csv("SPX.csv")
+        pd.DataFrame({"spx": prices, "twice": prices**2}).to_excel("portfolio.xlsx")
+        pd.DataFrame({"return": returns, "var": 3.0}).to_csv("risk.csv")
     names = {}
     for block in blocks(page, "python"):
         exec(block, names)
@@ -45,7 +52,8 @@ def test_command_line_examples_run(line, monkeypatch, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    text = re.sub(r"^(\[\w+\]): (.*)", r"\1(\2)", page.read_text(), flags=re.MULTILINE)
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:

@@ -55,3 +55,15 @@ def test_a_batch_of_windows_gives_each_its_own_optimum(returns):
         fit = bv.fit(returns[stop - 700 : stop], "sav", 0.05, "pinball")
         held = plain.var_path("sav", fit.params.to_numpy(), returns[stop - 700 : stop + 9], 0.05)
         np.testing.assert_allclose(days["var"][10 * block : 10 * block + 10], held[-10:], rtol=0.01)
+
+
+def test_a_forecast_that_runs_away_is_flagged():
+    # These days end in a run of falls, after which the optimum's persistence is near 1.5.
+    truth = bv.simulate("gcc", 2001, 0.01, seed=38)
+    with pytest.warns(bv.ConvergenceWarning, match="run away"):
+        forecast = bv.fit(truth["return"][:-1], "tcav", 0.01, "pinball").forecast()
+    assert forecast["var"] > 4 * truth["var"].iloc[-1]
+    assert forecast.attrs["status"] == "unconverged"
+    with pytest.warns(bv.ConvergenceWarning):
+        run = bv.backtest(truth["return"], "tcav", 0.01, 8, refit_every=8, method="pinball")
+    assert list(run.forecasts["status"].iloc[[0, -1]]) == ["ok", "unconverged"]

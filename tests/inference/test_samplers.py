@@ -121,3 +121,22 @@ def test_a_batch_of_windows_matches_smc_and_sees_no_later_day(y, options):
     changed = run(np.append(y[:-4], -2 * y[-4:]), **options)
     assert changed[:5].equals(forecasts[:5])
     assert changed["var"][5] != forecasts["var"][5]
+
+
+def test_the_numpyro_model_of_joint_es_has_taylors_density(y):
+    from numpyro import handlers
+
+    def likelihood(b):
+        names = ["intercept", "persistence", "slope", "es_log_excess"]
+        model = bv.numpyro_model(y, "sav-es", 0.05, calibrate=False)
+        site = handlers.trace(handlers.substitute(model, dict(zip(names, b, strict=True))))
+        return float(site.get_trace()["likelihood"]["fn"].log_factor)
+
+    def taylors(b):
+        var = bv.fix(y, "sav", b[:3], 0.05).var.to_numpy()
+        es, excess = (1 + np.exp(b[3])) * var, np.asarray(y) + var
+        return np.sum(-np.log(es) - excess * (0.05 - (excess < 0)) / (0.05 * es))
+
+    one, other = [0.1, 0.85, 0.2, -1.0], [0.2, 0.7, 0.4, 0.0]
+    expected = taylors(one) - taylors(other)
+    assert likelihood(one) - likelihood(other) == pytest.approx(expected, rel=1e-3)

@@ -27,7 +27,7 @@ def moments(kind, b, y, before=None):
     lags = sum(name.startswith("ar") for name in b)
     means, variances, spell, fell = [], [], 0, None
     for t in range(len(y) + 1):
-        past = sum(b[f"ar{i}"] * (y[t - i] - b["mean"]) for i in range(1, min(lags, t) + 1))
+        past = sum(b[f"ar_{i}"] * (y[t - i] - b["mean"]) for i in range(1, min(lags, t) + 1))
         means.append(b["mean"] + past)
         variances.append(h)
         if t < len(y):

@@ -64,7 +64,7 @@ def _in_sample(run: Run, market: str) -> pd.DataFrame:
 
 def _with_mean_added(fit: bv.Fit) -> pd.Series:
     """Section 41.2 prints VaR as the mean plus z sigma, where (41.1) needs the mean taken off."""
-    centre, slope = fit.params[["mean", "ar1"]]
+    centre, slope = fit.params[["mean", "ar_1"]]
     return fit.var + 2 * (centre + slope * (fit.returns.shift() - centre))
 
 

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from bayesvar.engine.devices import Placement, current, placed
 from bayesvar.engine.threads import gate
@@ -71,7 +71,7 @@ class Program(Generic[R]):
     def traced(self, signature: Signature, rows: int = 0) -> tuple[Any, Any]:
         """The jitted function and its arguments' shapes: for one call, or `rows` on each device."""
         devices, function = signature.placement.devices, partial(self._function, signature.static)
-        sharding: Any = SingleDeviceSharding(devices[0])
+        sharding: Any = _on_one(devices[0])
         if rows:
             mesh, split = Mesh(np.array(devices), ("row",)), PartitionSpec("row")
             sharding = NamedSharding(mesh, split)
@@ -143,6 +143,11 @@ class Program(Generic[R]):
 
 def program(function: Callable[..., R]) -> Program[R]:
     return Program(function)
+
+
+def _on_one(device: Any) -> Any:
+    old, new = "SingleDeviceSharding", "make_single_device_sharding"  # since jax 0.12
+    return getattr(jax.sharding, new if hasattr(jax.sharding, new) else old)(device)
 
 
 @cache

@@ -16,7 +16,7 @@ from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.forecasting import inputs
 from bayesvar.inference import tracking
 from bayesvar.inference.priors import supported
-from bayesvar.inference.target import total_loss
+from bayesvar.inference.target import misfit, total_loss
 from bayesvar.models.base import Array, Day, State
 
 
@@ -79,7 +79,7 @@ def numpyro_model(
         last, (losses, var) = jax.lax.scan(one_day, first_state(recursion, b, target.first), days)
         loss = total_loss(recursion, last, losses.sum(), target)
         valid = supported(recursion, params) & (var > target.floor).all()
-        likelihood = -power * n * jnp.log(loss / (n * problem.alpha))
+        likelihood = -power * misfit(recursion, loss, n, problem.alpha)
         numpyro.factor("likelihood", jnp.where(valid, likelihood, -jnp.inf))
         numpyro.deterministic("var", var[-1] * problem.unit)
 

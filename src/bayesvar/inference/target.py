@@ -73,13 +73,19 @@ def total_loss(model: Model, state: State, loss: Array, target: Target) -> Array
     return jnp.where(total < jnp.inf, total, jnp.inf)
 
 
+def misfit(model: Model, loss: Array, n: Array, alpha: Array) -> Array:
+    """Minus the log-likelihood of `n` days with this total loss, up to a constant."""
+    # loss / (n alpha) is of order 1, so its logarithm loses least to rounding.
+    return n * jnp.log(loss / (n * alpha)) if model.score is None else loss
+
+
 def log_density(model: Model, params: Array, loss: Array, target: Target) -> Array:
     """The log posterior up to a constant, and minus infinity for a rejected draw."""
     prior = log_prior(model, params, target.scale, target.unit)
     n = (target.stop - target.start).astype(loss.dtype)
-    # loss / (n alpha) is of order 1, so its logarithm loses least to rounding.
-    misfit = n * jnp.log(loss / (n * target.alpha)) if model.score is None else loss
-    posterior = jnp.where(target.flat, 0, prior) - target.power * misfit
+    posterior = jnp.where(target.flat, 0, prior) - target.power * misfit(
+        model, loss, n, target.alpha
+    )
     posterior = jnp.where(supported(model, params), posterior, -jnp.inf)
     return jnp.where(n > 0, posterior, prior)
 

@@ -57,7 +57,7 @@ def student_constant(nu: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """y = mean + ar1 (yesterday's y - mean) + ... + e, where e has the variance h."""
+    """y = mean + ar_1 (yesterday's y - mean) + ... + e, where e has the variance h."""
 
     variance: Variance
     lags: int
@@ -65,7 +65,7 @@ class Process:
 
     @cached_property
     def model(self) -> Model:
-        lags = (Parameter(f"ar{lag + 1}", 0.0, 0.3) for lag in range(self.lags))
+        lags = (Parameter(f"ar_{lag + 1}", 0.0, 0.3) for lag in range(self.lags))
         return Model(
             name=f"{self.variance.name}-{'t' if self.student else 'n'}",
             parameters=(MEAN, *lags, *self.variance.parameters, *[NU] * self.student),

@@ -7,6 +7,7 @@ import numpy as np
 from bayesvar.engine.ahead import History
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts
+from bayesvar.forecasters.caviar.runaway import RUN_AWAY, has_run_away
 from bayesvar.forecasters.caviar.tails import loss_ratios, with_shortfall
 from bayesvar.forecasters.horizon import forecast_ahead
 from bayesvar.inference.classical import Point
@@ -113,6 +114,9 @@ class Estimated(CaviarEstimate):
             problem.recursion, problem.sample, problem.alpha, self.params, problem.sample
         )
         self.diagnostics, self.problems = dict(draws.diagnostics), list(draws.problems)
+        self._tomorrow = pool(draws.tomorrow.outputs[:, :, 0], draws.tomorrow.weights)
+        if has_run_away(self._tomorrow.mean, problem.returns, np.array([len(problem.returns)]))[0]:
+            self.problems.append(RUN_AWAY)
 
     def forecast(self, level: float) -> Forecasts:
         return self._with_shortfall(summarise(self._draws.tomorrow, self._problem.unit, level))
@@ -133,8 +137,7 @@ class Posterior(Estimated):
     def __init__(self, problem: Problem, method: Method, draws: Draws) -> None:
         super().__init__(problem, method, draws)
         self.draws, self.se = self._values, self._values.std(axis=(1, 2), ddof=1)
-        var = pool(draws.tomorrow.outputs[:, :, 0], draws.tomorrow.weights)
-        rhat, mcse = float(var.rhat[0]), float(var.mcse[0]) * problem.unit
+        rhat, mcse = float(self._tomorrow.rhat[0]), float(self._tomorrow.mcse[0]) * problem.unit
         self.diagnostics |= {"var_rhat": rhat, "var_mcse": mcse}
         if not self.problems and rhat > RHAT_LIMIT:
             self.problems.append(

@@ -8,6 +8,7 @@ import numpy as np
 from bayesvar.engine.threads import in_parallel
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, Fixed, estimate, summarise
+from bayesvar.forecasters.caviar.runaway import has_run_away
 from bayesvar.forecasters.caviar.tails import loss_ratios, with_shortfall
 from bayesvar.inference.draws import Method
 from bayesvar.inference.paths import quick_mean_var
@@ -108,7 +109,9 @@ class Caviar(Forecaster):
             tick(len(parts[-1].var))
         forecasts = Forecasts.joined(parts)
         var[windows.dates] = forecasts.var
-        return forecasts, loss_ratios(sample.returns, var)
+        away = has_run_away(forecasts.var, sample.returns, windows.dates)
+        status = np.where(away, "unconverged", forecasts.status)
+        return forecasts._replace(status=status), loss_ratios(sample.returns, var)
 
     def parameter_names(self) -> list[str]:
         return self.model.names
