@@ -20,13 +20,15 @@ import numpy as np
 import psutil
 
 import bayesvar as bv
+from bayesvar.cli.workers import Workers
 from experiments.baselines import PAPER_EVALUATIONS, paper_scheme, seconds
 from experiments.markets import LAST_PAPER_DAY, TEN, market, parser
 
 REPLICATIONS, DAYS, LEVELS = 400, 2000, [0.01, 0.05]
 # The loop's fits all cost the same, so this many are timed, half before the study and half after.
 LOOP_FITS = 80
-ROUNDS = 3
+ROUNDS = 7
+CLUSTER_REPLICATIONS = 550  # a job of over a minute
 
 
 def study_seconds(device: str) -> float:
@@ -59,18 +61,39 @@ def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def ten_markets(data: Path, cores: list[int]) -> float:
+def pin(cores: list[int]) -> None:
     os.sched_setaffinity(0, cores)  # before JAX starts its threads
-    markets = {name: market(data, name, LAST_PAPER_DAY) for name in TEN}
-    bv.backtest(markets["sp500"], "tcav", device="cpu")
-    return seconds(lambda: bv.backtest(markets, "tcav", device="cpu"), ROUNDS)
+
+
+def ten_markets(data: Path) -> dict[str, Any]:
+    return {name: market(data, name, LAST_PAPER_DAY) for name in TEN}
+
+
+def on_threads(markets: dict[str, Any]) -> float:
+    return seconds(lambda: bv.backtest(markets, "tcav", device="cpu"))
 
 
 def cores(data: Path) -> None:
-    two = sorted(os.sched_getaffinity(0))[:2]
-    times = [[in_new_process(ten_markets, data, two[:n]) for n in (1, 2)] for _ in range(ROUNDS)]
-    one, both = np.median(times, axis=0)
-    print(f"ten markets: {one:.2f} s on one core and {both:.2f} s on two, {one / both:.2f} times")
+    """One core; two by threads; and two by the processes of `--workers 2`, once they are warm."""
+    two, markets = sorted(os.sched_getaffinity(0))[:2], ten_markets(data)
+    spawn = multiprocessing.get_context("spawn")
+    with (
+        ProcessPoolExecutor(1, spawn, pin, (two[:1],)) as one,
+        ProcessPoolExecutor(1, spawn, pin, (two,)) as both,
+        Workers(count=2).executor(cached=True) as workers,
+    ):
+        rounds = [
+            [
+                *(pool.submit(on_threads, markets).result() for pool in (one, both)),
+                seconds(lambda: bv.backtest(markets, "tcav", executor=workers, device="cpu")),
+            ]
+            for _ in range(1 + ROUNDS)
+        ]
+    alone, threads, processes = np.median(rounds[1:], axis=0)
+    print(
+        f"ten markets: {alone:.2f} s on one core; on two, {alone / threads:.2f} times as fast by "
+        f"threads and {alone / processes:.2f} by processes"
+    )
 
 
 def cluster(_: Path) -> None:
@@ -93,10 +116,10 @@ def cluster(_: Path) -> None:
         return seconds(lambda: subprocess.run(whole, check=True, capture_output=True))
 
     run(1)  # fills the compilation cache
-    local = run(REPLICATIONS + 100, "--workers", "2")
+    local = run(CLUSTER_REPLICATIONS, "--workers", "2")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as workers:
-        dask = run(REPLICATIONS + 100, "--cluster", workers.scheduler_address)
+        dask = run(CLUSTER_REPLICATIONS, "--cluster", workers.scheduler_address)
     print(f"two local workers: {local:.1f} s; Dask: {dask:.1f} s, {dask / local - 1:+.0%}")
 
 

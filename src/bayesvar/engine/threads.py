@@ -81,7 +81,9 @@ def cores() -> int:
 
 def room() -> int:
     """How many tasks may run side by side from here."""
-    return _share.get() or current().plan.tasks or cores()
+    # XLA runs programs on threads of its own. With two tasks to a core, one has its next call
+    # waiting there while the other is busy in Python.
+    return _share.get() or current().plan.tasks or (2 * cores() if cores() > 1 else 1)
 
 
 @contextmanager

@@ -10,15 +10,13 @@ from bayesvar.inference.smc import Population
 
 def equal_draws(populations: Sequence[Population]) -> np.ndarray:
     """Equally weighted draws as (parameter, population, draw); NaN for a dead population."""
-    return np.stack(
-        [
-            p.params.take(_resample(p.log_weights), axis=1)
-            if _alive(p)
-            else np.full_like(p.params, np.nan)
-            for p in populations
-        ],
-        axis=1,
-    )
+    log_weights = np.array([p.log_weights for p in populations])
+    dead = ~np.isfinite(log_weights).any(axis=1)
+    log_weights[dead] = 0
+    everyone = np.concatenate([p.params for p in populations], axis=1)
+    draws = everyone.take(_resample(log_weights), axis=1).reshape(-1, *log_weights.shape)
+    draws[:, dead] = np.nan
+    return np.asarray(draws)
 
 
 def merged(populations: Sequence[Population]) -> tuple[Population, ...]:
@@ -64,10 +62,13 @@ def _take(population: Population, index: np.ndarray) -> tuple:
 
 
 def _resample(log_weights: np.ndarray, count: int | None = None) -> np.ndarray:
-    """Systematic resampling at midpoints, which leaves an even population as it is."""
-    count = count or len(log_weights)
-    edges = np.cumsum(np.exp(log_weights.astype(float) - log_weights.max()))
+    """Systematic resampling at midpoints, which leaves an even population as it is.
+
+    Several populations, as rows, are each resampled apart, and numbered end to end.
+    """
+    count = count or log_weights.shape[-1]
+    edges = np.exp(log_weights.astype(float) - log_weights.max(-1, keepdims=True)).cumsum(-1)
     # Each particle is taken once for each midpoint that its weight covers.
-    passed = (edges * (count / edges[-1]) + 0.5).astype(int)
-    passed[1:] -= passed[:-1].copy()
-    return np.arange(len(edges)).repeat(passed)
+    passed = (edges * (count / edges[..., -1:]) + 0.5).astype(int)
+    passed[..., 1:] -= passed[..., :-1].copy()
+    return np.arange(passed.size).repeat(passed.ravel())

@@ -106,17 +106,25 @@ class Estimated(CaviarEstimate):
     def __init__(self, problem: Problem, method: Method, draws: Draws) -> None:
         self._problem, self._method, self._draws = problem, method, draws
         self.method, self.names = str(problem.settings.method), problem.model.names
-        self._values = _whole_rounded(
-            problem.model, draws.params * problem.param_units[:, None, None]
-        )
-        self.params = self._values.mean(axis=(1, 2))
-        self.point = Point(
-            problem.recursion, problem.sample, problem.alpha, self.params, problem.sample
-        )
         self.diagnostics, self.problems = dict(draws.diagnostics), list(draws.problems)
         self._tomorrow = pool(draws.tomorrow.outputs[:, :, 0], draws.tomorrow.weights)
         if has_run_away(self._tomorrow.mean, problem.returns, np.array([len(problem.returns)]))[0]:
             self.problems.append(RUN_AWAY)
+
+    # These wait until asked for, since a chain of daily updates never needs them.
+    @cached_property
+    def params(self) -> np.ndarray:  # type: ignore[override]
+        return np.asarray(self._values.mean(axis=(1, 2)))
+
+    @cached_property
+    def point(self) -> Point:  # type: ignore[override]
+        problem = self._problem
+        return Point(problem.recursion, problem.sample, problem.alpha, self.params, problem.sample)
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        in_units = self._draws.params * self._problem.param_units[:, None, None]
+        return _whole_rounded(self._problem.model, in_units)
 
     def forecast(self, level: float) -> Forecasts:
         return self._with_shortfall(summarise(self._draws.tomorrow, self._problem.unit, level))
@@ -136,14 +144,21 @@ class Estimated(CaviarEstimate):
 class Posterior(Estimated):
     def __init__(self, problem: Problem, method: Method, draws: Draws) -> None:
         super().__init__(problem, method, draws)
-        self.draws, self.se = self._values, self._values.std(axis=(1, 2), ddof=1)
         rhat, mcse = float(self._tomorrow.rhat[0]), float(self._tomorrow.mcse[0]) * problem.unit
         self.diagnostics |= {"var_rhat": rhat, "var_mcse": mcse}
         if not self.problems and rhat > RHAT_LIMIT:
             self.problems.append(
                 f"The chains disagree on the next day's VaR: R-hat is {rhat:.3f}, above "
-                f"{RHAT_LIMIT}. Try more draws (draws={4 * self.draws.shape[2]})."
+                f"{RHAT_LIMIT}. Try more draws (draws={4 * draws.params.shape[2]})."
             )
+
+    @property
+    def draws(self) -> np.ndarray:  # type: ignore[override]
+        return self._values
+
+    @cached_property
+    def se(self) -> np.ndarray:  # type: ignore[override]
+        return np.asarray(self._values.std(axis=(1, 2), ddof=1))
 
     def path(self) -> np.ndarray:
         problem, params = self._problem, self._draws.params.reshape(len(self.names), -1)
