@@ -7,7 +7,6 @@ Run: python -m experiments.scale --data DIR [--only PART]...
 
 import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -21,7 +20,7 @@ import psutil
 
 import bayesvar as bv
 from bayesvar.cli.workers import Workers
-from experiments.baselines import PAPER_EVALUATIONS, paper_scheme, seconds
+from experiments.baselines import PAPER_EVALUATIONS, paper_scheme, peak_gigabytes, seconds
 from experiments.markets import LAST_PAPER_DAY, TEN, market, parser
 
 REPLICATIONS, DAYS, LEVELS = 400, 2000, [0.01, 0.05]
@@ -127,7 +126,7 @@ def many_series(count: int) -> tuple[float, float]:
     series = {i: bv.simulate("gcc", 1500, seed=i)["return"] for i in range(count)}
     bv.backtest(series[0], "tcav")
     taken = seconds(lambda: bv.backtest(series, "tcav").scores)
-    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return taken, peak_gigabytes()
 
 
 def many_fits() -> list[float]:

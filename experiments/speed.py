@@ -27,9 +27,10 @@ from experiments.markets import FIRST_DAY, LAST_PAPER_DAY, market, parser
 
 TEST_DAYS, PARTICLES, SWEEPS, ROUNDS = 500, 1024, 100, 5
 PEAK_MEMORY = """
-import resource, bayesvar as bv
+import bayesvar as bv
+from experiments.baselines import peak_gigabytes
 bv.fit(bv.simulate("gcc", 25_000)["return"], "tcav").var
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+print(peak_gigabytes())
 """
 
 

@@ -11,17 +11,23 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 LARGEST_REUSED = 32 << 20  # bytes; what glibc's own threshold grows to when it is left alone
 
 
-def on_dask_worker() -> bool:
-    """Dask counts a task as one core, and runs as many at once as it has cores."""
+def worker_threads() -> int:
+    """How many tasks this Dask worker runs at once, each counted as a core; 0 outside one."""
     try:
-        sys.modules["distributed"].get_worker()
+        return int(sys.modules["distributed"].get_worker().state.nthreads)
     except (KeyError, ValueError):
-        return False
-    return True
+        return 0
+
+
+def prepare() -> None:
+    """Before JAX starts, give XLA the worker's threads rather than one for each of the cores."""
+    if threads := worker_threads():
+        os.environ.setdefault("PJRT_NPROC", str(threads))
+        _keep_freed_memory()
 
 
 @cache
-def keep_freed_memory() -> None:
+def _keep_freed_memory() -> None:
     """Under Dask's default each freed buffer goes back to the system, and is faulted in again.
 
     That is thousands of page faults a fit, and several percent of its time.

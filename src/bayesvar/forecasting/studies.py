@@ -29,7 +29,7 @@ from bayesvar.forecasting.truth import true_coefficients
 OUTPUTS = ("results.csv", "coefficients.csv", "summary.csv")
 MEASURES = ("loss", "power", *PATH_ERRORS, *FIGURES, "true_var", "true_es", "return")
 # An executor gets about this many batches: enough to share out evenly, and few enough to be cheap.
-BATCHES, LARGEST_BATCH = 128, 64
+BATCHES, LARGEST_BATCH = 64, 64
 # Fits come several to the second, and a file for each would cost more than it saves.
 SECONDS_BETWEEN_WRITES = 1.0
 

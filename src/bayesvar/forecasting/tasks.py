@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from bayesvar import __version__
 from bayesvar.errors import InputError
-from bayesvar.forecasting.dask_worker import keep_freed_memory, on_dask_worker
+from bayesvar.forecasting import dask_worker
 from bayesvar.forecasting.folder import Store
 from bayesvar.forecasting.outcomes import Failure, Outcome, Result, StoppedError, attempt
 
@@ -109,7 +109,7 @@ def _run_here(
         )
 
     try:
-        with placed(placement), on_one_core() if on_dask_worker() else nullcontext():
+        with placed(placement), on_one_core() if dask_worker.worker_threads() else nullcontext():
             in_parallel(one, list(tasks))
     finally:
         over.set()
@@ -208,7 +208,7 @@ def _receive(version: str, work: bytes, device: str, tasks: bytes) -> dict[str, 
             f"A worker has bayesvar {__version__}, and this run has {version}. Install the same "
             "version everywhere, and restart the workers."
         )
-    keep_freed_memory()
+    dask_worker.prepare()
     return _run_batch(_unpacked(work), device, pickle.loads(tasks))
 
 
