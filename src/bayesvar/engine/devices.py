@@ -25,7 +25,7 @@ class Plan:
 
     Attributes:
         trip_days: the days unrolled into one trip of a loop over time.
-        tasks: how many tasks join their calls into one batch; 0 to run one on each core.
+        tasks: how many tasks join their calls into one batch; 0 to share out the cores.
         narrow: the most draws for which an affine recursion is run in parallel over time.
     """
 
