@@ -1,4 +1,4 @@
-"""Whether the 90% interval covers the next day's true VaR, with and without calibration, and ES.
+"""Whether the 90% interval covers the next day's true VaR, and its ES.
 
 Run: python -m experiments.coverage
 """
@@ -8,8 +8,8 @@ import warnings
 
 import bayesvar as bv
 
-# The process, the model that matches it, the training days, and whether to calibrate.
-STUDIES = (("gcc", "tcav", 2000, True), ("em", "ig", 1000, True), ("gcc", "tcav", 2000, False))
+# The process, the model that matches it, and the training days.
+STUDIES = (("gcc", "tcav", 2000), ("em", "ig", 1000))
 
 
 def main() -> None:
@@ -17,15 +17,13 @@ def main() -> None:
     arguments.add_argument("--data-sets", type=int, default=400)
     count = arguments.parse_args().data_sets
     warnings.simplefilter("ignore", bv.ConvergenceWarning)  # counted below, and kept in
-    for process, model, days, calibrate in STUDIES:
+    for process, model, days in STUDIES:
         for alpha in (0.01, 0.05):
-            found = bv.study(
-                process, model, replications=count, days=days, alpha=alpha, calibrate=calibrate
-            )
+            found = bv.study(process, model, replications=count, days=days, alpha=alpha)
             rows, power = found.summary().set_index("quantity").T, found.results["power"]
             var, path = rows["var"], rows["path_mae"]
             print(
-                f"{process} by {model}, {days} days, alpha={alpha}, calibrate={calibrate}: covers "
+                f"{process} by {model}, {days} days, alpha={alpha}: covers "
                 f"{var['coverage']:.1%} (+-{var['coverage_mcse']:.1%}), path error "
                 f"{path['mean']:.4f} (+-{path['mean_mcse']:.4f}), power {power.mean():.3f} "
                 f"(sd {power.std():.3f}), {var['flagged']} flagged, {var['failed']} failed",

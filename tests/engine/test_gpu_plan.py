@@ -14,7 +14,7 @@ from bayesvar.engine.devices import GPU_PLAN, find, placed
 from bayesvar.engine.runtime import program
 from bayesvar.engine.sweep import first_state
 from bayesvar.forecasters.registry import get_forecaster
-from bayesvar.inference.smc import follow
+from bayesvar.inference.following import follow
 from bayesvar.inference.target import Target, evaluate_each
 from tests import plain
 

@@ -1,6 +1,6 @@
 """An ordinary new day for all the populations at once: one small program and no thread.
 
-It gives what `smc.follow` would, whose fixed cost is several times that of such a day.
+It gives what `follow` would, whose fixed cost is several times that of such a day.
 """
 
 from collections.abc import Sequence

@@ -11,11 +11,12 @@ from bayesvar.engine.threads import in_parallel
 from bayesvar.errors import InputError
 from bayesvar.inference.calibration import estimate_power, reference_power
 from bayesvar.inference.draws import DailyDraws
+from bayesvar.inference.following import Schedule, follow
 from bayesvar.inference.paths import quick_mean_var
 from bayesvar.inference.pooling import equal_draws, merged
 from bayesvar.inference.problem import Problem, Windows, robust_scale
 from bayesvar.inference.reweighting import reweight_all
-from bayesvar.inference.smc import Population, Schedule, follow, unborn
+from bayesvar.inference.smc import Population, unborn
 from bayesvar.inference.summary import RHAT_LIMIT, pool, spread
 from bayesvar.inference.target import Target
 
