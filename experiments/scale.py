@@ -27,7 +27,7 @@ REPLICATIONS, DAYS, LEVELS = 400, 2000, [0.01, 0.05]
 # The loop's fits all cost the same, so this many are timed, half before the study and half after.
 LOOP_FITS = 80
 ROUNDS = 7
-CLUSTER_REPLICATIONS = 550  # a job of over a minute
+CLUSTER_REPLICATIONS = 550  # a job of about a minute
 
 
 def study_seconds(device: str) -> float:

@@ -71,10 +71,8 @@ def reproduce(
     parser.add_argument("--out", type=Path, help=f"by default experiments/results/{paper}")
     parser.add_argument("--only", action="append", choices=list(parts), help="run just this part")
     flags = parser.parse_args(arguments)
-    if flags.data is not None and not any(flags.data.glob("*/*.csv")):
-        parser.error(
-            f"{flags.data} has no CSV file in indices/ or reference/; see docs/reproduction.md"
-        )
+    if flags.data is not None and not flags.data.is_dir():
+        parser.error(f"{flags.data} is no folder; see docs/reproduction.md")
     out = flags.out or (RESULTS / ".finished" / "quick" if flags.quick else RESULTS) / paper
     stamp, used = out / ".finished" / "data.txt", _checksum(flags.data)
     if stamp.exists() and stamp.read_text() != used:

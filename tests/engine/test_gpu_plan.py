@@ -117,7 +117,6 @@ def test_maximum_likelihood_agrees(device, on_cpu, returns):
     assert_allclose(run(device), on_cpu(run), 1e-6)
 
 
-@pytest.mark.slow
 def test_nuts_in_parallel_over_time_agrees(device, on_cpu, returns):
     found = bv.fit(returns, "as", 0.05, "nuts", warmup=200, draws=250, device=device)
     expected = on_cpu(lambda cpu: bv.fit(returns, "as", 0.05, device=cpu))

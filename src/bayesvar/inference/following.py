@@ -11,11 +11,7 @@ from bayesvar.engine.sweep import sweep
 from bayesvar.inference.draws import DailyDraws
 from bayesvar.inference.smc import REJUVENATE_BELOW, Population, tempered
 from bayesvar.inference.target import Target, evaluate, select
-from bayesvar.inference.weights import (
-    effective_share,
-    normalise,
-    reweighted,
-)
+from bayesvar.inference.weights import effective_share, normalise, reweighted
 from bayesvar.models.base import Array, Day, Model
 
 
