@@ -8,11 +8,10 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import jax
-import numpy as np
 
 from bayesvar.inference.draws import DailyDraws, Draws
 from bayesvar.inference.randomness import Stream
-from bayesvar.inference.smc import Effort, Population
+from bayesvar.inference.smc import Effort, Population, state_shape
 from bayesvar.inference.target import Evaluation, Target
 from bayesvar.inference.tracking import Tracker
 from bayesvar.models.base import Model
@@ -46,8 +45,7 @@ def restored_draws(model: Model, saved: Saved) -> Draws:
 
 
 def _tracker(model: Model, saved: Saved) -> Tracker:
-    one = np.zeros((len(model.parameters), 1), np.float32)
-    shape = jax.tree.structure(jax.eval_shape(lambda p: model.start(model.named(p), p[0]), one))
+    shape = jax.tree.structure(state_shape(model))
 
     def population(own: Saved) -> Population:
         state = jax.tree.unflatten(shape, own["evaluation"]["state"])

@@ -169,7 +169,7 @@ def tempered(
 def unborn(model: Model, particles: int, seed: int, number: int, target: Target) -> Population:
     """A population with no live particle, which its first target draws from the prior."""
     params = np.zeros((len(model.parameters), particles), np.float32)
-    state = jax.tree.map(lambda _: np.zeros(particles, np.float32), _state_shape(model))
+    state = jax.tree.map(lambda _: np.zeros(particles, np.float32), state_shape(model))
     after, below = RESTART_RULES[number % len(RESTART_RULES)]
     dead, none = np.full(particles, -np.inf, np.float32), np.int32(0)
     return Population(
@@ -187,6 +187,6 @@ def unborn(model: Model, particles: int, seed: int, number: int, target: Target)
 
 
 @cache
-def _state_shape(model: Model) -> State:
+def state_shape(model: Model) -> State:
     params = np.zeros((len(model.parameters), 1), np.float32)
     return jax.eval_shape(lambda p: first_state(model, model.named(p), 1.0), params)
