@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 
 import bayesvar as bv
-from bayesvar.cli.workers import Workers
+from bayesvar.cli.worker_flags import Workers
 from experiments.baselines import PAPER_EVALUATIONS, paper_scheme, peak_gigabytes, seconds
 from experiments.markets import LAST_PAPER_DAY, TEN, market, parser
 

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 import bayesvar as bv
-from bayesvar.engine.days import pad
-from bayesvar.engine.runtime import program
+from bayesvar.engine.program import program
+from bayesvar.engine.scan import pad
 from bayesvar.engine.threads import cores
-from bayesvar.inference.target import Target, evaluate
+from bayesvar.inference.posterior import Target, evaluate
 from bayesvar.models.base import Day, Model
 from bayesvar.models.threshold import TCAV
 from experiments.baselines import PAPER_EVALUATIONS, arch_loop, paper_scheme, seconds

@@ -17,23 +17,23 @@ from bayesvar.errors import (
 )
 
 if TYPE_CHECKING:
+    from bayesvar.backtesting.backtest import backtest
+    from bayesvar.backtesting.result import Backtest
     from bayesvar.data import read_forecasts, read_markets, read_returns
     from bayesvar.data.examples import example
     from bayesvar.data.portfolio import portfolio
     from bayesvar.data.weekly import weekly
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
+    from bayesvar.fitting.fit import fit, fix
+    from bayesvar.fitting.result import Fit
+    from bayesvar.fitting.selection import select_model
+    from bayesvar.fitting.to_numpyro import numpyro_model
     from bayesvar.forecasters.caviar.custom import define_model
-    from bayesvar.forecasting.backtesting import backtest
-    from bayesvar.forecasting.findings import Study
-    from bayesvar.forecasting.fitting import fit, fix
-    from bayesvar.forecasting.probabilistic import numpyro_model
-    from bayesvar.forecasting.result import Fit
-    from bayesvar.forecasting.run import Backtest
-    from bayesvar.forecasting.saving import load
-    from bayesvar.forecasting.selection import select_model
-    from bayesvar.forecasting.simulation import simulate
-    from bayesvar.forecasting.studies import study
     from bayesvar.report.plots import plot_news_impact, plot_traffic_light, plot_var
+    from bayesvar.storage import load
+    from bayesvar.studies.dgp import simulate
+    from bayesvar.studies.result import Study
+    from bayesvar.studies.study import study
 
 __version__ = "0.1.0"
 
@@ -73,23 +73,23 @@ __all__ = [
 ]
 
 _MODULES = {
+    "backtesting.backtest": ("backtest",),
+    "backtesting.result": ("Backtest",),
     "data": ("read_forecasts", "read_markets", "read_returns"),
     "data.examples": ("example",),
-    "evaluation": ("compare", "dq_test", "evaluate", "rank_models", "traffic_light"),
-    "forecasting.backtesting": ("backtest",),
-    "forecasting.fitting": ("fit", "fix"),
-    "forecasting.result": ("Fit",),
-    "forecasting.run": ("Backtest",),
-    "forecasting.saving": ("load",),
-    "forecasting.simulation": ("simulate",),
-    "forecasting.studies": ("study",),
-    "forecasting.findings": ("Study",),
-    "forecasters.caviar.custom": ("define_model",),
-    "forecasting.probabilistic": ("numpyro_model",),
-    "forecasting.selection": ("select_model",),
-    "data.weekly": ("weekly",),
     "data.portfolio": ("portfolio",),
+    "data.weekly": ("weekly",),
+    "evaluation": ("compare", "dq_test", "evaluate", "rank_models", "traffic_light"),
+    "fitting.fit": ("fit", "fix"),
+    "fitting.result": ("Fit",),
+    "fitting.selection": ("select_model",),
+    "fitting.to_numpyro": ("numpyro_model",),
+    "forecasters.caviar.custom": ("define_model",),
     "report.plots": ("plot_news_impact", "plot_traffic_light", "plot_var"),
+    "storage": ("load",),
+    "studies.dgp": ("simulate",),
+    "studies.result": ("Study",),
+    "studies.study": ("study",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

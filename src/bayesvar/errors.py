@@ -1,12 +1,15 @@
-"""The errors and warnings that users can catch or filter."""
+"""The errors and warnings that users can catch, and how a task's failure is recorded."""
 
-import difflib
 import sys
+import traceback
 import warnings
-from collections.abc import Iterable
-from numbers import Integral, Real
+from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
+from typing import Any, NamedTuple
+
+# Numbers, words and arrays of them by name: what can cross to another process, or be saved.
+Result = dict[str, Any]
 
 
 class InputError(ValueError):
@@ -43,39 +46,42 @@ def warn(message: str, category: type[BayesvarWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def check_choice(what: str, value: object, choices: Iterable[str]) -> str:
-    """Return `value` if it is one of `choices`; otherwise suggest the nearest."""
-    known = list(choices)
-    if isinstance(value, str) and value in known:
-        return value
-    nearest = difflib.get_close_matches(str(value).lower(), known, n=1, cutoff=0.5)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(known)}.")
+class Failure(NamedTuple):
+    """Why a task gave nothing. Only an error that is not the input's fault has a `trace`."""
+
+    reason: str
+    trace: str = ""
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        if isinstance(error, InputError):
+            return cls(str(error))
+        reason = f"Unexpected {type(error).__name__}: {error}".removesuffix(": ")
+        return cls(reason, "".join(traceback.format_exception(error)))
 
 
-def check_count(name: str, value: object, least: int, most: int | None = None) -> int:
-    """Return `value` if it is a whole number from `least` to `most`."""
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        count = int(value)
-        if least <= count and (most is None or count <= most):
-            return count
-    wanted = f"of at least {least}" if most is None else f"from {least} to {most}"
-    raise InputError(f"{name} must be a whole number {wanted}; got {value!r}.")
+Outcome = Result | Failure
 
 
-def check_alpha(alpha: object) -> float:
-    """Return `alpha` as a tail probability, with a hint if it is a confidence level."""
-    if isinstance(alpha, bool) or not isinstance(alpha, Real):
-        raise InputError(f"alpha must be one number, such as 0.01 for 99% VaR; got {alpha!r}.")
-    value = float(alpha)
-    if 0 < value < 0.5:
-        return value
-    if 0.5 < value < 1:
-        hint = f"For {100 * value:g}% VaR use alpha={1 - value:.6g}."
-    elif 50 < value < 100:
-        hint = f"For {value:g}% VaR use alpha={1 - value / 100:.6g}."
-    elif 1 <= value < 50:
-        hint = f"For a {value:g}% tail use alpha={value / 100:.6g}."
-    else:
-        hint = "For 99% VaR use alpha=0.01."
-    raise InputError(f"alpha is the tail probability, above 0 and below 0.5; got {value:g}. {hint}")
+class StoppedError(OSError):
+    """A run cannot go on, though its input is sound: the disk is full, or the workers are gone."""
+
+
+def attempt(work: Callable[..., Result], *arguments: Any) -> Outcome:
+    try:
+        return work(*arguments)
+    except Exception as error:
+        return Failure.of(error)
+
+
+def nothing_left(failures: dict[str, Failure]) -> Exception:
+    """The error of a run in which every task failed."""
+    reasons = {failure.reason for failure in failures.values()}
+    lines = [f"{name}: {why.removeprefix(f'{name}: ')}" for name, (why, _) in failures.items()]
+    message = next(iter(reasons)) if len(reasons) == 1 else "\n".join(lines)
+    traces = [failure.trace for failure in failures.values() if failure.trace]
+    if not traces:
+        return InputError(message)
+    error = StoppedError(message)
+    error.add_note(traces[0])
+    return error

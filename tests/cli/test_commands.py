@@ -16,7 +16,7 @@ PERIOD = ("--start", "2001-01-01", "--end", "2004-12-27")
 
 @pytest.fixture
 def run(capsys, monkeypatch):
-    monkeypatch.setattr("bayesvar.cli.estimation.use_cache", lambda wanted: None)
+    monkeypatch.setattr("bayesvar.cli.estimation_flags.use_cache", lambda wanted: None)
 
     def call(*arguments, status=0):
         assert main([str(argument) for argument in arguments]) == status

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bayesvar.cli.inspect import inspect
-from bayesvar.cli.reading import ForecastReading, Reading
+from bayesvar.cli.reading_flags import ForecastReading, Reading
 from bayesvar.cli.sources import load_exog, load_forecasts, load_markets
 from bayesvar.errors import DataWarning, InputError
 

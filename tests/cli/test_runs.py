@@ -16,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayesvar as bv
-from bayesvar.cli import main, workers
+from bayesvar.cli import main, worker_flags
 
 CHEAP = {"model": "hs-100", "days": 120, "alpha": 0.05}
 STUDY = ("study", *(f"--{name}={value}" for name, value in CHEAP.items()))
@@ -97,7 +97,7 @@ def test_bad_markets_are_reported_and_the_rest_is_written(run, tmp_path, returns
 
 @pytest.mark.parametrize(("cores", "count"), [(8, 2), (8, 3), (2, 2), (2, 5)])
 def test_workers_share_out_the_cores(cores, count):
-    shares = [workers.share_of(list(range(cores)), number, count) for number in range(count)]
+    shares = [worker_flags.share_of(list(range(cores)), number, count) for number in range(count)]
     assert all(shares)
     assert set().union(*shares) == set(range(cores))
     assert sum(map(len, shares)) == max(cores, count)
@@ -124,7 +124,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes(run, tmp_path, unbroken, endi
 
 
 def test_a_missing_extra_and_a_missing_scheduler_are_named(run, monkeypatch):
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(worker_flags, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         arguments = (*STUDY, "--cluster", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
@@ -160,5 +160,5 @@ def test_a_dask_cluster_gives_the_same_results_even_if_a_worker_dies(run, unbrok
         assert bv.study(replications=MANY, executor=Killing(), **CHEAP).results.equals(unbroken)
         assert unfinished
 
-        monkeypatch.setattr(workers, "__version__", "9.9")
+        monkeypatch.setattr(worker_flags, "__version__", "9.9")
         assert "and this is 9.9" in run(*on_cluster, status=2).err

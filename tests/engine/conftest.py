@@ -40,7 +40,7 @@ def on_cpu(monkeypatch):
 @pytest.fixture
 def calls(monkeypatch):
     """Each execution from now on, as (program, signature, rows on each device)."""
-    from bayesvar.engine.runtime import Program
+    from bayesvar.engine.program import Program
 
     seen, execute = [], Program._execute
 

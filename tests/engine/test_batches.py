@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from jax import lax
 
-from bayesvar.engine import runtime, threads
+from bayesvar.engine import program as runtime
+from bayesvar.engine import threads
 from bayesvar.engine.devices import placed
-from bayesvar.engine.runtime import program
+from bayesvar.engine.program import program
 from bayesvar.engine.threads import in_parallel
 
 pytestmark = pytest.mark.versions
@@ -123,7 +124,7 @@ def test_ctrl_c_is_heard_whichever_thread_the_system_hands_it_to(forced, monkeyp
 
 
 def test_only_the_latest_executables_are_kept(monkeypatch):
-    monkeypatch.setattr(runtime, "MOST_KEPT", 2)
+    monkeypatch.setattr(runtime, "MAX_KEPT", 2)
     traces = []
     scaled = program(lambda factor, x: traces.append(factor) or factor * x)
     factors = [1, 2, 1, 3, 2, 1]

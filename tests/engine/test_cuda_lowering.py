@@ -6,7 +6,7 @@ import pytest
 
 import bayesvar as bv
 from bayesvar.engine.devices import placed
-from bayesvar.engine.runtime import Program, program
+from bayesvar.engine.program import Program, program
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CASES = [

@@ -8,14 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesvar as bv
-from bayesvar.engine.affine import is_affine
-from bayesvar.engine.days import pad
+from bayesvar.engine.associative_scan import is_affine
 from bayesvar.engine.devices import GPU_PLAN, find, placed
-from bayesvar.engine.runtime import program
-from bayesvar.engine.sweep import first_state
+from bayesvar.engine.program import program
+from bayesvar.engine.scan import first_state, pad
 from bayesvar.forecasters.registry import get_forecaster
-from bayesvar.inference.following import follow
-from bayesvar.inference.target import Target, evaluate_each
+from bayesvar.inference.posterior import Target, evaluate_each
+from bayesvar.inference.smc.online import follow
 from tests import plain
 
 WIDE, NARROW = 4 * GPU_PLAN.narrow, 16

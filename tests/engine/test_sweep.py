@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 import bayesvar as bv
-from bayesvar.engine.days import pad
-from bayesvar.engine.runtime import program
-from bayesvar.engine.sweep import path
+from bayesvar.engine.program import program
+from bayesvar.engine.scan import pad, path
 from bayesvar.engine.threads import in_parallel
 from bayesvar.forecasters.registry import get_forecaster
-from bayesvar.inference.target import Target, evaluate
+from bayesvar.inference.posterior import Target, evaluate
 from bayesvar.models.base import Day
 from tests import plain
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from bayesvar.errors import DataWarning, InputError, UndefinedTestWarning
 from bayesvar.evaluation import compare, score
-from bayesvar.evaluation.figures import check_loss
-from bayesvar.evaluation.loss_tests import diebold_mariano
+from bayesvar.evaluation.comparison import diebold_mariano
+from bayesvar.evaluation.losses import check_loss
 
 ALPHA = 0.05
 

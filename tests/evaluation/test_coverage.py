@@ -7,7 +7,7 @@ from scipy import stats
 
 from bayesvar.evaluation import coverage, score
 from bayesvar.evaluation.coverage import christoffersen, kupiec
-from bayesvar.evaluation.figures import Undefined
+from bayesvar.evaluation.losses import Undefined
 
 
 def g_statistic(hit):

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from bayesvar.evaluation.duration import duration_test, weibull_ratio
-from bayesvar.evaluation.simulation import DRAWS, shuffled_hits
+from bayesvar.evaluation.monte_carlo import DRAWS, shuffled_hits
 
 
 def sequences():

@@ -6,7 +6,7 @@ from scipy import stats
 from bayesvar.errors import DataWarning, InputError, UndefinedTestWarning
 from bayesvar.evaluation import dq_test, evaluate, score
 from bayesvar.evaluation.dynamic_quantile import quadratic_form, simulated_dq
-from bayesvar.evaluation.simulation import independent_hits
+from bayesvar.evaluation.monte_carlo import independent_hits
 
 STEPS = {
     "sav": lambda b, v, y, a: b[0] + b[1] * v + b[2] * abs(y),

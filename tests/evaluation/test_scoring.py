@@ -12,7 +12,7 @@ import pytest
 import bayesvar as bv
 from bayesvar.errors import DataWarning, UndefinedTestWarning
 from bayesvar.evaluation import evaluate, score
-from bayesvar.evaluation.scoring import FIGURES
+from bayesvar.evaluation.scoring import SCORE_COLUMNS
 
 ES_FIGURES = ["fz0", "mf", "mf_p", "z1", "z2"]
 
@@ -84,7 +84,7 @@ def test_undefined_tests_give_nan_a_note_and_one_warning(with_hits):
 
 def test_no_var_at_all_is_scored_as_nothing():
     figures = score(np.zeros(5), np.full(5, np.nan), 0.01)
-    assert tuple(figures) == FIGURES
+    assert tuple(figures) == SCORE_COLUMNS
     assert pd.Series(figures).dropna().to_dict() == {
         "days": 0,
         "hits": 0,
@@ -100,7 +100,7 @@ def test_odd_sequences_give_plain_figures_and_explain_each_nan():
         var = rng.lognormal(size=days).astype(np.float32)
         returns = np.where(rng.random(days) < rate, -var - rng.random(days), 0)
         figures = score(returns, var, alpha, 1.3 * var)
-        assert tuple(json.loads(json.dumps(figures))) == FIGURES
+        assert tuple(json.loads(json.dumps(figures))) == SCORE_COLUMNS
         assert all(0 <= figures[n] <= 1 for n in figures if "_p" in n and not np.isnan(figures[n]))
         named = re.findall(r"\w+", " ".join(re.findall(r"([\w, ]+) undefined", figures["notes"])))
         tests = ("uc", "ind", "cc", "dq", "duration", "fz0", "mf", "z1", "z2")
@@ -121,7 +121,7 @@ def manual():
 
 
 def test_the_manual_names_every_figure(manual):
-    assert [name for name in FIGURES if f"`{name}`" not in manual] == []
+    assert [name for name in SCORE_COLUMNS if f"`{name}`" not in manual] == []
 
 
 def test_the_manuals_examples_run(manual):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from bayesvar.evaluation import score
-from bayesvar.evaluation.figures import fz0_loss
+from bayesvar.evaluation.losses import fz0_loss
 from bayesvar.evaluation.shortfall import mcneil_frey, shortfall_scores, tail_size
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from bayesvar.inference import mixture, summary, weights
+from bayesvar.inference import summary
 from bayesvar.inference.calibration import estimate_power, reference_power
-from bayesvar.inference.randomness import Stream
+from bayesvar.inference.rng import RngCounter
+from bayesvar.inference.smc import proposal, weights
 
 
 def exact_power(law, alpha):
@@ -52,7 +53,7 @@ def test_systematic_resampling_gives_each_particle_its_share_and_no_dead_one():
 @pytest.mark.parametrize("spread", [3.0, 1e2, 1e5])
 def test_a_tempering_step_keeps_the_wanted_share(spread):
     gain = spread * np.random.default_rng(3).normal(size=1000).astype(np.float32)
-    step = float(weights.largest_step(jnp.zeros(1000), jnp.asarray(gain), jnp.float32(1), 0.5))
+    step = float(weights.next_temperature(jnp.zeros(1000), jnp.asarray(gain), jnp.float32(1), 0.5))
     w = np.exp(step * (gain - gain.max()))
     assert 0.5 <= w.sum() ** 2 / (w**2).sum() / 1000 < 0.52
 
@@ -60,20 +61,22 @@ def test_a_tempering_step_keeps_the_wanted_share(spread):
 def test_the_mixture_draws_from_the_density_that_it_reports():
     rng = np.random.default_rng(4)
     cloud = np.hstack([rng.normal(-3, 0.5, (2, 500)), rng.normal(2, 1, (2, 500))]).astype("f4")
-    fitted = jax.jit(mixture.fit_mixture)(
+    fitted = jax.jit(proposal.fit_mixture)(
         cloud, np.full(1000, 1e-3, "f4"), np.zeros(1000, "f4"), np.arange(6) * 190
     )
-    _, uniforms = Stream(jnp.array([1, 2], "uint32")).uniforms(mixture.uniforms_needed(2), 50_000)
+    _, uniforms = RngCounter(jnp.array([1, 2], "uint32")).uniforms(
+        proposal.uniforms_needed(2), 50_000
+    )
     draws = np.asarray(fitted.draw(uniforms))
     parts = list(zip(*map(np.asarray, fitted[:3]), strict=True))
     density = sum(
-        share * stats.multivariate_t(mean, root @ root.T, mixture.DEGREES).pdf(draws.T[:100])
+        share * stats.multivariate_t(mean, root @ root.T, proposal.DEGREES).pdf(draws.T[:100])
         for share, mean, root in parts
     )
     assert np.ptp(fitted.log_density(draws[:, :100]) - np.log(density)) < 1e-3
 
     def marginal(x):
-        return sum(s * stats.t.cdf(x, mixture.DEGREES, m[1], np.hypot(*r[1])) for s, m, r in parts)
+        return sum(s * stats.t.cdf(x, proposal.DEGREES, m[1], np.hypot(*r[1])) for s, m, r in parts)
 
     assert stats.kstest(draws[1], marginal).pvalue > 0.001
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayesvar as bv
-from bayesvar.models.terms import _stationary
+from bayesvar.models.extra_terms import _stationary
 from tests import plain
 
 ALPHA = 0.05

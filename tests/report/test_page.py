@@ -11,9 +11,10 @@ import pytest
 
 import bayesvar as bv
 from bayesvar.cli import main
-from bayesvar.report import health, pictures, provenance
+from bayesvar.report import diagnostics, images
 from bayesvar.report.league import leagues
 from bayesvar.report.notebook import fit_html
+from bayesvar.report.page import data_table, settings
 from bayesvar.report.plots import plot_traffic_light, plot_var
 from tests.report.synthetic import fail, forecasts, large_run, no_fit, run_of
 
@@ -45,16 +46,16 @@ def test_a_folder_is_no_file_name(tmp_path):
 def test_the_most_plots_of_long_runs_fit_in_5_mb(monkeypatch):
     table = large_run().forecasts
     run = run_of(table[(table["series"] == "market 0") & (table["alpha"] == 0.05)])
-    var = pictures.image(lambda ax: plot_var(run, model="model-0", ax=ax))
-    light = pictures.image(lambda ax: plot_traffic_light(run, ax=ax), 3.2)
-    assert (pictures.MOST + health.BUDGET) * len(var) + pictures.MOST * len(light) < 4.5e6
+    var = images.image(lambda ax: plot_var(run, model="model-0", ax=ax))
+    light = images.image(lambda ax: plot_traffic_light(run, ax=ax), 3.2)
+    assert (images.MOST + diagnostics.BUDGET) * len(var) + images.MOST * len(light) < 4.5e6
 
-    monkeypatch.setattr(pictures, "MOST", 2)
-    monkeypatch.setattr(pictures, "image", lambda *_: "")
+    monkeypatch.setattr(images, "MOST", 2)
+    monkeypatch.setattr(images, "image", lambda *_: "")
     run = run_of(*(forecasts({"low": 0.3, "true": 1}, 100, name) for name in "abc"))
     levels = leagues(run)
-    assert [p.caption[:9] for p in pictures.var_pictures(run, levels)] == ["true on a", "true on b"]
-    assert len(pictures.light_pictures(run, levels)) == 2
+    assert [p.caption[:9] for p in images.var_pictures(run, levels)] == ["true on a", "true on b"]
+    assert len(images.light_pictures(run, levels)) == 2
 
 
 @pytest.mark.parametrize(("method", "count"), [("nuts", 1), ("smc", 6), ("empirical", 0)])
@@ -62,7 +63,7 @@ def test_fresh_fits_are_bounded_and_may_fail(method, count):
     asked = []
     table = forecasts({f"m{i}": 1 + i / 10 for i in range(8)} | {"as": 9}, 10)
     run = run_of(table, method=method, last_fit=lambda key: asked.append(key) or no_fit(key))
-    problems = [refit.problems for refit in health.refits(run, leagues(run))]
+    problems = [refit.problems for refit in diagnostics.refits(run, leagues(run))]
     assert problems == [["These forecasts come from no fit."]] * count
     assert [model for _, model, _ in asked[:1]] == ["as"][:count]
 
@@ -71,10 +72,10 @@ def test_settings_and_data_are_enough_to_repeat_a_run(returns):
     from numpyro.distributions import Normal
 
     run = run_of(forecasts({"a": 1}, 5), prior={"slope": Normal(0.5, 2.0)}, horizon=10)
-    shown = provenance.settings(run)
+    shown = settings(run)
     assert (shown["prior"], shown["horizon"]) == ("slope: Normal(loc=0.5, scale=2.0)", "10")
     run = bv.Backtest(run.forecasts, run.settings, {}, no_fit, {"index": returns})
-    cells = [cell.text for cell in provenance.data_table(run).rows[0]]
+    cells = [cell.text for cell in data_table(run).rows[0]]
     assert cells[:3] == ["index", "1,000", "2001-01-02"]
     assert cells[-1] == hashlib.sha256(np.array(returns, "<f8")).hexdigest()[:12]
 
@@ -89,7 +90,7 @@ def test_the_page_neither_takes_nor_changes_matplotlibs_settings(tmp_path):
 
 
 def test_out_writes_the_page_and_a_formula_stays_text(tmp_path, returns, monkeypatch):
-    monkeypatch.setattr("bayesvar.cli.estimation.use_cache", lambda wanted: None)
+    monkeypatch.setattr("bayesvar.cli.estimation_flags.use_cache", lambda wanted: None)
     returns.rename("return").to_csv(tmp_path / "=1+1.csv")
     options = ["--model", "hs", "--test-days", "30", "--out", str(tmp_path)]
     assert main(["backtest", str(tmp_path / "=1+1.csv"), *options]) == 0

@@ -13,7 +13,7 @@ from experiments.papers.engle_manganelli.design import COEFFICIENTS, KEYS, MODEL
 from experiments.papers.harness import Run
 
 ERRORS = ["se1", "se2", "se3", "se4"]
-FEWEST_TESTED = 0.01  # the paper gives no standard errors or tests at a rarer level
+MIN_TESTED = 0.01  # the paper gives no standard errors or tests at a rarer level
 WITH_LM_TEST = ("sav", "as")
 SIZE = 0.05
 
@@ -29,7 +29,7 @@ def scores(returns: pd.Series, var: pd.Series, alpha: float) -> dict[str, float]
         y, v = returns.to_numpy()[days], var.to_numpy()[days]
         row[f"loss_{part}"] = design.check_losses(y, v, alpha).sum()
         row[f"hits_{part}"] = 100 * np.mean(y < -v)
-        if alpha >= FEWEST_TESTED:
+        if alpha >= MIN_TESTED:
             tests = [bv.dq_test(y, v, alpha, regressors=f"1999-{k}") for k in (1, 2, 3, 4)]
             row |= {f"dq{k}_{part}": test["dq_p"] for k, test in enumerate(tests, 1)}
             row[f"dq4_{part}_simulated"] = tests[-1]["dq_p_mc"]
@@ -41,7 +41,7 @@ def caviar(returns: pd.Series, model: str, alpha: float, older_var: bool) -> dic
     fit = bv.fit(training, MODELS[model], alpha, "pinball")
     row = {"converged": fit.converged, **numbered(COEFFICIENTS, fit.params)}
     row |= scores(returns, bv.fix(returns, MODELS[model], fit.params, alpha).var, alpha)
-    if alpha < FEWEST_TESTED:
+    if alpha < MIN_TESTED:
         return row
     row |= numbered(ERRORS, np.sqrt(np.diag(fit.covariance("1999"))))
     if older_var and model in WITH_LM_TEST:
@@ -83,7 +83,7 @@ def estimates(run: Run) -> pd.DataFrame:
 def choices(table: pd.DataFrame) -> pd.DataFrame:
     """The paper's rule: of the models that DQ passes, the one with least loss out of sample."""
     rows = []
-    candidates = table[(table["model"] != "garch") & (table["alpha"] >= FEWEST_TESTED)]
+    candidates = table[(table["model"] != "garch") & (table["alpha"] >= MIN_TESTED)]
     for (alpha, series), own in candidates.groupby(["alpha", "series"]):
         own = own.sort_values("loss_out")
         passed = own.loc[(own[["dq4_in", "dq4_out"]] >= SIZE).all(axis=1), "model"].tolist()

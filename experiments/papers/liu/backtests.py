@@ -7,7 +7,7 @@ import bayesvar as bv
 from experiments.papers.harness import Run
 from experiments.papers.liu.design import BLOCKS, LAWS, LEVELS, MODELS, Design, design, published
 
-FIGURES = ["hits", "mean_var", "capital", "uc", "ind", "cc"]
+FORECAST_COLUMNS = ["hits", "mean_var", "capital", "uc", "ind", "cc"]
 PANELS = [("GARCH", "OGARCH"), ("EGARCH", "OEGARCH"), ("OGARCH", "GPD180", "C-GEV63")]
 GREEN_MULTIPLIER, QUARTER, YEAR = 3, 60, 250
 
@@ -18,8 +18,8 @@ def backtests(run: Run) -> None:
     keys = ["model", "alpha"]
     ours = run.once("scores", lambda: score(forecasts).merge(_confidence_set(forecasts), on=keys))
     table = ours.merge(published("backtests"), "left", keys, suffixes=("", "_paper"))
-    paired = [name + suffix for name in FIGURES for suffix in ("_paper", "")]
-    columns = [*keys, *paired, *ours.columns.drop([*keys, *FIGURES])]
+    paired = [name + suffix for name in FORECAST_COLUMNS for suffix in ("_paper", "")]
+    columns = [*keys, *paired, *ours.columns.drop([*keys, *FORECAST_COLUMNS])]
     run.table("table10", table[columns].sort_values("alpha", kind="stable"))
     aligned = run.once("aligned-GEV63", lambda: score(_from_first_day(plan, "GEV63")))
     run.table("gev63_aligned", aligned)
@@ -47,7 +47,7 @@ def score(forecasts: pd.DataFrame) -> pd.DataFrame:
             {
                 "model": model,
                 "alpha": alpha,
-                **figures[[*FIGURES, "uc_p", "ind_p", "cc_p", "loss"]],
+                **figures[[*FORECAST_COLUMNS, "uc_p", "ind_p", "cc_p", "loss"]],
                 "capital_no_add_on": green.mean() if alpha == 0.01 else None,
                 "flagged": int((days["status"] != "ok").sum()),
             }

@@ -11,7 +11,7 @@ from experiments.papers.harness import Run
 from experiments.papers.xiao_guo_lam.published import LAST_T, ORDERS
 from experiments.papers.xiao_guo_lam.weeks import ALPHA, WEEKDAYS, each_market, mean_path, weeks
 
-MOST_MEAN_LAGS, MOST_LAGS = 9, 10
+MAX_MEAN_LAGS, MAX_LAGS = 9, 10
 # The chapter's remarks on the Nikkei end about ten years after its crash of 1990.
 ENDS = ["1999", "2002", "2005"]
 # Each rule's standard errors, and the size of its two-sided tests.
@@ -60,7 +60,7 @@ def _rounds(returns: pd.Series) -> pd.DataFrame:
 def _mean_rounds(returns: pd.Series) -> pd.DataFrame:
     """The last lag's t statistic, by HAC errors and by those of ordinary least squares."""
     rows = {}
-    for count in range(MOST_MEAN_LAGS, 0, -1):
+    for count in range(MAX_MEAN_LAGS, 0, -1):
         fit = bv.fit(returns, "arch-qr", ALPHA, mean_lags=count, lags=1)
         plain = (returns - mean_path(fit)).std() * _unit_error(returns, count)
         rows[count] = _statistics(fit, f"ar_{count}", plain)
@@ -70,7 +70,7 @@ def _mean_rounds(returns: pd.Series) -> pd.DataFrame:
 def _scale_rounds(returns: pd.Series, mean_lags: int) -> pd.DataFrame:
     """The same, by our sandwich and by the errors that hold if the scale never changes."""
     rows = {}
-    for count in range(MOST_LAGS, 0, -1):
+    for count in range(MAX_LAGS, 0, -1):
         fit = bv.fit(returns, "arch-qr", ALPHA, mean_lags=mean_lags, lags=count)
         sizes = (returns - mean_path(fit)).abs()
         spread = np.sqrt(ALPHA * (1 - ALPHA)) * _sparsity((returns + fit.var).dropna())

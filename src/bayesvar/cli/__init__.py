@@ -17,8 +17,7 @@ from bayesvar.cli.forecast import forecast
 from bayesvar.cli.inspect import inspect
 from bayesvar.cli.models import models
 from bayesvar.cli.study import study
-from bayesvar.errors import BayesvarWarning, InputError
-from bayesvar.forecasting.outcomes import StoppedError
+from bayesvar.errors import BayesvarWarning, InputError, StoppedError
 
 STOPPED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

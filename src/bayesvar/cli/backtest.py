@@ -4,15 +4,15 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format, name_device
+from bayesvar.checks import check_alpha
+from bayesvar.cli.estimation_flags import REPEATED, SOME_FAILED, Estimation, Format, name_device
 from bayesvar.cli.evaluate import show_scores
-from bayesvar.cli.reading import SOURCE, Reading
+from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
-from bayesvar.cli.workers import Workers
-from bayesvar.errors import check_alpha
+from bayesvar.cli.worker_flags import Workers
 
 if TYPE_CHECKING:
-    from bayesvar.forecasting.run import Backtest
+    from bayesvar.backtesting.result import Backtest
 
 
 def backtest(
@@ -59,10 +59,10 @@ def backtest(
     estimation = estimation or Estimation()
     arguments = estimation.prepare(reading)
 
-    from bayesvar.forecasting import backtesting
+    from bayesvar.backtesting.backtest import backtest as run_backtest
 
     with (workers or Workers()).executor(estimation.cache) as executor:
-        run = backtesting.backtest(
+        run = run_backtest(
             markets,
             model,
             alphas,
@@ -86,7 +86,7 @@ def backtest(
 
 
 def _write_report(run: "Backtest", folder: Path) -> None:
-    from bayesvar.forecasting.folder import writing_to
+    from bayesvar.execution.checkpoints import writing_to
 
     with writing_to(folder):
         run.report(folder / "report.html")

@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from bayesvar.cli.estimation import Format
-from bayesvar.cli.reading import SOURCE, ForecastReading
+from bayesvar.checks import check_alpha
+from bayesvar.cli.estimation_flags import Format
+from bayesvar.cli.reading_flags import SOURCE, ForecastReading
 from bayesvar.cli.sources import load_forecasts
-from bayesvar.errors import InputError, check_alpha
+from bayesvar.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,8 +71,8 @@ def evaluate(
 
 
 def show_scores(scores: "pd.DataFrame", format: str) -> None:
-    from bayesvar.report.tables import show_table, write_records
-    from bayesvar.report.words import score_sentence, verdict
+    from bayesvar.export import write_records
+    from bayesvar.report.terminal import score_sentence, show_table, verdict
 
     if format != "table":
         write_records(scores, format)

@@ -4,10 +4,11 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from bayesvar.cli.estimation import SOME_FAILED, Estimation, Format
-from bayesvar.cli.reading import SOURCE, Reading
+from bayesvar.checks import check_alpha
+from bayesvar.cli.estimation_flags import SOME_FAILED, Estimation, Format
+from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
-from bayesvar.errors import InputError, check_alpha
+from bayesvar.errors import InputError
 
 
 def fit(
@@ -46,17 +47,19 @@ def fit(
     ((name, returns),) = markets.items()
     arguments = (estimation or Estimation()).prepare(reading)
 
-    from bayesvar.forecasting import fitting, saving
-    from bayesvar.forecasting.inputs import check_level
-    from bayesvar.forecasting.progress import progress_bar
-    from bayesvar.report.tables import number, show_table, write_records
-    from bayesvar.report.text import printable
+    from bayesvar import storage
+    from bayesvar.execution.tasks import progress_bar
+    from bayesvar.export import write_records
+    from bayesvar.fitting.fit import fit as fit_model
+    from bayesvar.fitting.options import check_level
+    from bayesvar.report.terminal import number, show_table
+    from bayesvar.text import printable
 
     check_level(level)
     if out is not None:
-        saving.check_replaceable(out)
+        storage.check_replaceable(out)
     with progress_bar("Fitting", None):
-        fitted = fitting.fit(returns, model, alpha, **arguments)
+        fitted = fit_model(returns, model, alpha, **arguments)
     saved = out is None or _save(fitted, out)
     summary = fitted.summary(level).reset_index()
     health: dict[str, Any] = {

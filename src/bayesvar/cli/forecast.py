@@ -7,18 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Estimation, Format, name_device
-from bayesvar.cli.reading import SOURCE, Reading
+from bayesvar.checks import check_alpha
+from bayesvar.cli.estimation_flags import REPEATED, SOME_FAILED, Estimation, Format, name_device
+from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
-from bayesvar.errors import InputError, check_alpha
-from bayesvar.report.text import printable
+from bayesvar.errors import InputError
+from bayesvar.text import printable
 
 HEADINGS = {
     **{name: name for name in ("date", "series", "model", "alpha")},
     **{"var": "VaR", "var_low": "low", "var_high": "high", "es": "ES", "var_mcse": "MC error"},
     "status": "status",
 }
-MOST_SENTENCES = 4
+MAX_SENTENCES = 4
 
 
 def forecast(
@@ -58,13 +59,13 @@ def forecast(
 
     import pandas as pd
 
+    from bayesvar.data.calendar import period_of
     from bayesvar.engine.devices import find, placed
-    from bayesvar.forecasting.calendar import period_of
-    from bayesvar.forecasting.inputs import check_level
-    from bayesvar.forecasting.morning import fit_each, wanted_fits
-    from bayesvar.forecasting.progress import progress_bar
-    from bayesvar.report.tables import show_table, write_records
-    from bayesvar.report.words import forecast_sentence
+    from bayesvar.execution.tasks import progress_bar
+    from bayesvar.export import write_records
+    from bayesvar.fitting.batch import fit_each, wanted_fits
+    from bayesvar.fitting.options import check_level
+    from bayesvar.report.terminal import forecast_sentence, show_table
 
     check_level(level)
     placement = find(arguments.pop("device"))
@@ -82,7 +83,7 @@ def forecast(
     _uncross(rows)
     if format == "table":
         show_table(pd.DataFrame(rows), HEADINGS)
-        for row in rows[: len(rows) if len(rows) <= MOST_SENTENCES else 1]:
+        for row in rows[: len(rows) if len(rows) <= MAX_SENTENCES else 1]:
             returns = markets[row["series"]]
             print(
                 "\n"
@@ -117,12 +118,12 @@ def _row(series: str, fitted: Any, level: float, horizon: int) -> dict[str, Any]
 def _uncross(rows: list[dict[str, Any]]) -> None:
     import numpy as np
 
-    from bayesvar.forecasting.levels import FIGURES, uncrossed_figures
+    from bayesvar.forecasters.base import FORECAST_COLUMNS, rearrange_forecasts
 
     for _, group in itertools.groupby(rows, lambda row: (row["series"], row["model"])):
         levels = list(group)
-        figures = np.array([[row[figure] for figure in FIGURES] for row in levels])
+        figures = np.array([[row[figure] for figure in FORECAST_COLUMNS] for row in levels])
         status = np.array([row["status"] for row in levels])
-        ordered = uncrossed_figures([row["alpha"] for row in levels], figures, status)
+        ordered = rearrange_forecasts([row["alpha"] for row in levels], figures, status)
         for row, values in zip(levels, ordered.tolist(), strict=True):
-            row.update(zip(FIGURES, values, strict=True))
+            row.update(zip(FORECAST_COLUMNS, values, strict=True))

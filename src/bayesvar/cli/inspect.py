@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from bayesvar.cli.reading import SOURCE, Reading
+from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import find_markets
-from bayesvar.report.text import printable
+from bayesvar.text import printable
 
 if TYPE_CHECKING:
-    from bayesvar.data.markets import Market
+    from bayesvar.data.reader.markets.market import Market
 
 
 def inspect(
@@ -32,7 +32,7 @@ def inspect(
             _show(market)
         return
 
-    from bayesvar.report.tables import write_records
+    from bayesvar.export import write_records
 
     write_records(pd.DataFrame([_record(market) for market in markets]), format)
 

@@ -1,6 +1,6 @@
 """`bayesvar models`."""
 
-from bayesvar.cli.estimation import Format
+from bayesvar.cli.estimation_flags import Format
 
 
 def models(*, format: Format = "table") -> None:
@@ -13,8 +13,8 @@ def models(*, format: Format = "table") -> None:
     """
     import pandas as pd
 
+    from bayesvar.export import write_records
     from bayesvar.forecasters.registry import BUILDERS, get_forecaster, option_defaults
-    from bayesvar.report.tables import write_records
 
     rows = [
         {

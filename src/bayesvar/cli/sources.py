@@ -10,15 +10,14 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bayesvar.cli.reading import FileFlags, ForecastReading, Reading
-from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.forecasting.outcomes import Failure, nothing_left
-from bayesvar.report.text import printable
+from bayesvar.cli.reading_flags import FileFlags, ForecastReading, Reading
+from bayesvar.errors import DataWarning, Failure, InputError, nothing_left, warn
+from bayesvar.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesvar.data.markets import Market
+    from bayesvar.data.reader.markets.market import Market
 
 EXAMPLE = "example:"
 T = TypeVar("T")
@@ -74,7 +73,7 @@ def find_markets(
     sources: list[str], reading: Reading, unread: dict[str, str] | None = None
 ) -> "list[Market]":
     """The markets of all the sources, uniquely named and cut to --start and --end."""
-    from bayesvar.data.markets import with_unique_names
+    from bayesvar.data.reader.markets.market import with_unique_names
 
     if not sources:
         raise InputError("Give DATA: a file, - for standard input, or example:sp500.")
@@ -125,8 +124,8 @@ def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "
     The overrides in `reading` describe the main file, so they apply here only if this file
     cannot be read without them.
     """
-    from bayesvar.data.files import load
-    from bayesvar.data.opening import naming
+    from bayesvar.data.reader.formats.files import load
+    from bayesvar.data.reader.open_table import naming
 
     choice: dict[str, Any] = {"column": None if column is None else [column], "kind": kind}
     with naming(source):
@@ -156,9 +155,9 @@ def load_forecasts(source: str, reading: ForecastReading) -> "pd.DataFrame":
 
 
 def _read(source: Any, reading: Reading) -> "list[Market]":
-    from bayesvar.data.markets import Market, read_source
-    from bayesvar.data.options import check_options
-    from bayesvar.data.selection import Request
+    from bayesvar.data.reader.markets.market import Market, read_source
+    from bayesvar.data.reader.markets.select import Request
+    from bayesvar.data.reader.options import check_options
 
     options = check_options(reading.overrides(), reading.sheet, reading.kind)
     if isinstance(source, str) and source.startswith(EXAMPLE):

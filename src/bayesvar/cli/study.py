@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from bayesvar.cli.cache import use_cache
-from bayesvar.cli.estimation import REPEATED, SOME_FAILED, Format, name_device
-from bayesvar.cli.workers import Workers
+from bayesvar.cli.estimation_flags import REPEATED, SOME_FAILED, Format, name_device
+from bayesvar.cli.worker_flags import Workers
 from bayesvar.errors import InputError
 
 HEADINGS = {
@@ -99,11 +99,12 @@ def study(
     values = None if params is None else _numbers(params)
     use_cache(cache)
 
-    from bayesvar.forecasting import studies
-    from bayesvar.report.tables import show_table, write_records
+    from bayesvar.export import write_records
+    from bayesvar.report.terminal import show_table
+    from bayesvar.studies.study import study as run_study
 
     with (workers or Workers()).executor(cache) as executor:
-        found = studies.study(
+        found = run_study(
             process,
             model,
             method or None,

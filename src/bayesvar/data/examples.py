@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesvar.errors import InputError, check_choice
+from bayesvar.checks import check_choice
+from bayesvar.errors import InputError
 
 EXAMPLES = ("sp500", "nasdaq")
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.named import number_for_each
-from bayesvar.data.series import as_returns, label, split_markets
-from bayesvar.errors import DataWarning, InputError, check_choice, warn
+from bayesvar.checks import check_choice
+from bayesvar.data.series import as_returns, label, number_for_each, split_markets
+from bayesvar.errors import DataWarning, InputError, warn
 
 # What a return of 100% is written as, and whether it is a logarithm.
 UNITS = {

@@ -1,6 +1,6 @@
-"""Checks on the series that are passed in from Python."""
+"""Checks on the series, and on the numbers by name, that are passed in from Python."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -148,3 +148,18 @@ def _in_order(series: pd.Series, what: str) -> pd.Series:
     ordered = series.sort_index()
     ordered.attrs["reordered"] = not index.is_monotonic_increasing
     return ordered
+
+
+def number_for_each(names: Sequence[Any], given: Any, wanted: str) -> np.ndarray:
+    """Finite numbers in the order of `names`. The sentence `wanted` opens any error."""
+    if isinstance(given, Mapping | pd.Series):
+        if len(given) != len(names) or set(given.keys()) != set(names):
+            raise InputError(f"{wanted} Got {', '.join(map(str, given.keys()))}.")
+        given = [given[name] for name in names]
+    try:
+        values = np.array(given, float, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.array([])
+    if values.shape != (len(names),) or not np.isfinite(values).all():
+        raise InputError(f"{wanted} Got {given!r}.")
+    return values

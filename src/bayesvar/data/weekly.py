@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvar.checks import check_choice
 from bayesvar.data.series import as_returns, label, split_markets
-from bayesvar.errors import InputError, check_choice
+from bayesvar.errors import InputError
 
 # What a simple return of 100% is written as; log returns add up in any units.
 _WHOLE = {"log": None, "simple": 1.0, "simple-percent": 100.0}

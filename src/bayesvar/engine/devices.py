@@ -11,7 +11,8 @@ from typing import Any
 
 import jax
 
-from bayesvar.errors import InputError, check_choice
+from bayesvar.checks import check_choice
+from bayesvar.errors import InputError
 
 # Names the plan to use whatever the device, so that the GPU's can be tried without one.
 PLAN_VARIABLE = "BAYESVAR_PLAN"

@@ -9,9 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
-from bayesvar.errors import InputError, check_alpha
-from bayesvar.evaluation.figures import Bools, Figures, Floats, Ints, find_hits
+from bayesvar.checks import check_alpha
+from bayesvar.errors import InputError
 from bayesvar.evaluation.inputs import align_forecasts
+from bayesvar.evaluation.losses import Bools, Figures, Floats, Ints, find_hits
 
 YEAR = 250  # days over which hits are counted
 QUARTER = 60  # days over which VaR is averaged for capital

@@ -5,19 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
-from bayesvar.errors import DataWarning, UndefinedTestWarning, check_choice, check_count, warn
-from bayesvar.evaluation.figures import Undefined
-from bayesvar.evaluation.frames import read_losses
-from bayesvar.evaluation.inputs import check_size
-from bayesvar.evaluation.loss_tests import confidence_set_p, diebold_mariano
+from bayesvar.checks import check_choice, check_count, check_size
+from bayesvar.errors import DataWarning, UndefinedTestWarning, warn
+from bayesvar.evaluation.inputs import read_losses
+from bayesvar.evaluation.losses import Floats, Undefined
 
-FEWEST_DAYS = 30  # both tests lean on a normal law for the mean loss
+MIN_DAYS = 30  # both tests lean on a normal law for the mean loss
 POOLED = "all"
 COLUMNS = (
     *("series", "alpha", "model", "days", "mean_loss", "loss_ratio", "rank"),
     *("benchmark", "dm", "dm_p", "mcs_p", "in_mcs", "notes"),
 )
+
+MCS_DRAWS = 1000
+ROUNDING = 1e-10  # of the largest loss
 
 
 class Contest(NamedTuple):
@@ -155,5 +158,36 @@ def _against_benchmark(common: pd.DataFrame, model: Any, benchmark: Any) -> tupl
 
 
 def _require_days(common: pd.DataFrame) -> None:
-    if len(common) < FEWEST_DAYS:
-        raise Undefined(f"the models share fewer than {FEWEST_DAYS} days")
+    if len(common) < MIN_DAYS:
+        raise Undefined(f"the models share fewer than {MIN_DAYS} days")
+
+
+def diebold_mariano(losses: Floats, benchmark: Floats) -> tuple[float, float]:
+    """The t ratio of the mean excess loss and its p-value, by Newey and West's variance."""
+    differences = losses - benchmark
+    if np.ptp(differences) <= ROUNDING * np.abs(losses).max():
+        raise Undefined("the difference from the benchmark never varies")
+    centred = differences - differences.mean()
+    lags = int(4 * (centred.size / 100) ** (2 / 9))
+    variance = centred @ centred + 2 * sum(
+        (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1)
+    )
+    statistic = float(differences.sum() / np.sqrt(variance))
+    return statistic, float(2 * ndtr(-abs(statistic)))
+
+
+def confidence_set_p(losses: Floats, seed: int) -> Floats:
+    """Hansen, Lunde and Nason's p-value for each column of losses (day, model)."""
+    from arch.bootstrap import MCS  # slow to import
+
+    # arch needs every difference to vary, so equal columns enter once and share a p-value.
+    noise = ROUNDING * np.abs(losses).max()
+    twins = [np.argmax(np.ptp(losses - column[:, None], axis=0) <= noise) for column in losses.T]
+    if np.abs(losses - losses[:, twins]).max() > noise:
+        raise Undefined("two models' losses differ by the same amount every day")
+    distinct, owner = np.unique(twins, return_inverse=True)
+    if distinct.size == 1:
+        return np.ones(len(twins))
+    test = MCS(losses[:, distinct], size=0.1, reps=MCS_DRAWS, seed=seed)  # p does not use size
+    test.compute()
+    return test.pvalues["Pvalue"].sort_index().to_numpy()[owner]

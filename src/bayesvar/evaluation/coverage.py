@@ -7,7 +7,7 @@ sums over those counts and need no simulation.
 import numpy as np
 from scipy.special import chdtrc, gammaln, xlogy
 
-from bayesvar.evaluation.figures import (
+from bayesvar.evaluation.losses import (
     Bools,
     Figures,
     Floats,

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from bayesvar.evaluation.figures import (
+from bayesvar.evaluation.losses import (
     Bools,
     Figures,
     Floats,
@@ -11,10 +11,10 @@ from bayesvar.evaluation.figures import (
     Undefined,
     require_both_outcomes,
 )
-from bayesvar.evaluation.simulation import monte_carlo_p, shuffled_hits
+from bayesvar.evaluation.monte_carlo import monte_carlo_p, shuffled_hits
 
 LARGEST_SHAPE = 10.0  # equal waits have no finite estimate; vartests stops here too
-MOST_STEPS = 50  # Newton's method takes about five
+MAX_STEPS = 50  # Newton's method takes about five
 
 
 def duration_test(hit: Bools, seed: int) -> Figures:
@@ -55,7 +55,7 @@ def weibull_ratio(positions: Ints, days: int) -> tuple[Floats, Floats]:
     shape = np.ones(len(positions))
     profile = np.empty(len(positions))
     rows = np.arange(len(positions))
-    for step in range(MOST_STEPS):
+    for step in range(MAX_STEPS):
         b = shape[rows]
         powers = np.exp(b[:, None] * logs) * exists
         total = powers.sum(axis=1)

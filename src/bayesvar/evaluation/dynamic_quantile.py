@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from bayesvar.errors import UndefinedTestWarning, check_alpha, check_choice, check_count, warn
-from bayesvar.evaluation.figures import (
+from bayesvar.checks import check_alpha, check_choice, check_count
+from bayesvar.errors import UndefinedTestWarning, warn
+from bayesvar.evaluation.inputs import align_forecasts, read_regressors
+from bayesvar.evaluation.losses import (
     Bools,
     Figures,
     Floats,
@@ -19,8 +21,7 @@ from bayesvar.evaluation.figures import (
     find_hits,
     require_both_outcomes,
 )
-from bayesvar.evaluation.inputs import align_forecasts, read_regressors
-from bayesvar.evaluation.simulation import independent_hits, monte_carlo_p
+from bayesvar.evaluation.monte_carlo import independent_hits, monte_carlo_p
 
 ROUNDING = 1e-6  # a regressor that differs from the others by less may be float32 noise
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayesvar.evaluation.figures import Figures
-from bayesvar.evaluation.frames import read_table
-from bayesvar.evaluation.inputs import check_size
+from bayesvar.checks import check_size
+from bayesvar.evaluation.inputs import read_table
+from bayesvar.evaluation.losses import Figures
 
 FINITE_SAMPLE = {"uc": "uc_p_exact", "cc": "cc_p_exact", "dq": "dq_p_mc"}
 ASYMPTOTIC = {"uc": "uc_p", "cc": "cc_p", "dq": "dq_p"}

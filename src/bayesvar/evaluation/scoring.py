@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvar.errors import UndefinedTestWarning, check_alpha, check_count, warn
+from bayesvar.checks import check_alpha, check_count
+from bayesvar.errors import UndefinedTestWarning, warn
 from bayesvar.evaluation.basel import basel_figures
 from bayesvar.evaluation.coverage import christoffersen, kupiec
 from bayesvar.evaluation.duration import duration_test
 from bayesvar.evaluation.dynamic_quantile import dynamic_quantile
-from bayesvar.evaluation.figures import Figures, Floats, Undefined, check_loss, find_hits
 from bayesvar.evaluation.inputs import align_forecasts
+from bayesvar.evaluation.losses import Figures, Floats, Undefined, check_loss, find_hits
 from bayesvar.evaluation.shortfall import mcneil_frey, shortfall_scores, tail_size
 
-FIGURES = (
+SCORE_COLUMNS = (
     *("days", "hits", "ratio", "loss"),
     *("uc", "uc_p", "ind", "ind_p", "cc", "cc_p", "dq", "dq_p", "zone"),
     *("missing", "mean_loss", "mean_var"),
@@ -75,7 +76,7 @@ def score(
 ) -> Figures:
     """The figures of `evaluate` for a long position's arrays, with no checks and no warnings."""
     known = np.isfinite(var)
-    figures: Figures = dict.fromkeys(FIGURES, np.nan)
+    figures: Figures = dict.fromkeys(SCORE_COLUMNS, np.nan)
     figures |= {"days": int(known.sum()), "missing": int((~known).sum()), "hits": 0, "es_days": 0}
     if not known.any():
         return figures | {"notes": "All tests undefined: no day has a VaR."}

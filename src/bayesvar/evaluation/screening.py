@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.evaluation.figures import Floats, find_hits
+from bayesvar.evaluation.losses import Floats, find_hits
 
-FEWEST_DAYS = 20  # fewer say too little about the size and shape of the returns
+MIN_DAYS = 20  # fewer say too little about the size and shape of the returns
 UNITS_FACTOR = 15  # beyond a bad model's error, and well short of percent against fractions
 LEAK_CORRELATION = 0.45  # honest forecasts are near 0; GARCH dated a day early is near 1
 LEAK_ERRORS = 5  # standard errors of that correlation, so that short samples raise no alarm
@@ -58,7 +58,7 @@ def _doubts(days: pd.DataFrame, alpha: float, sign: int) -> Iterator[str]:
     returns, var = known["return"].to_numpy(), known["var"].to_numpy()
     _refuse_prices(sign * returns, var)
     yield from _check_sign(returns, var, known.index)
-    if len(known) >= FEWEST_DAYS:
+    if len(known) >= MIN_DAYS:
         yield from _check_units(returns, var, alpha)
         yield from _check_timing(returns, var)
     yield from _check_shortfall(known)
@@ -72,7 +72,7 @@ def _doubts(days: pd.DataFrame, alpha: float, sign: int) -> Iterator[str]:
 
 
 def _refuse_prices(returns: Floats, var: Floats) -> None:
-    if returns.size < FEWEST_DAYS or returns.min() <= 0 or np.median(var) <= 0:
+    if returns.size < MIN_DAYS or returns.min() <= 0 or np.median(var) <= 0:
         return
     if 0 < np.median(np.abs(np.diff(returns))) < 0.1 * np.median(returns):
         raise InputError(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayesvar.evaluation.figures import Figures, Floats, Undefined, find_hits, fz0_loss
-from bayesvar.evaluation.simulation import monte_carlo_p
+from bayesvar.evaluation.losses import Figures, Floats, Undefined, find_hits, fz0_loss
+from bayesvar.evaluation.monte_carlo import monte_carlo_p
 
 # With fewer, over 1% of the resamples repeat one value and have no spread.
-FEWEST_BOOTSTRAP_HITS = 5
+MIN_BOOTSTRAP_HITS = 5
 
 
 def shortfall_scores(returns: Floats, var: Floats, es: Floats, alpha: float) -> Figures:
@@ -30,8 +30,8 @@ def mcneil_frey(returns: Floats, var: Floats, es: Floats, seed: int) -> Figures:
     """
     residuals = _residuals(returns, var, es)
     hits = residuals.size
-    if hits < FEWEST_BOOTSTRAP_HITS:
-        raise Undefined(f"the bootstrap needs {FEWEST_BOOTSTRAP_HITS} hits and has {hits}")
+    if hits < MIN_BOOTSTRAP_HITS:
+        raise Undefined(f"the bootstrap needs {MIN_BOOTSTRAP_HITS} hits and has {hits}")
     if np.ptp(residuals) < 1e-12:
         raise Undefined("every hit is the same multiple of its ES")
     statistic = float(_t_ratio(residuals))

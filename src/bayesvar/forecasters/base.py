@@ -6,25 +6,27 @@ Everything here is NumPy, for a long position, in the units of the sample's retu
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesvar.errors import InputError
 from bayesvar.inference.problem import Sample, Settings, Windows
-from bayesvar.inference.saved import Saved
+from bayesvar.inference.serialize import Saved
 
 __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", "Windows"]
 
 # Called with the number of forecasts (days times levels) just finished, from any thread.
 Tick = Callable[[float], None]
 
+FORECAST_COLUMNS = ("var", "var_low", "var_high", "es", "es_low", "es_high")
+
 
 def by_name(name: str) -> "Forecaster":
-    """A registered forecaster, for the modules that the registry itself imports."""
-    found: Forecaster = resolve_name("bayesvar.forecasters.registry:get_forecaster")(name)
-    return found
+    """A registered forecaster. The import is late because the registry imports every family."""
+    from bayesvar.forecasters.registry import get_forecaster
+
+    return get_forecaster(name)
 
 
 class Forecasts(NamedTuple):
@@ -179,3 +181,28 @@ class Forecaster(ABC):
 def with_default_method(settings: Settings, forecaster: Forecaster) -> Settings:
     """The settings for a part of a combined forecaster, which keeps its own method."""
     return replace(settings, method=forecaster.methods[0])
+
+
+def rearrange(alphas: Sequence[float], values: np.ndarray) -> np.ndarray:
+    """Sort (level, ...) values so that they rise as alpha falls. NaN stays where it is.
+
+    The true quantiles are in that order, so sorting never moves the estimates away from them.
+    """
+    order = np.argsort(alphas)[::-1]
+    ranked = values[order]
+    known = ~np.isnan(ranked)
+    filled = np.take_along_axis(np.sort(ranked, axis=0), np.cumsum(known, axis=0) - 1, axis=0)
+    return np.asarray(np.where(known, filled, np.nan)[np.argsort(order)])
+
+
+def rearrange_forecasts(
+    alphas: Sequence[float], figures: np.ndarray, status: np.ndarray
+) -> np.ndarray:
+    """The same for (alpha, column, ...) values in `FORECAST_COLUMNS`, keeping ES above VaR.
+
+    A flagged forecast takes no part, so that its number never appears under a sound status.
+    """
+    sound = np.expand_dims(status == "ok", 1)
+    result = np.where(sound, rearrange(alphas, np.where(sound, figures, np.nan)), figures)
+    result[:, 3] = np.maximum(result[:, 3], result[:, 0])
+    return result

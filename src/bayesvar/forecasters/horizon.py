@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvar.engine.ahead import PATHS, History, simulate_ahead
+from bayesvar.engine.horizon import PATHS, History, simulate_ahead
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecasts
 from bayesvar.models.base import Model

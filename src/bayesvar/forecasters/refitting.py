@@ -17,14 +17,14 @@ from bayesvar.forecasters.base import (
     Tick,
     Windows,
 )
-from bayesvar.inference.saved import Saved
+from bayesvar.inference.serialize import Saved
 
 # What one window leaves for the next. It may save time, and must never change a result.
-Memory = dict[Any, np.ndarray]
+WarmStarts = dict[Any, np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Rule(ABC):
+class FittedRule(ABC):
     """What training leaves: coefficients, and the way from past returns to one level's VaR."""
 
     names: list[str] = field(default_factory=list)
@@ -53,7 +53,7 @@ class Rule(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Refitted(Forecaster):
+class WindowForecaster(Forecaster):
     """A forecaster that needs only to say how it is trained."""
 
     @abstractmethod
@@ -61,14 +61,16 @@ class Refitted(Forecaster):
         """Raise InputError if no window of this length could serve these levels."""
 
     @abstractmethod
-    def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
+    def train(
+        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+    ) -> list[FittedRule]:
         """A rule for each level. Raise InputError if these returns give none."""
 
     @abstractmethod
-    def rule(self, saved: Saved) -> Rule:
+    def rule(self, saved: Saved) -> FittedRule:
         """The rule with these fields."""
 
-    def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> Rule:
+    def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> FittedRule:
         """The rule with these coefficients, which are those of `parameter_names`."""
         raise NotImplementedError
 
@@ -98,7 +100,7 @@ class Refitted(Forecaster):
         lengths = windows.stops - windows.starts
         for days in sorted({int(lengths.min()), int(lengths.max())}):
             self.check(days, alphas)
-        memory: Memory = {}
+        memory: WarmStarts = {}
         parts, errors = [], []
         for rows in np.split(np.arange(len(lengths)), windows.edges()[1:-1]):
             try:
@@ -112,7 +114,7 @@ class Refitted(Forecaster):
         return [Forecasts.joined(one_level) for one_level in zip(*parts, strict=True)]
 
     def _one_window(
-        self, returns: np.ndarray, alphas: Sequence[float], windows: Windows, memory: Memory
+        self, returns: np.ndarray, alphas: Sequence[float], windows: Windows, memory: WarmStarts
     ) -> list[Forecasts]:
         start, stop, offsets = windows.starts[0], windows.stops[0], windows.dates - windows.dates[0]
         seen = returns[start : windows.dates[-1]]
@@ -127,8 +129,8 @@ class Trained(Estimate):
 
     def __init__(
         self,
-        forecaster: Refitted,
-        rule: Rule,
+        forecaster: WindowForecaster,
+        rule: FittedRule,
         returns: np.ndarray,
         alpha: float,
         settings: Settings | None,

@@ -7,10 +7,11 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from bayesvar.errors import InputError, check_choice
+from bayesvar.checks import check_choice
+from bayesvar.errors import InputError
 from bayesvar.forecasters import caviar, empirical, regression, volatility
 from bayesvar.forecasters.base import Forecaster
-from bayesvar.forecasters.ensemble import ensemble
+from bayesvar.forecasters.combinations import ensemble
 
 # A builder's keyword arguments, all with defaults, are the options of its model.
 BUILDERS: dict[str, Callable[..., Forecaster]] = {

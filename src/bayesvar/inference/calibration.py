@@ -12,6 +12,10 @@ The last factor allows for turbulent days, which outweigh calm ones in the loss.
 import numpy as np
 from scipy import special
 
+from bayesvar.engine.program import program
+from bayesvar.engine.scan import mean_path
+from bayesvar.inference.problem import Problem
+
 REFERENCE_DEGREES = 6
 # How far, in logarithms, the power for daily returns strays from that for Student-t(6) errors:
 # at 1% it is 24% higher for normal errors and 21% lower for t(4).
@@ -21,6 +25,11 @@ REFERENCE_SPREAD = 0.25
 EXTRA_RANKS = 40
 # A fitted VaR near zero is no scale to divide by.
 SMALLEST_SCALE_SHARE = 0.2
+
+# A mean over this many draws is within a sixteenth of the posterior's spread.
+QUICK_DRAWS = 256
+
+_mean_path = program(mean_path)
 
 
 def reference_power(alpha: float) -> float:
@@ -59,3 +68,23 @@ def estimate_power(
     trust = REFERENCE_SPREAD**2 / (REFERENCE_SPREAD**2 + noise)
     steadied = measured**trust * reference ** (1 - trust)
     return float(steadied if scaled else steadied * scale.mean() ** 2 / np.mean(scale**2))
+
+
+def mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """The mean over (parameter, draw) `params` of the VaR on days `start` to `stop` - 1."""
+    weights = np.full(params.shape[1], 1 / params.shape[1], np.float32)
+    first = np.float32(problem.model.initial_value(problem.returns[start:stop], problem.alpha))
+    bounds = np.int32(start), np.int32(stop)
+    path = _mean_path(problem.model, params, weights, problem.days, *bounds, first)
+    return np.asarray(path[start:stop], float)
+
+
+def few_draws(params: np.ndarray) -> np.ndarray:
+    """Evenly spaced (parameter, draw) draws among (parameter, ...) ones."""
+    draws = params.reshape(len(params), -1)
+    return draws[:, np.linspace(0, draws.shape[1] - 1, QUICK_DRAWS).astype(int)]
+
+
+def quick_mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """`mean_var` over a few of the (parameter, ...) draws."""
+    return mean_var(problem, np.ascontiguousarray(few_draws(params), np.float32), start, stop)

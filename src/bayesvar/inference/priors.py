@@ -8,19 +8,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayesvar.errors import InputError, check_choice
-from bayesvar.inference.randomness import Stream, normals
+from bayesvar.checks import check_choice
+from bayesvar.errors import InputError
+from bayesvar.inference.rng import RngCounter, normals
 from bayesvar.models.base import Array, Model, Parameter
 
 
-class Law(NamedTuple):
+class UserPrior(NamedTuple):
     """A user's prior. It describes the coefficient times unit^units times `factor`."""
 
     distribution: Any
     factor: float
 
 
-_with_laws: dict[Any, Model] = {}
+_with_user_priors: dict[Any, Model] = {}
 
 
 def check_prior(prior: Any) -> Any:
@@ -44,30 +45,30 @@ def check_prior(prior: Any) -> Any:
     return dict(prior) or "weak"
 
 
-def with_laws(model: Model, laws: Mapping[str, Any], factors: np.ndarray) -> Model:
+def with_user_priors(model: Model, laws: Mapping[str, Any], factors: np.ndarray) -> Model:
     """The model with these priors. Equal priors give the same object, so it compiles once."""
     for name in laws:
         check_choice(f"parameter of {model.name}:", name, model.names)
     own = [
-        Law(laws[name], float(factor)) if name in laws else None
+        UserPrior(laws[name], float(factor)) if name in laws else None
         for name, factor in zip(model.names, factors, strict=True)
     ]
     leaves, structure = jax.tree.flatten(own)
     key = (model, str(structure), *(np.asarray(leaf).tobytes() for leaf in leaves))
     parameters = tuple(p._replace(law=law) for p, law in zip(model.parameters, own, strict=True))
-    return _with_laws.setdefault(key, replace(model, parameters=parameters))
+    return _with_user_priors.setdefault(key, replace(model, parameters=parameters))
 
 
 def log_prior(model: Model, params: Array, scale: Array, unit: Array) -> Array:
     """The log density of (parameter, ...) `params` up to a constant, before any rejection."""
-    total = log_laws(model, params, unit)
+    total = log_user_priors(model, params, unit)
     for p, values in zip(model.parameters, params, strict=True):
         if p.law is None:
             total -= 0.5 * ((values / scale**p.units - p.mean) / p.sd) ** 2
     return total
 
 
-def log_laws(model: Model, params: Array, unit: Array) -> Array:
+def log_user_priors(model: Model, params: Array, unit: Array) -> Array:
     """The part of the log prior that the user gave."""
     total = jnp.zeros_like(params[0])
     for p, values in zip(model.parameters, params, strict=True):
@@ -93,8 +94,8 @@ def supported(model: Model, params: Array) -> Array:
 
 
 def draw_prior(
-    model: Model, stream: Stream, count: int, scale: Array, unit: Array
-) -> tuple[Stream, Array]:
+    model: Model, stream: RngCounter, count: int, scale: Array, unit: Array
+) -> tuple[RngCounter, Array]:
     """The next stream, and (parameter, draw) draws from the density of `log_prior`."""
     stream, uniforms = stream.uniforms(len(model.parameters), count)
     rows = []

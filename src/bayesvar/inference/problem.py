@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from bayesvar.engine.days import pad
+from bayesvar.compat import cached_property
+from bayesvar.engine.scan import pad
 from bayesvar.errors import InputError
-from bayesvar.inference.priors import with_laws
-from bayesvar.inference.target import Target
-from bayesvar.lazy import cached_property
+from bayesvar.inference.posterior import Target
+from bayesvar.inference.priors import with_user_priors
 from bayesvar.models.base import FIRST_DAYS, Context, Day, Model
 
 NORMAL_95TH_PERCENTILE = 1.6449
@@ -115,7 +115,7 @@ class Problem:
         """The recursion with the user's priors, if there are any."""
         if isinstance(self.settings.prior, str):
             return self.recursion
-        return with_laws(self.recursion, self.settings.prior, self._per_exog)
+        return with_user_priors(self.recursion, self.settings.prior, self._per_exog)
 
     @cached_property
     def returns(self) -> np.ndarray:
@@ -173,7 +173,7 @@ class Problem:
         for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
             head = (start, min(stop, start + FIRST_DAYS))
             if head not in known:
-                known[head] = self.model.first(self.returns[start:stop], self.alpha)
+                known[head] = self.model.initial_value(self.returns[start:stop], self.alpha)
             firsts.append(known[head])
         return np.array(firsts)
 

@@ -84,18 +84,21 @@ class Model:
 
     Attributes:
         step: (coefficients, yesterday's state, yesterday) -> today's state.
-        first: (training returns, alpha) -> the number that starts the recursion, in NumPy,
-            from the first `FIRST_DAYS` of them.
+        initial_value: (training returns, alpha) -> the number that starts the recursion, in
+            NumPy, from the first `FIRST_DAYS` of them.
         start: (coefficients, that number) -> the first day's state.
         var: (coefficients, a day's state) -> that day's VaR, as a positive loss. A model of the
             whole distribution gives its volatility instead.
         stable: (coefficients) -> whether the recursion forgets its start. No prior
             gives weight to coefficients that do not.
-        score: (coefficients, a day's state, that day) -> minus the day's log density. Without
-            it the model is fitted by check loss, under the Skewed-Laplace likelihood.
-        working_score: whether `score` is a working likelihood too, and so needs calibration.
-        report: (coefficients, a day's state) -> the arrays that a forecast needs, if `var`
-            alone is not enough.
+        neg_log_density: (coefficients, a day's state, that day) -> minus the day's log density.
+            Without it the model is fitted by check (pinball) loss, under the Skewed-Laplace
+            (asymmetric Laplace) likelihood.
+        calibrates_density: whether that density is a working likelihood too, and so needs
+            calibration.
+        has_es: whether the second of the outputs is the model's own ES.
+        forecast_outputs: (coefficients, a day's state) -> the arrays that a forecast needs, if
+            `var` alone is not enough.
         inputs: (returns, exogenous values as (day, column), context) -> the columns that `step`
             finds in `day.exog`, in NumPy. A day's row may not depend on later days.
         total: (the last state, the summed loss, the days) -> the loss to minimise, if it is not
@@ -112,13 +115,14 @@ class Model:
     name: str
     parameters: tuple[Parameter, ...]
     step: Callable[[Coefficients, State, Day], State]
-    first: Callable[[np.ndarray, float], float] = empirical_var
+    initial_value: Callable[[np.ndarray, float], float] = empirical_var
     start: Callable[[Coefficients, Array], State] = _same
     var: Callable[[Coefficients, State], Array] = _same
     stable: Callable[[Coefficients], Array] = _anywhere
-    score: Callable[[Coefficients, State, Day], Array] | None = None
-    working_score: bool = False
-    report: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
+    neg_log_density: Callable[[Coefficients, State, Day], Array] | None = None
+    calibrates_density: bool = False
+    has_es: bool = False
+    forecast_outputs: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
     check: Callable[[np.ndarray, np.ndarray], None] | None = None
     inputs: Callable[[np.ndarray, np.ndarray, Context], list[Any]] | None = None
     total: Callable[[State, Array, Array], Array] | None = None
@@ -133,7 +137,7 @@ class Model:
     @property
     def is_working(self) -> bool:
         """Whether the likelihood is a device for estimation, and not the law of the returns."""
-        return self.score is None or self.working_score
+        return self.neg_log_density is None or self.calibrates_density
 
     def columns(self, returns: np.ndarray, exog: np.ndarray, context: Context) -> np.ndarray:
         """What `day.exog` holds, as (day,) or (day, column)."""
@@ -143,13 +147,17 @@ class Model:
         return np.column_stack([np.broadcast_to(column, len(returns)) for column in columns])
 
     def day_loss(self, b: Coefficients, state: State, day: Day, alpha: Array) -> Array:
-        if self.score is None:
+        if self.neg_log_density is None:
             return check_loss(day.ret, self.var(b, state), alpha)
-        return self.score(b, state, day)
+        return self.neg_log_density(b, state, day)
 
     def outputs(self, b: Coefficients, state: State) -> Array:
         """What a forecast needs from a day's state, as (output, ...)."""
-        values = (self.var(b, state),) if self.report is None else self.report(b, state)
+        values = (
+            (self.var(b, state),)
+            if self.forecast_outputs is None
+            else self.forecast_outputs(b, state)
+        )
         return jnp.stack(jnp.broadcast_arrays(*values))
 
     @property

@@ -18,7 +18,7 @@ from jax import lax
 from jax.nn import sigmoid
 
 from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
-from bayesvar.models.process import HALF_LOG_TWO_PI, early_mean_square
+from bayesvar.models.garch import HALF_LOG_TWO_PI, early_mean_square
 
 AVERAGE_DECAY = 0.95
 # For returns of scale 1. A narrower component could sit on the zeros of days without trading,
@@ -54,7 +54,7 @@ def _chances(b: Coefficients, past: Past) -> tuple[Array, Array]:
     return sigmoid(u), sigmoid(u - b.gap)
 
 
-def _score(b: Coefficients, past: Past, day: Day) -> Array:
+def _neg_log_density(b: Coefficients, past: Past, day: Day) -> Array:
     squares = [((day.ret - mean) * (1 / sd)) ** 2 / 2 for mean, sd in components(b)]
     least = lax.min(squares[0], lax.min(squares[1], squares[2]))  # or a crash would underflow
     terms = zip(shares(*_chances(b, past)), components(b), squares, strict=True)
@@ -87,12 +87,12 @@ SMOOTH_MIXTURE = Model(
         Parameter("slope_average", 6.0, 4.0, units=-1),
     ),
     step=_step,
-    first=_first_average,
+    initial_value=_first_average,
     start=lambda _, average: Past(average, jnp.zeros_like(average)),
     var=_spread,
     stable=_ordered,
-    score=_score,
-    report=lambda b, past: (*_chances(b, past), *b),
+    neg_log_density=_neg_log_density,
+    forecast_outputs=lambda b, past: (*_chances(b, past), *b),
     title="Smoothly mixing normals",
     equation="three normals, weighted by an ordered logit in y and the mean of past |y|",
     source="Geweke and Keane (2007)",

@@ -15,7 +15,7 @@ from bayesvar.models.base import Array, Coefficients, Context, Day, Model, Param
 from bayesvar.models.indirect import IG
 
 SOURCE = "Gerlach, Chen and Chan (2011)"
-FEWEST_REGIME_DAYS = 10
+MIN_REGIME_DAYS = 10
 
 
 def in_two_regimes(model: Model) -> tuple[Parameter, ...]:
@@ -86,7 +86,7 @@ def _squared(b: Coefficients, squared: Array, day: Day) -> Array:
 
 def _check_both_regimes(_: np.ndarray, exog: np.ndarray) -> None:
     down = int(np.sum(exog.reshape(len(exog), -1)[:, 0] <= 0))
-    if min(down, len(exog) - down) < max(FEWEST_REGIME_DAYS, 0.02 * len(exog)):
+    if min(down, len(exog) - down) < max(MIN_REGIME_DAYS, 0.02 * len(exog)):
         raise InputError(
             f"The regime follows the sign of exog, which is at most zero on {down} of "
             f"{len(exog)} training days, so one regime is all but empty. Give returns rather "

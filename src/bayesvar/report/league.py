@@ -10,14 +10,14 @@ import pandas as pd
 from bayesvar.errors import DataWarning, InputError
 from bayesvar.evaluation import compare
 from bayesvar.report.markup import Columns, faults, formatted, graded, noting, p_value, plain
-from bayesvar.report.words import verdict
+from bayesvar.report.terminal import verdict
 
 if TYPE_CHECKING:
-    from bayesvar.forecasting.run import Backtest
+    from bayesvar.backtesting.result import Backtest
 
 SET_SIZE = 0.1  # the chance that the model confidence set leaves out the best model
 # With fewer expected hits the check loss favours the smallest VaR, and its tests mislead.
-FEWEST_TO_COMPARE = 5
+MIN_TO_COMPARE = 5
 COMPARED = ["rank", "loss_ratio", "dm_p", "mcs_p", "common_days"]
 OUTCOMES = {
     "passes": "good",
@@ -141,7 +141,7 @@ def _compared(days: pd.DataFrame, settings: dict[str, Any]) -> Standing:
     except InputError as error:
         return _uncompared(str(error))
     table = table.rename(columns={"days": "common_days"})
-    if table["common_days"].max() * days["alpha"].iloc[0] < FEWEST_TO_COMPARE:
+    if table["common_days"].max() * days["alpha"].iloc[0] < MIN_TO_COMPARE:
         table[["dm_p", "mcs_p"]] = np.nan
     notes = [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
     return Standing(table[["model", *COMPARED]], notes)

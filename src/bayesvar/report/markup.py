@@ -14,9 +14,8 @@ import jinja2
 import pandas as pd
 
 from bayesvar.errors import BayesvarWarning
-from bayesvar.report.tables import number
-from bayesvar.report.text import printable
-from bayesvar.report.words import SIZE
+from bayesvar.report.terminal import SIZE, number
+from bayesvar.text import printable
 
 
 class Cell(NamedTuple):

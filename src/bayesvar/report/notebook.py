@@ -2,19 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from bayesvar.data.wording import counted
 from bayesvar.report.days import day_name, level_name
-from bayesvar.report.health import diagnostics_line
+from bayesvar.report.diagnostics import diagnostics_line
 from bayesvar.report.league import COLUMNS, judged
 from bayesvar.report.markup import noting, plain, render, tabulate
 from bayesvar.report.verdicts import alerts
+from bayesvar.text import counted
 
 if TYPE_CHECKING:
-    from bayesvar.forecasting.result import Fit
-    from bayesvar.forecasting.run import Backtest
+    from bayesvar.backtesting.result import Backtest
+    from bayesvar.fitting.result import Fit
 
 LEVEL = 0.9
-MOST_ROWS = 60  # as pandas shows
+MAX_ROWS = 60  # as pandas shows
 SUMMARY = {"parameter": "Coefficient", "estimate": "Estimate", "se": "Standard error"}
 SUMMARY |= {"low": "Low", "high": "High"}
 FORECAST = {"var": "VaR", "var_low": "VaR low", "var_high": "VaR high"}
@@ -46,6 +46,6 @@ def backtest_html(run: "Backtest") -> str:
         "backtest.html",
         position=run.settings["position"],
         alerts=alerts(run),
-        scores=tabulate(scores.head(MOST_ROWS), COLUMNS),
-        hidden=max(0, len(scores) - MOST_ROWS),
+        scores=tabulate(scores.head(MAX_ROWS), COLUMNS),
+        hidden=max(0, len(scores) - MAX_ROWS),
     )

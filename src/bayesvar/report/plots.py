@@ -10,13 +10,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from bayesvar.checks import position_sign
 from bayesvar.evaluation.basel import YEAR
-from bayesvar.evaluation.inputs import position_sign
 from bayesvar.report.days import choose, daily_zones, level_name, stretches
 
 if TYPE_CHECKING:
-    from bayesvar.forecasting.result import Fit
-    from bayesvar.forecasting.run import Backtest
+    from bayesvar.backtesting.result import Backtest
+    from bayesvar.fitting.result import Fit
 
 BLUE, GREY, RED, PURPLE = "#1d5a9b", "#858d96", "#c1272d", "#b98ad6"
 TOO_EARLY, FLAGGED = f"under {YEAR} days", "flagged"

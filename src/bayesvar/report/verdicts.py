@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from bayesvar.data.wording import counted
 from bayesvar.evaluation.coverage import kupiec
-from bayesvar.report.league import FEWEST_TO_COMPARE, SET_SIZE, League
-from bayesvar.report.words import SIZE, conjoined, rejections
+from bayesvar.report.league import MIN_TO_COMPARE, SET_SIZE, League
+from bayesvar.report.terminal import SIZE, conjoined, rejections
+from bayesvar.text import counted
 
 if TYPE_CHECKING:
-    from bayesvar.forecasting.run import Backtest
+    from bayesvar.backtesting.result import Backtest
 
 Paragraph = tuple[str, str]  # a short answer, and its grounds
 WEAK = 0.2  # missing a gross fault more often than this is under the customary power of 80%
@@ -162,7 +162,7 @@ def _significance(ranked: pd.DataFrame, alpha: float) -> Paragraph:
     expected = ranked["common_days"].iloc[0] * alpha
     if ranked["mcs_p"].isna().any():
         reason = "The test is undefined for so few days, or for losses so alike."
-        if expected < FEWEST_TO_COMPARE:
+        if expected < MIN_TO_COMPARE:
             reason = "With so few hits, the check loss mostly rewards the smallest VaR."
         return "Whether that lead is more than luck cannot be tested.", reason
     rivals = ranked.iloc[1:]

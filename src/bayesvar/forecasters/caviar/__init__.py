@@ -5,10 +5,10 @@ from typing import cast
 
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster, by_name
-from bayesvar.forecasters.caviar.extreme import FIT_ALPHA, extreme
-from bayesvar.forecasters.caviar.filtered import filtered
+from bayesvar.forecasters.caviar.ar_prefilter import filtered
+from bayesvar.forecasters.caviar.evt import FIT_ALPHA, extreme
 from bayesvar.forecasters.caviar.forecaster import Caviar
-from bayesvar.models import absolute, adaptive, direct, indirect, shortfall, terms, threshold
+from bayesvar.models import absolute, adaptive, direct, extra_terms, indirect, joint_es, threshold
 from bayesvar.models.base import Model
 
 __all__ = ["BUILDERS", "Caviar"]
@@ -16,8 +16,10 @@ __all__ = ["BUILDERS", "Caviar"]
 
 def _with_lags(model: Model) -> Callable[..., Forecaster]:
     def build(var_lags: int = 1, return_lags: int = 1, regressors: int = 0) -> Forecaster:
-        wider = terms.with_regressors(terms.with_return_lags(model, return_lags), regressors)
-        return Caviar.of(terms.with_var_lags(wider, var_lags))
+        wider = extra_terms.with_regressors(
+            extra_terms.with_return_lags(model, return_lags), regressors
+        )
+        return Caviar.of(extra_terms.with_var_lags(wider, var_lags))
 
     return build
 
@@ -29,13 +31,13 @@ def _with_threshold(model: Model) -> Callable[..., Forecaster]:
                 f"estimate_threshold must be True or False; got {estimate_threshold!r}."
             )
         chosen = threshold.with_estimated_threshold(model) if estimate_threshold else model
-        return Caviar.of(terms.with_regressors(chosen, regressors))
+        return Caviar.of(extra_terms.with_regressors(chosen, regressors))
 
     return build
 
 
 def _with_regressors(model: Model) -> Callable[..., Forecaster]:
-    return lambda regressors=0: Caviar.of(terms.with_regressors(model, regressors))
+    return lambda regressors=0: Caviar.of(extra_terms.with_regressors(model, regressors))
 
 
 def _threshold_garch(
@@ -49,7 +51,7 @@ def _mixture_garch(ar: int = 0, fit_alpha: float | None = None) -> Forecaster:
 
 
 def _joint(model: Model) -> Callable[..., Forecaster]:
-    return lambda form="multiple": Caviar.of(shortfall.with_shortfall(model, form))
+    return lambda form="multiple": Caviar.of(joint_es.with_shortfall(model, form))
 
 
 def _extreme(name: str) -> Callable[..., Forecaster]:

@@ -4,27 +4,38 @@ from abc import abstractmethod
 
 import numpy as np
 
-from bayesvar.engine.ahead import History
+from bayesvar.compat import cached_property
+from bayesvar.engine.horizon import History
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts
-from bayesvar.forecasters.caviar.runaway import RUN_AWAY, has_run_away
-from bayesvar.forecasters.caviar.tails import loss_ratios, with_shortfall
 from bayesvar.forecasters.horizon import forecast_ahead
-from bayesvar.inference.classical import Point
-from bayesvar.inference.draws import DailyDraws, Draws, Method
-from bayesvar.inference.paths import mean_var, quick_mean_var
+from bayesvar.inference.calibration import mean_var, quick_mean_var
+from bayesvar.inference.method import DailyDraws, Draws, Method
+from bayesvar.inference.pinball.asymptotics import Asymptotics
 from bayesvar.inference.problem import Problem, Sample, Windows
-from bayesvar.inference.saved import Saved, plain, saved_draws
+from bayesvar.inference.serialize import Saved, plain, saved_draws
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
-from bayesvar.lazy import cached_property
 from bayesvar.models.base import Model
 
 # A VaR this many times the largest return describes no market.
 EXPLODED = 1000
 
+# One regime's persistence may exceed 1, so a long stay in it multiplies VaR day after day.
+# A VaR has run away if it is this many times the largest return so far, and this many times the
+# largest of the latest days, so that no recent shock explains it. Of the 2,400 fits of Gerlach,
+# Chen and Chan's simulation, all but two (on one data set) stay under 1.1 times the former.
+OVER_ANY, OVER_LATEST, LATEST_DAYS = 1.5, 4, 10
+RUN_AWAY = (
+    "The next day's VaR is far above every return so far, with no recent shock to explain it: the "
+    "recursion has run away. Try method='smc' with calibrate=True, or a simpler model such as as."
+)
+
+# An optimum's path runs through a few returns exactly. They are no hits, whatever rounding says.
+SMALLEST_HIT = 1.001
+
 
 class CaviarEstimate(Estimate):
-    point: Point  # the recursion at `params`, for the classical statistics
+    point: Asymptotics  # the recursion at `params`, for the classical statistics
 
     @cached_property
     def se(self) -> np.ndarray:  # type: ignore[override]
@@ -59,7 +70,7 @@ class CaviarEstimate(Estimate):
     def update(self, sample: Sample) -> "CaviarEstimate": ...
 
     def _with_shortfall(self, forecast: Forecasts) -> Forecasts:
-        if self.point.model.working_score:
+        if self.point.model.has_es:
             return forecast
         returns = self.point.sample.returns
         whole = Windows.expanding(len(returns), len(returns))
@@ -77,7 +88,7 @@ class Fixed(CaviarEstimate):
         params: np.ndarray,
         training: Sample | None = None,
     ) -> None:
-        self.point = Point(model, sample, alpha, params, training or sample)
+        self.point = Asymptotics(model, sample, alpha, params, training or sample)
         self.method, self.names, self.params = "fixed", model.names, params
         self.diagnostics, self.problems = {}, []
         finite = np.abs(self.point.var) <= EXPLODED * np.abs(sample.returns).max()
@@ -117,9 +128,11 @@ class Estimated(CaviarEstimate):
         return np.asarray(self._values.mean(axis=(1, 2)))
 
     @cached_property
-    def point(self) -> Point:  # type: ignore[override]
+    def point(self) -> Asymptotics:  # type: ignore[override]
         problem = self._problem
-        return Point(problem.recursion, problem.sample, problem.alpha, self.params, problem.sample)
+        return Asymptotics(
+            problem.recursion, problem.sample, problem.alpha, self.params, problem.sample
+        )
 
     @cached_property
     def _values(self) -> np.ndarray:
@@ -194,3 +207,29 @@ def summarise(daily: DailyDraws, unit: float, level: float) -> Forecasts:
 def _whole_rounded(model: Model, values: np.ndarray) -> np.ndarray:
     whole = np.array([p.whole for p in model.parameters])
     return np.where(whole[:, None, None], np.floor(values + 0.5), values)
+
+
+def has_run_away(var: np.ndarray, returns: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """For the VaR of each of these days, judged by the returns before it."""
+    sizes = np.abs(returns[: dates[-1]])
+    earlier, later = sizes[: dates[0]].max(), sizes[dates[0] :]
+    largest = np.maximum.accumulate(np.append(earlier, later))[dates - dates[0]]
+    away = var > OVER_ANY * largest
+    for i in np.flatnonzero(away):
+        away[i] = var[i] > OVER_LATEST * sizes[: dates[i]][-LATEST_DAYS:].max()
+    return np.asarray(away)
+
+
+def loss_ratios(returns: np.ndarray, var: np.ndarray) -> np.ndarray:
+    """Each day's loss over its VaR; zero on a day that has no positive VaR."""
+    return np.divide(-returns, var, out=np.zeros(len(var)), where=var > 0)
+
+
+def with_shortfall(forecasts: Forecasts, ratios: np.ndarray, windows: Windows) -> Forecasts:
+    """Set ES to VaR times the mean ratio on each window's hits; NaN if it has none."""
+    hits = ratios > SMALLEST_HIT
+    sums, counts = (np.append(0, np.cumsum(x)) for x in (ratios * hits, hits))
+    total, count = (x[windows.stops] - x[windows.starts] for x in (sums, counts))
+    usable = (count > 0) & (forecasts.var > 0)
+    es = np.divide(forecasts.var * total, count, out=np.full(len(total), np.nan), where=usable)
+    return forecasts._replace(es=es)

@@ -7,15 +7,21 @@ import numpy as np
 
 from bayesvar.engine.threads import in_parallel
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
-from bayesvar.forecasters.caviar.estimates import CaviarEstimate, Fixed, estimate, summarise
-from bayesvar.forecasters.caviar.runaway import has_run_away
-from bayesvar.forecasters.caviar.tails import loss_ratios, with_shortfall
-from bayesvar.inference.draws import Method
-from bayesvar.inference.paths import quick_mean_var
-from bayesvar.inference.pinball import Pinball, TwoStage
+from bayesvar.forecasters.caviar.estimates import (
+    CaviarEstimate,
+    Fixed,
+    estimate,
+    has_run_away,
+    loss_ratios,
+    summarise,
+    with_shortfall,
+)
+from bayesvar.inference.calibration import quick_mean_var
+from bayesvar.inference.method import Method
+from bayesvar.inference.pinball.estimator import Pinball, TwoStage
 from bayesvar.inference.problem import Problem, Sample, Settings, Windows, robust_scale
-from bayesvar.inference.samplers import SAMPLERS
-from bayesvar.inference.saved import Saved, restored_draws
+from bayesvar.inference.registry import SAMPLERS
+from bayesvar.inference.serialize import Saved, restored_draws
 from bayesvar.models.base import Model
 
 FOR_EVERY_MODEL = {**SAMPLERS, "pinball": Pinball(), "evolution": Pinball(evolution=True)}
@@ -35,7 +41,7 @@ class Caviar(Forecaster):
             source=model.source,
             methods=tuple(
                 dict.fromkeys(
-                    [default_method, *(SAMPLERS if model.working_score else FOR_EVERY_MODEL)]
+                    [default_method, *(SAMPLERS if model.neg_log_density else FOR_EVERY_MODEL)]
                 )
             ),
             exog_columns=model.exog_columns,
@@ -79,7 +85,7 @@ class Caviar(Forecaster):
     ) -> list[Forecasts]:
         def one_level(alpha: float) -> Forecasts:
             forecasts, ratios = self.follow(sample, alpha, windows, settings, level, tick)
-            joint = self.model.working_score
+            joint = self.model.has_es
             return forecasts if joint else with_shortfall(forecasts, ratios, windows)
 
         return in_parallel(one_level, alphas)

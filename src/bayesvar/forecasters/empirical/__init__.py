@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from bayesvar.forecasters.base import Forecaster
-from bayesvar.forecasters.empirical.extremes import gev, gpd
+from bayesvar.forecasters.empirical.evt import gev, gpd
 from bayesvar.forecasters.empirical.historical import brw, hs, hs_25, hs_100
 
 BUILDERS: dict[str, Callable[..., Forecaster]] = {

@@ -8,17 +8,18 @@ from numbers import Real
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesvar.errors import FewHitsWarning, InputError, check_choice, check_count, warn
-from bayesvar.forecasters.empirical.laws import INTERPOLATIONS, Tail, empirical_tail
-from bayesvar.forecasters.refitting import Memory, Refitted, Rule
-from bayesvar.inference.saved import Saved
+from bayesvar.checks import check_choice, check_count
+from bayesvar.errors import FewHitsWarning, InputError, warn
+from bayesvar.forecasters.refitting import FittedRule, WarmStarts, WindowForecaster
+from bayesvar.forecasters.tails.distributions import INTERPOLATIONS, Tail, empirical_tail
+from bayesvar.inference.serialize import Saved
 
 YEAR = 250
-FEWEST_DAYS = 2
+MIN_DAYS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class Historical(Refitted):
+class Historical(WindowForecaster):
     days: int
     decay: float = 1.0
     interpolation: str = "weibull"
@@ -39,15 +40,17 @@ class Historical(Refitted):
                 FewHitsWarning,
             )
 
-    def rule(self, saved: Saved) -> Rule:
+    def rule(self, saved: Saved) -> FittedRule:
         return Recent(model=self, **saved)
 
-    def train(self, returns: np.ndarray, alphas: Sequence[float], memory: Memory) -> list[Rule]:
+    def train(
+        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+    ) -> list[FittedRule]:
         return [Recent(model=self, alpha=alpha) for alpha in alphas]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Recent(Rule):
+class Recent(FittedRule):
     """There are no coefficients to hold, so every day reads its own last returns."""
 
     model: Historical
@@ -78,7 +81,7 @@ def hs(days: int = YEAR, interpolation: str = "weibull") -> Historical:
         title=f"Historical simulation over {days} days",
         equation=f"V = -(alpha-quantile of the last {days} returns)",
         source="Gerlach, Chen and Chan (2011)",
-        days=check_count("days", days, FEWEST_DAYS),
+        days=check_count("days", days, MIN_DAYS),
         interpolation=check_choice("interpolation", interpolation, INTERPOLATIONS),
     )
 
@@ -102,6 +105,6 @@ def brw(days: int = YEAR, decay: float = 0.99) -> Historical:
         title="Age-weighted historical simulation",
         equation=f"V = -(alpha-quantile of the last {days} returns, weighted by {decay}^age)",
         source="Boudoukh, Richardson and Whitelaw (1998)",
-        days=check_count("days", days, FEWEST_DAYS),
+        days=check_count("days", days, MIN_DAYS),
         decay=float(decay),
     )

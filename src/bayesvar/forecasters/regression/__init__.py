@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from bayesvar.forecasters.base import Forecaster
-from bayesvar.forecasters.regression.arch import arch_qr
-from bayesvar.forecasters.regression.autoregressive import qar
-from bayesvar.forecasters.regression.copula import copula_qar
-from bayesvar.forecasters.regression.garch import garch_qr
+from bayesvar.forecasters.regression.arch_qr import arch_qr
+from bayesvar.forecasters.regression.copula_qar import copula_qar
+from bayesvar.forecasters.regression.garch_qr import garch_qr
+from bayesvar.forecasters.regression.qar import qar
 
 BUILDERS: dict[str, Callable[..., Forecaster]] = {
     "qar": qar,

@@ -10,7 +10,7 @@ import numpy as np
 from bayesvar.errors import InputError
 
 # By then HiGHS would have been as quick; the limit also ends any cycling among tied points.
-MOST_PIVOTS = 300
+MAX_PIVOTS = 300
 # A dual value this near to its bound means that several vertices may be optimal.
 DUAL_MARGIN = 1e-9
 LARGEST_INVERSE = 1e8
@@ -68,7 +68,7 @@ def _pivot(
     """Descend from the vertex through the points nearest to `start`; None if that fails."""
     size = design.shape[1]
     basis = np.argpartition(np.abs(response - design @ start), size - 1)[:size]
-    for _ in range(MOST_PIVOTS):
+    for _ in range(MAX_PIVOTS):
         try:
             inverse = np.linalg.inv(design[basis])
         except np.linalg.LinAlgError:

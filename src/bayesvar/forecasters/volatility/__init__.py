@@ -5,22 +5,23 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-from bayesvar.errors import InputError, check_choice, check_count
+from bayesvar.checks import check_choice, check_count
+from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster, by_name
-from bayesvar.forecasters.empirical import laws
+from bayesvar.forecasters.combinations import Combined
+from bayesvar.forecasters.tails import distributions
 from bayesvar.forecasters.volatility import quantiles
-from bayesvar.forecasters.volatility.combined import Combined
 from bayesvar.forecasters.volatility.forecaster import Volatility
-from bayesvar.forecasters.volatility.parts import Parts
-from bayesvar.inference.samplers import SAMPLERS
-from bayesvar.models.process import RISKMETRICS, process
+from bayesvar.forecasters.volatility.spec import VolatilitySpec
+from bayesvar.inference.registry import SAMPLERS
+from bayesvar.models.garch import RISKMETRICS, process
+from bayesvar.models.garch_variances import VARIANCES, Variance
 from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE
-from bayesvar.models.variances import VARIANCES, Variance
 
 Builder = Callable[..., Forecaster]
 
 # The cost of a fit grows with the square of the number of coefficients.
-MOST_LAGS = 10
+MAX_LAGS = 10
 DECAY = 0.94
 TAILS = {
     "n": "normal errors",
@@ -31,17 +32,17 @@ TAILS = {
 }
 
 
-def _residual_law(tail: str, exceedances: Any = None, block: Any = laws.MONTH) -> Any:
+def _residual_tail(tail: str, exceedances: Any = None, block: Any = distributions.MONTH) -> Any:
     if exceedances is not None:
-        check_count("exceedances", exceedances, laws.FEWEST_EXCEEDANCES)
+        check_count("exceedances", exceedances, distributions.MIN_EXCEEDANCES)
     return {
-        "fhs": laws.empirical_tail,
-        "gpd": partial(laws.pareto_tail, exceedances=exceedances),
-        "gev": partial(laws.block_tail, block=check_count("block", block, 2)),
+        "fhs": distributions.empirical_tail,
+        "gpd": partial(distributions.pareto_tail, exceedances=exceedances),
+        "gev": partial(distributions.block_tail, block=check_count("block", block, 2)),
     }.get(tail)
 
 
-def _compose(about: Any, tail: str, methods: tuple[str, ...], parts: Parts) -> Forecaster:
+def _compose(about: Any, tail: str, methods: tuple[str, ...], parts: VolatilitySpec) -> Forecaster:
     return Volatility(
         name=f"{about.name}-{tail}",
         title=f"{about.title}, {TAILS[tail]}",
@@ -53,9 +54,9 @@ def _compose(about: Any, tail: str, methods: tuple[str, ...], parts: Parts) -> F
 
 
 def _estimated(variance: Variance, tail: str, ar: Any, **options: Any) -> Forecaster:
-    own = process(variance, check_count("ar", ar, 0, MOST_LAGS), tail == "t")
+    own = process(variance, check_count("ar", ar, 0, MAX_LAGS), tail == "t")
     law = quantiles.student if own.student else quantiles.normal
-    parts = Parts(own.model, law, _residual_law(tail, **options), process=own)
+    parts = VolatilitySpec(own.model, law, _residual_tail(tail, **options), process=own)
     return _compose(variance, tail, ("mle", *SAMPLERS), parts)
 
 
@@ -65,8 +66,8 @@ def _riskmetrics(tail: str, decay: Any, **options: Any) -> Forecaster:
             f"decay is the weight of yesterday's variance, between 0 and 1; got {decay!r}. "
             f"{DECAY} is usual for daily returns."
         )
-    residual_law = _residual_law(tail, **options)
-    parts = Parts(RISKMETRICS, quantiles.normal, residual_law, given=(float(decay),))
+    residual_tail = _residual_tail(tail, **options)
+    parts = VolatilitySpec(RISKMETRICS, quantiles.normal, residual_tail, given=(float(decay),))
     return _compose(RISKMETRICS, tail, ("fixed",), parts)
 
 
@@ -77,7 +78,7 @@ def _family(variance: Variance) -> dict[str, Builder]:
     def pareto(ar: int = 0, exceedances: int | None = None) -> Forecaster:
         return _estimated(variance, "gpd", ar, exceedances=exceedances)
 
-    def blocks(ar: int = 0, block: int = laws.MONTH) -> Forecaster:
+    def blocks(ar: int = 0, block: int = distributions.MONTH) -> Forecaster:
         return _estimated(variance, "gev", ar, block=block)
 
     tails: dict[str, Builder] = {
@@ -97,7 +98,7 @@ def _smooth_mixture() -> Forecaster:
         equation=model.equation,
         source=model.source,
         methods=tuple(SAMPLERS),
-        parts=Parts(model, quantiles.mixture),
+        parts=VolatilitySpec(model, quantiles.mixture),
     )
 
 
@@ -122,7 +123,7 @@ BUILDERS: dict[str, Builder] = {
     "riskmetrics-gpd": lambda decay=DECAY, exceedances=None: _riskmetrics(
         "gpd", decay, exceedances=exceedances
     ),
-    "riskmetrics-gev": lambda decay=DECAY, block=laws.MONTH: _riskmetrics(
+    "riskmetrics-gev": lambda decay=DECAY, block=distributions.MONTH: _riskmetrics(
         "gev", decay, block=block
     ),
     **{name: build for v in VARIANCES.values() for name, build in _family(v).items()},

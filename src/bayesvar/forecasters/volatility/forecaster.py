@@ -15,14 +15,14 @@ from bayesvar.forecasters.base import (
     Windows,
 )
 from bayesvar.forecasters.volatility import point, posterior
-from bayesvar.forecasters.volatility.parts import Parts
-from bayesvar.inference.samplers import SAMPLERS
-from bayesvar.inference.saved import Saved
+from bayesvar.forecasters.volatility.spec import VolatilitySpec
+from bayesvar.inference.registry import SAMPLERS
+from bayesvar.inference.serialize import Saved
 
 
 @dataclass(frozen=True, kw_only=True)
 class Volatility(Forecaster):
-    parts: Parts
+    parts: VolatilitySpec
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         if settings.method not in SAMPLERS:
@@ -60,4 +60,4 @@ class Volatility(Forecaster):
         points = self.parts.points(returns, params[:, None], 0, len(returns))
         if self.parts.process is not None:  # start as maximum likelihood does
             points = points._replace(firsts=np.array([np.mean((returns - params[0]) ** 2)]))
-        return point.AtPoint(self, sample, alpha, points)
+        return point.PointEstimate(self, sample, alpha, points)

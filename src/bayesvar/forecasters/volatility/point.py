@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesvar.engine.ahead import History
+from bayesvar.engine.horizon import History
 from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
-from bayesvar.forecasters.empirical.laws import Tail
 from bayesvar.forecasters.horizon import forecast_ahead
-from bayesvar.forecasters.volatility.parts import (
-    Parts,
-    Points,
+from bayesvar.forecasters.tails.distributions import Tail
+from bayesvar.forecasters.volatility.quantiles import mixture
+from bayesvar.forecasters.volatility.spec import (
     RollingTails,
+    VolatilitySpec,
+    WindowParams,
     describe,
     standardised,
 )
-from bayesvar.forecasters.volatility.quantiles import mixture
-from bayesvar.inference.mle import Optima, maximise
-from bayesvar.inference.saved import Saved, plain
-from bayesvar.models.process import FEWEST_DEGREES
+from bayesvar.inference.mle.estimator import Optima, maximise
+from bayesvar.inference.serialize import Saved, plain
+from bayesvar.models.garch import MIN_DEGREES
 
 if TYPE_CHECKING:
     from bayesvar.forecasters.volatility.forecaster import Volatility
@@ -30,7 +30,7 @@ BATCH_WINDOWS = 512
 COLLAPSED = 1e-3
 
 
-class AtPoint(Estimate):
+class PointEstimate(Estimate):
     """The path and the forecast at `points`, which has one window: the whole sample."""
 
     def __init__(
@@ -38,7 +38,7 @@ class AtPoint(Estimate):
         owner: "Volatility",
         sample: Sample,
         alpha: float,
-        points: Points,
+        points: WindowParams,
         tail: Tail | None = None,
     ) -> None:
         self._owner, self._alpha, self._points = owner, alpha, points
@@ -77,13 +77,13 @@ class AtPoint(Estimate):
 
     def update(self, sample: Sample) -> Estimate:
         """More days extend the path, and change nothing already in it."""
-        return AtPoint(self._owner, sample, self._alpha, self._points, self._tail)
+        return PointEstimate(self._owner, sample, self._alpha, self._points, self._tail)
 
     def saved(self) -> Saved:
         return {"points": plain(self._points), "tail": plain(self._tail)}
 
 
-class Fitted(AtPoint):
+class Fitted(PointEstimate):
     """Estimated from the whole sample, and estimated again when it grows."""
 
     def __init__(
@@ -92,7 +92,7 @@ class Fitted(AtPoint):
         sample: Sample,
         alpha: float,
         settings: Settings,
-        points: Points,
+        points: WindowParams,
         tail: Tail | None = None,
     ) -> None:
         super().__init__(owner, sample, alpha, points, tail)
@@ -129,9 +129,9 @@ def fit(owner: "Volatility", sample: Sample, alpha: float, settings: Settings) -
 def restore(
     owner: "Volatility", sample: Sample, alpha: float, settings: Settings | None, saved: Saved
 ) -> Estimate:
-    points, tail = Points(**saved["points"]), saved["tail"] and Tail(**saved["tail"])
+    points, tail = WindowParams(**saved["points"]), saved["tail"] and Tail(**saved["tail"])
     if settings is None:
-        return AtPoint(owner, sample, alpha, points, tail)
+        return PointEstimate(owner, sample, alpha, points, tail)
     fitted = Fitted(owner, sample, alpha, settings, points, tail)
     fitted.se, fitted.diagnostics = saved["se"], saved["diagnostics"]
     fitted.problems = saved["problems"]
@@ -139,7 +139,11 @@ def restore(
 
 
 def roll(
-    parts: Parts, returns: np.ndarray, alphas: Sequence[float], windows: Windows, tick: Tick
+    parts: VolatilitySpec,
+    returns: np.ndarray,
+    alphas: Sequence[float],
+    windows: Windows,
+    tick: Tick,
 ) -> list[Forecasts]:
     """One fit for each distinct window serves all its days and every level."""
     count, edges = len(windows.dates), windows.edges()
@@ -165,18 +169,18 @@ def roll(
 
 
 def _estimate(
-    parts: Parts, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray
-) -> tuple[Points, Optima | None]:
+    parts: VolatilitySpec, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray
+) -> tuple[WindowParams, Optima | None]:
     if parts.process is None:
         params = np.tile(np.array(parts.given)[:, None], len(starts))
         return parts.points(returns, params, starts, stops), None
     optima = maximise(parts.process, returns, starts, stops)
-    return Points(optima.params, optima.firsts, starts, stops), optima
+    return WindowParams(optima.params, optima.firsts, starts, stops), optima
 
 
 def _without_variance(optima: Optima) -> np.ndarray:
     """Whether Student's law has run into the limit at which its variance ceases to exist."""
-    return np.asarray(optima.surface.process.student & (optima.params[-1] < FEWEST_DEGREES + 1e-9))
+    return np.asarray(optima.surface.process.student & (optima.params[-1] < MIN_DEGREES + 1e-9))
 
 
 def _sound(optima: Optima | None, count: int) -> np.ndarray:
@@ -199,7 +203,7 @@ def _faults(optima: Optima, window: int, path: np.ndarray) -> list[str]:
     if _without_variance(optima)[window]:
         return [
             f"The errors' tails are too heavy to have a variance: nu stopped at its limit of "
-            f"{FEWEST_DEGREES}. {stale}, or use the tail -fhs."
+            f"{MIN_DEGREES}. {stale}, or use the tail -fhs."
         ]
     if not optima.converged[window]:
         return [

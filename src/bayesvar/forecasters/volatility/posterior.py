@@ -8,23 +8,23 @@ import numpy as np
 
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
-from bayesvar.forecasters.empirical.laws import Tail
-from bayesvar.forecasters.volatility.parts import Parts, RollingTails, describe
-from bayesvar.forecasters.volatility.point import AtPoint
-from bayesvar.inference.draws import DailyDraws, Draws
-from bayesvar.inference.paths import few_draws
+from bayesvar.forecasters.tails.distributions import Tail
+from bayesvar.forecasters.volatility.point import PointEstimate
+from bayesvar.forecasters.volatility.spec import RollingTails, VolatilitySpec, describe
+from bayesvar.inference.calibration import few_draws
+from bayesvar.inference.method import DailyDraws, Draws
 from bayesvar.inference.problem import Problem, robust_scale
-from bayesvar.inference.samplers import SAMPLERS
-from bayesvar.inference.saved import Saved, plain, restored_draws, saved_draws
+from bayesvar.inference.registry import SAMPLERS
+from bayesvar.inference.serialize import Saved, plain, restored_draws, saved_draws
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
-from bayesvar.models.process import DAILY_OUTPUTS
+from bayesvar.models.garch import DAILY_OUTPUTS
 
 if TYPE_CHECKING:
     from bayesvar.forecasters.volatility.forecaster import Volatility
 
 
 def pose(
-    parts: Parts, sample: Sample, alpha: float, settings: Settings, training: slice
+    parts: VolatilitySpec, sample: Sample, alpha: float, settings: Settings, training: slice
 ) -> Problem:
     if parts.process is None and settings.prior == "flat":  # it leaves a mixture no posterior
         settings = replace(settings, prior="weak")
@@ -48,7 +48,7 @@ class Sampled(Estimate):
         self.params, self.se = self.draws.mean(axis=(1, 2)), self.draws.std(axis=(1, 2), ddof=1)
         self._centre = parts.points(returns, self.params[:, None], 0, len(returns))
         self._tail = tail
-        if tail is None and parts.residual_law is not None:
+        if tail is None and parts.residual_tail is not None:
             (path,) = parts.paths(returns, self._centre, len(returns))
             self._tail = parts.tail(returns, path, [problem.alpha])
         figures, tail_problems = describe(self._tail)
@@ -79,9 +79,9 @@ class Sampled(Estimate):
     def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
         return self._at_params().ahead_over(np.asarray(self.draws), horizon, alpha, level)
 
-    def _at_params(self) -> AtPoint:
+    def _at_params(self) -> PointEstimate:
         problem = self._problem
-        return AtPoint(self._owner, problem.sample, problem.alpha, self._centre, self._tail)
+        return PointEstimate(self._owner, problem.sample, problem.alpha, self._centre, self._tail)
 
     def forecast(self, level: float) -> Forecasts:
         problem, daily = self._problem, self._draws.tomorrow
@@ -114,7 +114,7 @@ def restore(
 
 
 def roll(
-    parts: Parts,
+    parts: VolatilitySpec,
     problem: Problem,
     alphas: Sequence[float],
     windows: Windows,
@@ -126,7 +126,7 @@ def roll(
         days = daily.weights.shape[1]
         starts, stops, _ = windows.take(slice(done, done + days))
         tails: list[Tail | None] = [None] * days
-        if parts.residual_law is not None:
+        if parts.residual_tail is not None:
             draws = np.moveaxis(daily.outputs[:, :, DAILY_OUTPUTS:], 2, 0)
             means = np.array([pool(values, daily.weights).mean for values in draws])
             returns = problem.returns
@@ -141,7 +141,7 @@ def roll(
 
 
 def _figures(
-    parts: Parts, daily: DailyDraws, alpha: float, tails: Sequence[Tail | None], row: int
+    parts: VolatilitySpec, daily: DailyDraws, alpha: float, tails: Sequence[Tail | None], row: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's VaR and ES as (chain, day, draw), given a tail for each day."""
     fitted, together = [tail for tail in tails if tail is not None], None
@@ -152,7 +152,7 @@ def _figures(
 
 
 def _summarise(
-    parts: Parts,
+    parts: VolatilitySpec,
     daily: DailyDraws,
     alphas: Sequence[float],
     tails: Sequence[Tail | None],
@@ -166,7 +166,7 @@ def _summarise(
         var, es = pool(draws, daily.weights), pool(shortfalls, daily.weights)
         # The draws know nothing of the error in a residual tail, so they give it no interval.
         low = high = np.nan
-        if parts.residual_law is None:
+        if parts.residual_tail is None:
             low, high = unit * interval(draws, daily.weights, level)
         converged = sound & ~(var.rhat > RHAT_LIMIT)
         forecasts.append(

@@ -11,13 +11,13 @@ import numpy as np
 from jax import lax
 from jax.scipy import special as jax_special
 
-from bayesvar.engine.runtime import program
+from bayesvar.engine.program import program
 from bayesvar.models.base import Array, Model
-from bayesvar.models.process import DAILY_OUTPUTS, HALF_LOG_TWO_PI
+from bayesvar.models.garch import DAILY_OUTPUTS, HALF_LOG_TWO_PI
 from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE, components, shares
 
 Figures = tuple[np.ndarray, np.ndarray]
-Law = Callable[[Sequence[Array], float], Figures]
+TailFunction = Callable[[Sequence[Array], float], Figures]
 
 # For more values of nu than this, Student's figures are read from a table of this many, to
 # about 1e-6. Each exact quantile is a search of its own.

@@ -1,0 +1,305 @@
+"""`backtest`: forecast each of the last days from the days before it."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.backtesting.result import KEYS, Backtest
+from bayesvar.checks import check_alpha, check_count
+from bayesvar.data.series import as_returns, check_varied, split_markets
+from bayesvar.engine.devices import find, placed
+from bayesvar.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    Failure,
+    InputError,
+    Result,
+    nothing_left,
+    warn,
+)
+from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
+from bayesvar.execution.manifest import Manifest, checksum, describe_model, describe_settings
+from bayesvar.execution.tasks import devices_used, run_tasks
+from bayesvar.fitting.options import (
+    MIN_DAYS,
+    ConfiguredModel,
+    check_device,
+    check_exog,
+    check_level,
+    check_position,
+    check_settings,
+    for_each_model,
+    listed,
+    warn_ahead,
+)
+from bayesvar.fitting.position import Position
+from bayesvar.fitting.result import Fit
+from bayesvar.forecasters.base import (
+    FORECAST_COLUMNS,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+    rearrange_forecasts,
+)
+from bayesvar.forecasters.registry import get_forecasters
+
+OUTPUTS = ("forecasts.csv", "scores.csv", "report.html")
+
+
+class BacktestTask(NamedTuple):
+    model: str
+    sample: Sample
+    windows: Windows
+
+
+@dataclass(frozen=True)
+class BacktestSpec:
+    """What the jobs share. A job's result depends on no other job."""
+
+    methods: dict[str, ConfiguredModel]
+    alphas: list[float]
+    level: float
+
+    def size(self, job: BacktestTask) -> int:
+        return len(job.windows.dates) * len(self.alphas)
+
+    def run(self, job: BacktestTask, tick: Tick) -> Result:
+        """`figures` as (level, figure, day), and `status` as (level, day)."""
+        forecaster, settings = self.methods[job.model]
+        levels = forecaster.roll(job.sample, self.alphas, job.windows, settings, self.level, tick)
+        return {
+            "figures": np.array([forecasts[:-1] for forecasts in levels], float),
+            "status": np.array([forecasts.status for forecasts in levels]),
+        }
+
+
+def backtest(
+    y: Any,
+    models: Any = "as",
+    alpha: float | Sequence[float] = 0.01,
+    test_days: int = 500,
+    window: int | None = None,
+    refit_every: int = 1,
+    executor: Executor | None = None,
+    *,
+    method: str | None = None,
+    calibrate: bool = True,
+    prior: Any = "weak",
+    position: str = "long",
+    exog: Any = None,
+    seed: int = 0,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    starts: str = "smc",
+    device: str = "auto",
+    level: float = 0.9,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Backtest:
+    """Forecast each of the last `test_days` days from earlier days alone, and score the result.
+
+    Parameters
+    ----------
+    y
+        Returns: one series, or a DataFrame or dict of markets. NaN in a DataFrame of several
+        markets means that a market was shut.
+    models, alpha
+        One of each, or lists.
+    window
+        Train on this many days before each forecast. By default, on all of them.
+    refit_every
+        Days between estimates. In between the coefficients are held and the recursion runs on.
+    executor
+        Runs the jobs, one for each market and model. By default threads use this machine's cores.
+    level
+        The probability of the interval from `var_low` to `var_high`.
+    out
+        A folder that keeps finished jobs, so that the same call resumes, and the final tables.
+    progress
+        Whether to show a progress bar.
+
+    The other arguments are those of `fit`. `method` and a model's own options apply to the
+    models that have them.
+    """
+    if "model" in options:
+        raise InputError("backtest takes models=, with one name or a list; got model=.")
+    forecasters = get_forecasters(listed(models, "models"), options)
+    alphas = list(dict.fromkeys(map(check_alpha, listed(alpha, "alpha"))))
+    settings = check_settings(
+        Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
+    )
+    each_settings = for_each_model(settings, forecasters)
+    side, exog = check_position(position), check_exog(exog, forecasters)
+    level, device = check_level(level), check_device(device, executor is None)
+    schedule = {
+        "test_days": check_count("test_days", test_days, 1),
+        "window": None if window is None else check_count("window", window, MIN_DAYS),
+        "refit_every": check_count("refit_every", refit_every, 1),
+    }
+
+    methods = {
+        f.name: ConfiguredModel(f, own) for f, own in zip(forecasters, each_settings, strict=True)
+    }
+    rolling = BacktestSpec(methods, alphas, level)
+
+    jobs: dict[tuple[Any, str], BacktestTask] = {}
+    positions: dict[Any, Position] = {}
+    failures: dict[str, Failure] = {}
+    for name, values in _markets(y).items():
+        try:
+            held = Position(as_returns(values), side, exog)
+            samples = {n: held.sample(n) for n in {f.exog_columns for f in forecasters}}
+            windows = _windows(held.gains, **schedule)
+        except InputError as error:
+            failures[str(name)] = Failure.of(error)
+            continue
+        positions[name] = held
+        for f in forecasters:
+            jobs[name, f.name] = BacktestTask(f.name, samples[f.exog_columns], windows)
+    if not jobs:
+        raise nothing_left(failures)
+    shortest = min(int(job.windows.stops[0] - job.windows.starts[0]) for job in jobs.values())
+    for forecaster in forecasters:
+        warn_ahead(forecaster, shortest, alphas, absent=executor is not None or out is not None)
+
+    common = schedule | {"position": side, "level": level, "seed": settings.seed}
+    used = vars(settings) | common | {"method": {n: m.settings.method for n, m in methods.items()}}
+    used["exog"] = [series.name or "unnamed" for series in exog] or None
+    folder: Any = nullcontext(NoCheckpoint())
+    if out is not None:
+        folder = run_folder(out, _manifest(rolling, common, positions), OUTPUTS)
+    tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
+    with folder as store:
+        outcomes = run_tasks(
+            rolling,
+            tasks,
+            store,
+            "Backtesting",
+            executor=executor,
+            device=device,
+            progress=progress,
+        )
+        used["device"] = devices_used(outcomes)
+        frames = []
+        for (name, model), task in zip(jobs, tasks, strict=True):
+            outcome = outcomes.pop(task)
+            if isinstance(outcome, Failure):
+                failures[task] = outcome
+            else:
+                frames += _frames(name, model, alphas, positions[name], outcome)
+        if not frames:
+            raise nothing_left(failures)
+        errors = {name: failure.reason for name, failure in failures.items()}
+        returns = {name: held.returns for name, held in positions.items()}
+        last_fit = partial(
+            _last_fit, methods, jobs, positions, device if executor is None else "auto"
+        )
+        run = Backtest(pd.concat(frames, ignore_index=True), used, errors, last_fit, returns)
+        if out is not None:
+            store.write_tables({"forecasts.csv": run.forecasts, "scores.csv": run.scores})
+    for name, why in errors.items():
+        warn(f"{name} is left out of the backtest. {why}", DataWarning)
+    _warn_of_flags(run.forecasts)
+    return run
+
+
+def _markets(y: Any) -> dict[Any, Any]:
+    markets = split_markets(y)
+    if len(set(map(str, markets))) < len(markets):
+        raise InputError("Two markets have names that read the same. Give each its own name.")
+    return markets
+
+
+def _manifest(
+    rolling: BacktestSpec, common: dict[str, Any], positions: dict[Any, Position]
+) -> Manifest:
+    def data(held: Position) -> str:
+        index = held.returns.index
+        dated = isinstance(index, pd.DatetimeIndex)
+        dates = [index.to_numpy("datetime64[s]").astype(np.int64)] if dated else []
+        digest = checksum(held.returns.to_numpy(), held.sample().exog, *dates)
+        return f"{len(index)} returns ({digest})"
+
+    models = {
+        name: {"definition": describe_model(forecaster), **describe_settings(settings)}
+        for name, (forecaster, settings) in rolling.methods.items()
+    }
+    markets = {str(name): data(held) for name, held in positions.items()}
+    return Manifest(
+        "backtest", {"alpha": rolling.alphas, **common, "model": models, "market": markets}
+    )
+
+
+def _last_fit(
+    methods: dict[str, ConfiguredModel],
+    jobs: dict[tuple[Any, str], BacktestTask],
+    positions: dict[Any, Position],
+    device: str,
+    key: tuple[Any, str, float],
+) -> Fit:
+    """A fresh fit to the last training window of one series, model and level."""
+    series, model, alpha = key
+    (forecaster, settings), job, position = methods[model], jobs[series, model], positions[series]
+    start, stop = job.windows.starts[-1], job.windows.stops[-1]
+    training = Position(position.returns.iloc[start:stop], position.side)
+    with placed(find(device)):
+        estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
+        return Fit(forecaster, estimate, training, alpha)
+
+
+def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any) -> Windows:
+    days = len(returns)
+    training, needed = days - test_days, window or MIN_DAYS
+    if training < needed:
+        raise InputError(
+            f"The series is too short: {test_days} test days after {needed} training days need "
+            f"{test_days + needed} returns, and there are {days}. Lower test_days"
+            f"{' or window' if window else ''}, or give a longer history."
+        )
+    dates = np.arange(training, days)
+    stops = dates - (dates - training) % refit_every
+    starts = stops - window if window else np.zeros_like(stops)
+    check_varied(returns[starts[0] : training], "The training returns")
+    return Windows(starts, stops, dates)
+
+
+def _frames(
+    series: Any, model: str, alphas: list[float], position: Position, result: Result
+) -> list[pd.DataFrame]:
+    days = result["status"].shape[1]
+    returns, frames = position.returns.iloc[-days:], []
+    ordered = rearrange_forecasts(alphas, result["figures"], result["status"])
+    for alpha, figures, status in zip(alphas, ordered, result["status"], strict=True):
+        columns = {
+            "date": returns.index,
+            **{key: [own] * days for key, own in zip(KEYS, (series, model, alpha), strict=True)},
+            "return": returns.to_numpy(),
+            **dict(zip(FORECAST_COLUMNS, figures, strict=True)),
+            "hit": (position.gains[-days:] < -figures[0]).astype(int),
+            "status": status,
+        }
+        # Whoever reads the table later must know which tail the hits are in.
+        short = {"position": "short"} if position.side == "short" else {}
+        frames.append(pd.DataFrame(columns | short))
+    return frames
+
+
+def _warn_of_flags(forecasts: pd.DataFrame) -> None:
+    counts = forecasts.loc[forecasts["status"] != "ok", "status"].value_counts()
+    if len(counts):
+        listed = ", ".join(f"{count} {status}" for status, count in counts.items())
+        warn(
+            f"Of {len(forecasts):,} forecasts, some are flagged in the status column: {listed}. "
+            "More training days, or for a sampler more draws (draws=), usually help.",
+            ConvergenceWarning,
+        )

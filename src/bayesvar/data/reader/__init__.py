@@ -1,0 +1,1 @@
+"""The reader, in four stages: `formats`, `tables`, `values` and `markets`."""

@@ -1,0 +1,1 @@
+"""Stage 4: from values to each market's returns."""

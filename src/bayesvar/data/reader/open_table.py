@@ -1,0 +1,61 @@
+"""From any source to its table."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from bayesvar.data.reader.formats.dataframe import frame_table, read_parquet
+from bayesvar.data.reader.formats.delimited import SEPARATORS, split_text
+from bayesvar.data.reader.formats.encoding import decode
+from bayesvar.data.reader.formats.files import ZIP_MARK, File, load, name_of
+from bayesvar.data.reader.formats.xlsx import read_sheet
+from bayesvar.data.reader.options import Options
+from bayesvar.data.reader.tables.build import tabulate
+from bayesvar.data.reader.tables.table import Fact, Table
+from bayesvar.errors import InputError
+from bayesvar.text import listing, option, quote
+
+
+def is_file(source: object) -> bool:
+    """Whether the source is a path or a stream, and not data in memory."""
+    return isinstance(source, str | os.PathLike | File) or hasattr(type(source), "read")
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Begin the message of any InputError with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        if not is_file(source):
+            raise
+        raise InputError(f"{name_of(source)}: {error}") from None
+
+
+def open_table(source: Any, options: Options) -> Table:
+    """Tell the format from the content, since extensions lie."""
+    if not is_file(source):
+        return frame_table(source)
+    content = load(source).content
+    if content.startswith(ZIP_MARK):
+        grid, sheet, others = read_sheet(content, options)
+        table = tabulate(grid, options.header_line)
+        rest = f" (not {listing(others, 5)})" if others else ""
+        notable = bool(others) and options.sheet is None
+        facts = [Fact("format", "xlsx"), Fact("sheet", f"sheet {quote(sheet)}{rest}", notable)]
+    elif options.sheet is not None:
+        raise InputError(f"{option('sheet')} is for xlsx workbooks, and this is not one.")
+    elif content.startswith(b"PAR1"):
+        table, facts = frame_table(read_parquet(content)), [Fact("format", "Parquet")]
+    else:
+        text, encoding = decode(content, options.encoding)
+        table = tabulate(split_text(text, options), options.header_line)
+        separator = SEPARATORS.get(table.separator or "", options.separator or "none")
+        guessed = options.encoding is None and not encoding.startswith("utf")
+        facts = [
+            Fact("format", f"text, separator {separator}"),
+            Fact("encoding", f"encoding {encoding}", guessed),
+        ]
+    table.facts[:0] = facts
+    return table

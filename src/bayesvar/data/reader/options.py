@@ -1,0 +1,109 @@
+"""The overrides of the reader's guesses, and the largest input that it takes."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypedDict
+from zoneinfo import ZoneInfo
+
+from bayesvar.checks import check_choice
+from bayesvar.errors import InputError
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+LIMITS = {"bytes": 500_000_000, "rows": 5_000_000, "columns": 20_000, "cells": 50_000_000}
+
+
+class Overrides(TypedDict, total=False):
+    """The keyword options that every reading function takes; see `read_returns`."""
+
+    date_column: str | None
+    series_column: str | None
+    date_order: str | None
+    timezone: str | None
+    decimal: str | None
+    separator: str | None
+    encoding: str | None
+    header_line: int | None
+    duplicates: str
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. None leaves the choice to the reader."""
+
+    sheet: str | None = None
+    kind: str = "auto"
+    date_column: str | None = None
+    series_column: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    header_line: int | None = None
+    duplicates: str = "error"
+
+
+def check_options(overrides: Mapping[str, Any], sheet: object, kind: object = "auto") -> Options:
+    """Refuse an unknown option or a bad value before any file is opened."""
+    for name in overrides:
+        check_choice("option", name, Overrides.__annotations__)
+    given = {name: value for name, value in overrides.items() if value is not None}
+    line = given.pop("header_line", None)
+    if line is not None and (not isinstance(line, Integral) or int(line) < 0):
+        raise InputError(f"header_line is a line number from 1, or 0 for none; got {line!r}.")
+    given = {name: str(value) for name, value in given.items()}
+    for name, choices in (
+        ("date_order", DATE_ORDERS),
+        ("decimal", (".", ",")),
+        ("duplicates", ("error", "first", "last")),
+    ):
+        if name in given:
+            check_choice(name, given[name], choices)
+    if "separator" in given:
+        given["separator"] = _check_separator(given["separator"])
+    if "encoding" in given:
+        _check_encoding(given["encoding"])
+    if "timezone" in given:
+        _check_timezone(given["timezone"])
+    kind = {"price": "prices", "return": "returns"}.get(str(kind), kind)
+    return Options(
+        sheet=None if sheet is None else str(sheet),
+        kind=check_choice("kind", kind, ("auto", "prices", "returns")),
+        header_line=None if line is None else int(line),
+        **given,
+    )
+
+
+def _check_separator(name: str) -> str:
+    separator = _SEPARATOR_NAMES.get(name, name)
+    if len(separator) != 1 or separator in '"\r\n\0':
+        raise InputError(f"separator is one character, 'tab' or 'space'; got {name!r}.")
+    return separator
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "a".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        raise InputError(f"Unknown encoding {name!r}. Give one like 'utf-8' or 'cp1252'.") from None
+
+
+def _check_timezone(name: str) -> None:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise InputError(f"Unknown timezone {name!r}. Give one like 'Asia/Tokyo'.") from None
+
+
+def check_limits(**sizes: int) -> None:
+    """Refuse input that is over a limit. The keywords are keys of `LIMITS`."""
+    for unit, size in sizes.items():
+        if size > LIMITS[unit]:
+            raise InputError(
+                f"Too large: it holds more than the limit of {LIMITS[unit]:,} {unit}. "
+                "Keep only the markets and days that you need."
+            )

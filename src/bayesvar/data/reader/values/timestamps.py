@@ -1,0 +1,229 @@
+"""Read dates that may carry times and zones, and put rows in order with one for each day."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesvar.data.reader.options import Options
+from bayesvar.data.reader.tables.cells import CLOCK, COMPACT_DATE, distinct, matches
+from bayesvar.data.reader.tables.table import Fact, Table
+from bayesvar.data.reader.values.dates import (
+    ISO_LENGTH,
+    ORDER_NAMES,
+    Cite,
+    check_not_swapped,
+    is_monotonic,
+    read_days,
+    read_iso,
+    spell_as_iso,
+)
+from bayesvar.errors import InputError
+from bayesvar.text import counted, option
+
+DAY_SECONDS = 86_400
+_CLOCK = re.compile(
+    r"[t ,_]*(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,:]\d+)?)? ?([ap])?(?:\.?m\.?)? ?"
+    r"(z|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)? ?(\(?[a-z/_ ]+\)?)?",
+    re.ASCII | re.IGNORECASE,
+)
+_BEFORE_CLOCK, _ANY_CLOCK = "[Tt ,_]+", rf"(?:{CLOCK}|\d{{6}}Z?)"
+_COUNT = r"-?\d+(?:\.\d*)?(?:[eE][-+]?\d\d?)?"
+# Spreadsheet day numbers from 1927 to 2099. Smaller numbers are more likely to count rows.
+_SERIALS = (10_000, 73_050)
+_SERIAL_OF_1970 = 25_569
+# Unix times from 1973 to 2100. Each finer unit is 1,000 times as large, so they do not overlap.
+_EPOCHS = (1e8, 4.1e9)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """When each row is: its day (NaT if it has none) and the seconds into that day."""
+
+    days: np.ndarray
+    seconds: np.ndarray
+    form: str
+    guessed: bool = False
+
+
+def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
+    """The trading day of each cell. A date with a zone keeps the day that is written."""
+    if counted := read_counts(cells):
+        instants, form = counted
+        days, seconds = _day_and_time(instants)
+        offsets = np.full(len(days), 0.0 if form == "Unix time" else np.nan)
+        guessed = True
+    else:
+        days, order, clocks = _read_written(cells, options.date_order, cite)
+        if options.date_order is None:
+            check_not_swapped(days, cite)
+        seconds, offsets = np.zeros(len(days), np.int64), np.full(len(days), np.nan)
+        if clocks is not None:
+            seconds, offsets = read_clocks(clocks, cite)
+        form, guessed = ORDER_NAMES[order], order != "ymd" and options.date_order is None
+    if options.timezone is None:
+        _check_not_eve(days, seconds, offsets, cite)
+    elif (zoned := ~np.isnan(offsets)).any():
+        instants = days.astype(np.int64) * DAY_SECONDS + seconds
+        utc = pd.DatetimeIndex((instants - offsets)[zoned].astype("datetime64[s]"), tz="UTC")
+        local = utc.tz_convert(options.timezone).tz_localize(None)
+        instants[zoned] = local.to_numpy().astype("datetime64[s]").astype(np.int64)
+        days, seconds = _day_and_time(instants)
+        form += f", in {options.timezone}"
+    return Stamps(days, seconds, form, guessed)
+
+
+def read_counts(cells: pa.Array) -> tuple[np.ndarray, str] | None:
+    """Seconds since 1970, if the cells are Unix times or a spreadsheet's day numbers."""
+    first = cells[0].as_py()[:80]
+    if (
+        not re.fullmatch(_COUNT, first)
+        or re.fullmatch(COMPACT_DATE, first)
+        or not matches(cells, _COUNT).all()
+    ):
+        return None
+    counts = cells.cast(pa.float64()).to_numpy()
+    if ((counts >= _SERIALS[0]) & (counts <= _SERIALS[1])).all():
+        return np.round((counts - _SERIAL_OF_1970) * DAY_SECONDS).astype(np.int64), "day numbers"
+    sizes = np.abs(counts)
+    if sizes.max() < _EPOCHS[0]:
+        return None
+    units = np.array([1, 1e3, 1e6, 1e9])
+    own = np.searchsorted(_EPOCHS[1] * units, sizes).clip(max=3)
+    # Joined downloads can change the unit on the way, but times near 1970 do not show theirs.
+    each_shows = (sizes / units[own] >= 6 * _EPOCHS[0]).all()
+    seconds = counts / units[own if each_shows else own.max()]
+    if not _EPOCHS[0] <= np.abs(seconds).max() <= _EPOCHS[1]:
+        return None
+    return np.floor(seconds).astype(np.int64), "Unix time"
+
+
+def read_clocks(clocks: pa.Array, cite: Cite) -> tuple[np.ndarray, np.ndarray]:
+    """Seconds since midnight, and the zone's offset in seconds (NaN if none is given)."""
+    texts, which = distinct(clocks)
+    seconds, offsets = np.zeros(len(texts), np.int64), np.full(len(texts), np.nan)
+    for place, text in enumerate(texts):
+        if not text:
+            continue
+        found = _CLOCK.fullmatch(text[:80])
+        if not found or int(found[1]) > 24 or int(found[2]) > 59:
+            row = int((which == place).argmax())
+            raise InputError(f"{cite(row)}, whose time is not like 16:00:00. Mend the cell.")
+        hour, minute, second, half, utc, sign, zone_hours, zone_minutes, _ = found.groups()
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        seconds[place] = 3600 * hours + 60 * int(minute) + int(second or 0)
+        if sign:
+            offsets[place] = int(sign + "1") * (
+                3600 * int(zone_hours) + 60 * int(zone_minutes or 0)
+            )
+        elif utc:
+            offsets[place] = 0
+    return seconds[which], offsets[which]
+
+
+def _day_and_time(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    days, seconds = np.divmod(instants, DAY_SECONDS)
+    return days.astype("datetime64[D]"), seconds
+
+
+def _read_written(
+    cells: pa.Array, order: str | None, cite: Cite
+) -> tuple[np.ndarray, str, pa.Array | None]:
+    """The days, the order that they are written in, and the text of any times."""
+    iso = spell_as_iso(cells)
+    if (days := read_iso(iso)) is not None:
+        longest = pc.max(pc.binary_length(iso)).as_py()
+        if longest == ISO_LENGTH:
+            return days, "ymd", None
+        rest = pc.binary_slice(iso.cast(pa.binary()), ISO_LENGTH, longest).view(pa.string())
+        rest = pc.dictionary_encode(rest)
+        if matches(rest.dictionary, rf"(?:{_BEFORE_CLOCK}{_ANY_CLOCK})?").all():
+            return days, "ymd", rest
+    if not matches(cells, rf".*{_BEFORE_CLOCK}{_ANY_CLOCK}").any():
+        return *read_days(cells, order, cite), None
+    parts = pc.extract_regex(cells, rf"(?s)^(?P<day>.*?)(?P<clock>{_BEFORE_CLOCK}{_ANY_CLOCK})?$")
+    return *read_days(parts.field("day"), order, cite), parts.field("clock")
+
+
+def _check_not_eve(days: np.ndarray, seconds: np.ndarray, offsets: np.ndarray, cite: Cite) -> None:
+    """Refuse times that look like the market's midnight, seen from a zone to the west."""
+    if (offsets < 0).all() and (seconds - offsets == DAY_SECONDS).all():
+        raise InputError(
+            f"{cite(0)}, which is midnight of the next day in UTC. "
+            f"Give {option('timezone', 'UTC')} for that day, or the market's zone."
+        )
+    # Midnight in Tokyo is the day before in UTC, which shows as a week of Sunday to Thursday.
+    late = (offsets == 0) & (seconds >= 10 * 3600)
+    if not late.any():
+        return
+    weekday = (days.astype(np.int64) + 3) % 7
+    sundays = late & (weekday == 6)
+    if sundays.any() and late.sum() >= 5 and not np.isin(weekday[late], (4, 5)).any():
+        raise InputError(
+            f"{cite(int(sundays.argmax()))}, a Sunday in UTC but probably Monday at the market. "
+            f"Give the market's zone, as in {option('timezone', 'Asia/Tokyo')}, or 'UTC'."
+        )
+
+
+def sort_rows(rows: np.ndarray, stamps: Stamps) -> tuple[np.ndarray, list[Fact]]:
+    """The rows that have a date, oldest first."""
+    facts = []
+    dated = rows[~np.isnat(stamps.days[rows])]
+    if undated := len(rows) - len(dated):
+        facts.append(Fact("undated", f"dropped {counted(undated, 'row')} with no date", True))
+    days = stamps.days[dated].astype(np.int64)
+    if not is_monotonic(days):
+        facts.append(Fact("order", "sorted rows that were out of order", True))
+    elif len(days) and days[0] > days[-1]:
+        # Reversed first, so that rows of one day also run from early to late.
+        dated = dated[::-1]
+        facts.append(Fact("order", "reversed: the newest row was first"))
+    instants = stamps.days[dated].astype(np.int64) * DAY_SECONDS + stamps.seconds[dated]
+    return dated[np.argsort(instants, kind="stable")], facts
+
+
+def one_row_a_day(
+    table: Table,
+    rows: np.ndarray,
+    values: np.ndarray,
+    stamps: Stamps,
+    duplicates: str,
+    prices: bool,
+) -> tuple[np.ndarray, list[Fact]]:
+    """Which of the sorted rows to keep. `values` has one row for each, and a column or more."""
+    days, seconds = stamps.days[rows], stamps.seconds[rows]
+    again = days[1:] == days[:-1]
+    if not again.any():
+        return np.ones(len(rows), bool), []
+    same = ((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))).all(
+        axis=1
+    )
+    clash = again & ~same
+    intraday = clash & (seconds[1:] != seconds[:-1])
+    if intraday.any() and (duplicates == "error" or not prices):
+        fix = (
+            f"Give {option('duplicates', 'last')} to take each day's last price."
+            if prices
+            else f"Add them up by day first: {option('duplicates')} can pick only among prices."
+        )
+        raise InputError(
+            f"One row a day is wanted, and {days[intraday.argmax()]} has intraday rows. {fix}"
+        )
+    if clash.any() and duplicates == "error":
+        at = int(clash.argmax())
+        first, second = (
+            f"{', '.join(f'{value:.12g}' for value in values[row])} on {table.place(rows[row])}"
+            for row in (at, at + 1)
+        )
+        raise InputError(
+            f"{days[at]} appears twice with different values: {first} and {second}. "
+            f"Give {option('duplicates', 'last')} or 'first', or {option('series_column')} "
+            "if a column tells markets apart."
+        )
+    dropped = counted(int(again.sum()), "duplicate row")
+    how = f"kept each day's {duplicates}" if clash.any() else "same date and value"
+    fact = Fact("duplicates", f"dropped {dropped} ({how}; first on {days[again.argmax()]})", True)
+    return np.append(~again, True) if duplicates == "last" else np.append(True, ~again), [fact]

@@ -1,0 +1,1 @@
+"""Running the tasks of a backtest or a study, here or on workers, and resuming them."""

@@ -1,0 +1,154 @@
+"""What identifies a run: everything that its results depend on, and nothing else."""
+
+import hashlib
+import json
+import re
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesvar import __version__
+from bayesvar.atomic import replacing
+from bayesvar.errors import DataWarning, InputError, warn
+
+if TYPE_CHECKING:
+    from bayesvar.forecasters.base import Forecaster, Settings
+
+
+MANIFEST, FORMAT = "run.json", 1
+LIBRARIES = ("jax", "numpy", "scipy", "numpyro")
+SETTINGS = ("method", "calibrate", "prior", "chains", "draws", "warmup", "starts")
+DIGITS = 16  # of a checksum
+MAX_DIFFERENCES = 5
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The content of run.json. `identity` holds only what JSON gives back unchanged."""
+
+    kind: str
+    identity: dict[str, Any]
+    bayesvar: str = field(default_factory=lambda: __version__)
+    libraries: dict[str, str] = field(default_factory=lambda: {n: version(n) for n in LIBRARIES})
+
+    @property
+    def digest(self) -> str:
+        return checksum(json.dumps([self.kind, self.identity, self.bayesvar], sort_keys=True))
+
+    def write(self, folder: Path) -> None:
+        with replacing(folder / MANIFEST) as stream:
+            stream.write(json.dumps({"bayesvar_run_format": FORMAT, **asdict(self)}, indent=2))
+            stream.write("\n")
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        try:
+            content = json.loads((folder / MANIFEST).read_bytes())
+            format = content["bayesvar_run_format"]
+            if format <= FORMAT:
+                identity, libraries = dict(content["identity"]), dict(content["libraries"])
+                return cls(content["kind"], identity, content["bayesvar"], libraries)
+        except (OSError, ValueError, LookupError, TypeError):
+            raise InputError(
+                f"{folder / MANIFEST} is damaged or not bayesvar's, so there is no telling what "
+                "the folder holds. Choose another folder, or empty this one."
+            ) from None
+        raise InputError(
+            f"{folder} has format {format}, and bayesvar {__version__} reads up to {FORMAT}. "
+            "Upgrade bayesvar, or choose another folder."
+        )
+
+    def check_same(self, earlier: "Manifest", folder: Path) -> None:
+        if earlier.kind != self.kind:
+            found = [f"it is a {earlier.kind}"]
+        else:
+            found = _differences(earlier.identity, self.identity, "")
+        if found:
+            more = len(found) - MAX_DIFFERENCES
+            listed = "; ".join(found[:MAX_DIFFERENCES] + [f"and {more} more"] * (more > 0))
+            raise InputError(
+                f"{folder} holds a different run: {listed}. Choose another folder, or delete "
+                "this one to start afresh."
+            )
+        if earlier.bayesvar != self.bayesvar:
+            raise InputError(
+                f"The run in {folder} was made by bayesvar {earlier.bayesvar}, and this is "
+                f"{self.bayesvar}, whose numbers may differ. Go on with {earlier.bayesvar}, or "
+                "choose another folder."
+            )
+
+    def warn_of_libraries(self, earlier: "Manifest", folder: Path) -> None:
+        if found := _differences(earlier.libraries, self.libraries, ""):
+            warn(
+                f"The run in {folder} began with other libraries, so its results may differ a "
+                f"little from those of an unbroken run: {'; '.join(found)}.",
+                DataWarning,
+            )
+
+
+def checksum(*parts: str | np.ndarray) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part.encode() if isinstance(part, str) else part.astype("<f8").tobytes())
+        digest.update(b"\0")
+    return digest.hexdigest()[:DIGITS]
+
+
+def describe_settings(settings: "Settings") -> dict[str, Any]:
+    described = {name: getattr(settings, name) for name in SETTINGS}
+    if isinstance(settings.prior, dict):
+        described["prior"] = {name: _describe_law(law) for name, law in settings.prior.items()}
+    return described
+
+
+def describe_model(forecaster: "Forecaster") -> str:
+    """A name says all about a built-in model. A user's is known by what its functions compute."""
+    import jax
+
+    from bayesvar.forecasters.caviar import Caviar
+    from bayesvar.models.base import Day
+
+    if forecaster.registered or not isinstance(forecaster, Caviar):
+        return forecaster.name
+    model = forecaster.model
+
+    def one_day(params: Any, var: Any, day: Day) -> Any:
+        b = model.named(params)
+        return model.step(b, var, day), model.stable(b)
+
+    one = np.ones(1, np.float32)
+    with jax.enable_x64(False):
+        traced = jax.make_jaxpr(one_day)([one] * len(model.names), one, Day(one[0], one[0]))
+    priors = [[p.name, p.mean, p.sd, p.units] for p in model.parameters]
+    parts = [_no_addresses(traced), json.dumps([priors, model.smooth, model.exog_columns])]
+    return f"{forecaster.name} ({checksum(*parts, *map(np.asarray, traced.consts))})"
+
+
+def _describe_law(law: Any) -> str:
+    import jax
+
+    leaves, structure = jax.tree.flatten(law)
+    numbers = ", ".join(str(np.asarray(leaf).tolist()) for leaf in leaves)
+    # The structure names what a law is built from, such as the base of a truncated one.
+    kinds = re.findall(r"CustomNode\((\w+)", str(structure))
+    return f"{' '.join(kinds)}({numbers})"
+
+
+def _no_addresses(value: Any) -> str:
+    return re.sub(r" at 0x[0-9a-f]+", "", str(value))
+
+
+def _differences(there: Any, here: Any, name: str) -> list[str]:
+    if not (isinstance(there, dict) and isinstance(here, dict)):
+        return [] if there == here else [f"{name} is {there} there and {here} here"]
+    found = []
+    for key in there | here:
+        inner = f"{name} {key}".strip()
+        if key in there and key in here:
+            found += _differences(there[key], here[key], inner)
+        else:
+            found.append(f"{inner} is only {'there' if key in there else 'here'}")
+    return found

@@ -1,0 +1,1 @@
+"""`fit`, `fix` and the `Fit` that they return: pandas outside, arrays inside."""

@@ -1,0 +1,144 @@
+"""`fit` and `fix`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.checks import check_alpha
+from bayesvar.data.series import as_returns, number_for_each
+from bayesvar.engine.devices import find, placed
+from bayesvar.errors import InputError
+from bayesvar.fitting.options import (
+    check_exog,
+    check_length,
+    check_position,
+    check_settings,
+    warn_if_few_hits,
+    with_method,
+)
+from bayesvar.fitting.position import Position
+from bayesvar.fitting.result import Fit
+from bayesvar.forecasters.base import Forecaster, Settings
+from bayesvar.forecasters.registry import get_forecaster
+
+
+def fit(
+    y: Any,
+    model: Any = "as",
+    alpha: float = 0.01,
+    method: str | None = None,
+    calibrate: bool = True,
+    prior: Any = "weak",
+    position: str = "long",
+    exog: Any = None,
+    seed: int = 0,
+    *,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    starts: str = "smc",
+    device: str = "auto",
+    **options: Any,
+) -> Fit:
+    """Estimate a model of the next day's Value-at-Risk.
+
+    Parameters
+    ----------
+    y
+        Returns, oldest first, in any units: a Series, an array or a list.
+    model
+        A name that `bayesvar models` lists, or the result of `define_model`.
+    alpha
+        The tail probability: 0.01 for 99% VaR.
+    method
+        How to estimate. Each model has its own default, which for CAViaR is "smc"; the
+        others there are "metropolis", "nuts", "pinball" and "evolution".
+    calibrate
+        Whether to widen the posterior until its intervals cover. False gives the published one.
+    prior
+        "weak", "flat", or numpyro distributions by coefficient name, in the units of the returns.
+    position
+        "long" or "short".
+    exog
+        Exogenous series, for the models that take them. Each day sees the last value dated
+        strictly before it.
+    seed
+        The same seed gives the same numbers on the same machine and versions.
+    chains, draws
+        The number of independent chains (SMC populations), and of draws (particles) in each.
+    warmup
+        The burn-in of "metropolis" and "nuts".
+    starts
+        Where their chains begin: "smc" for a short SMC run, "paper" for uniforms on (0, 1).
+    device
+        "cpu", "gpu" for all the GPUs, or one such as "gpu:0". "auto" prefers the GPUs.
+    **options
+        The model's own options.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+    """
+    forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
+    settings = check_settings(
+        Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
+    )
+    settings = with_method(settings, forecaster)
+    held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
+    with placed(find(device)):
+        return FitRequest("returns", forecaster, alpha, settings, held).fit()
+
+
+class FitRequest(NamedTuple):
+    """A fit to be made, with its arguments checked."""
+
+    series: str
+    forecaster: Forecaster
+    alpha: float
+    settings: Settings
+    held: Position
+
+    def fit(self) -> Fit:
+        _, forecaster, alpha, settings, held = self
+        check_length(len(held.returns))
+        if forecaster.counts_hits:
+            warn_if_few_hits(len(held.returns), alpha)
+        estimate = forecaster.fit(held.sample(), alpha, settings)
+        return Fit(forecaster, estimate, held, alpha, settings)
+
+
+def fix(
+    y: Any,
+    model: Any,
+    params: Any,
+    alpha: float = 0.01,
+    *,
+    position: str = "long",
+    exog: Any = None,
+    device: str = "auto",
+    **options: Any,
+) -> Fit:
+    """A fit at given coefficients, with nothing estimated.
+
+    `params` is a mapping by name, or a sequence in the model's order. The other arguments are
+    those of `fit`.
+    """
+    forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
+    held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
+    values = coefficients(params, forecaster)
+    with placed(find(device)):
+        return Fit(forecaster, forecaster.fix(held.sample(), alpha, values), held, alpha)
+
+
+def coefficients(params: Any, forecaster: Forecaster) -> np.ndarray:
+    """Users' coefficients as an array in the model's order."""
+    names, model = forecaster.parameter_names(), forecaster.name
+    if not names:
+        raise InputError(f"{model} has no coefficients to fix. Use fit instead.")
+    wanted = f"{model} takes {len(names)} finite coefficients: {', '.join(names)}."
+    # A Series with other labels, such as a row b1, b2, ... of a table, is read by position.
+    if isinstance(params, pd.Series) and not params.index.isin(names).any():
+        params = params.tolist()
+    return number_for_each(names, params, wanted)

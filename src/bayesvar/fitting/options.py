@@ -1,0 +1,147 @@
+"""Checks on the options of `fit`, `backtest` and `study`."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.checks import check_choice, check_count
+from bayesvar.engine import devices
+from bayesvar.errors import FewHitsWarning, InputError, warn
+from bayesvar.fitting.position import exog_series
+from bayesvar.forecasters.base import Forecaster, Settings
+from bayesvar.forecasters.combinations import Ensemble
+from bayesvar.forecasters.empirical.historical import Historical
+from bayesvar.inference.priors import check_prior
+
+MIN_DAYS = 50
+MIN_EXPECTED_HITS = 5
+# R-hat needs two chains, and a population needs enough particles to fit its proposal to.
+MIN_COUNTS = {"chains": 2, "draws": 64, "warmup": 100}
+TAKE_PRIORS = ("smc", "metropolis", "nuts", "pinball", "evolution", "two-stage")
+
+
+def listed(value: Any, name: str) -> list[Any]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not values:
+        raise InputError(f"{name} is empty. Give at least one.")
+    return values
+
+
+def check_position(position: object) -> str:
+    return check_choice("position", position, ("long", "short"))
+
+
+def check_device(device: object, here: bool) -> str:
+    """A device must exist before work is begun `here`. Workers look for their own."""
+    return devices.find(device).asked_as if here else devices.check_name(device)
+
+
+def check_level(level: object) -> float:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise InputError(
+            f"level is the interval's probability, between 0 and 1; got {level!r}. "
+            "For a 90% interval use level=0.9."
+        )
+    return float(level)
+
+
+def check_settings(settings: Settings) -> Settings:
+    if not isinstance(settings.calibrate, bool | np.bool_):
+        raise InputError(f"calibrate must be True or False; got {settings.calibrate!r}.")
+    check_choice("starts", settings.starts, ("smc", "paper"))
+    counts = {
+        name: check_count(name, getattr(settings, name), least)
+        for name, least in MIN_COUNTS.items()
+        if getattr(settings, name) is not None
+    }
+    settings = replace(settings, calibrate=bool(settings.calibrate), **counts)  # type: ignore[arg-type]
+    return replace(
+        settings, prior=check_prior(settings.prior), seed=check_count("seed", settings.seed, 0)
+    )
+
+
+def with_method(settings: Settings, forecaster: Forecaster) -> Settings:
+    """The settings with their method checked, or set to the model's default."""
+    method = forecaster.methods[0] if settings.method is None else settings.method
+    check_choice(f"method for {forecaster.name}:", method, forecaster.methods)
+    if settings.starts == "paper" and method not in ("metropolis", "nuts"):
+        raise InputError(f"starts='paper' is for method='metropolis' or 'nuts'; got {method!r}.")
+    if isinstance(settings.prior, dict) and method not in TAKE_PRIORS:
+        raise InputError(
+            f"{forecaster.name} by method {method!r} would ignore the priors. Leave them out, or "
+            "choose a model and a method that take them, such as method='smc'."
+        )
+    return replace(settings, method=method)
+
+
+def for_each_model(settings: Settings, forecasters: list[Forecaster]) -> list[Settings]:
+    """A method applies to the models that have it; the others keep their default."""
+    takes = [settings.method in forecaster.methods for forecaster in forecasters]
+    default = replace(settings, method=None, starts="smc") if any(takes) else settings
+    return [
+        with_method(settings if taken else default, forecaster)
+        for forecaster, taken in zip(forecasters, takes, strict=True)
+    ]
+
+
+def check_exog(exog: Any, forecasters: list[Forecaster]) -> tuple[pd.Series, ...]:
+    series = exog_series(exog)
+    neediest = max(forecasters, key=lambda forecaster: forecaster.exog_columns)
+    wanted = neediest.exog_columns
+    if len(series) < wanted:
+        what = "an exogenous series" if wanted == 1 else f"{wanted} exogenous series"
+        raise InputError(
+            f"{neediest.name} needs {what}, such as another market's returns, and got "
+            f"{len(series)}. Give exog= (--exog on the command line)."
+        )
+    if len(series) > wanted:
+        raise InputError(
+            f"exog has {len(series)} series, but {neediest.name} takes {wanted} and would ignore "
+            f"it. Leave it out, or choose a model that takes it, such as tcavx or "
+            f"'as(regressors={len(series)})'."
+        )
+    return series
+
+
+def check_length(days: int) -> None:
+    if days < MIN_DAYS:
+        raise InputError(
+            f"The series is too short: a fit needs at least {MIN_DAYS} returns, and got "
+            f"{days}. Give a longer history; 1,000 days suit a 99% VaR."
+        )
+
+
+def warn_if_few_hits(days: int, alpha: float) -> None:
+    if days * alpha < MIN_EXPECTED_HITS - 1e-9:
+        warn(
+            f"{days} training days hold only {days * alpha:.2g} expected hits at alpha={alpha:g}, "
+            f"so the data say little about that quantile. Use at least "
+            f"{MIN_EXPECTED_HITS / alpha:,.0f} days, or a larger alpha.",
+            FewHitsWarning,
+        )
+
+
+class ConfiguredModel(NamedTuple):
+    """A model, and how it is estimated."""
+
+    forecaster: Forecaster
+    settings: Settings
+
+
+def warn_ahead(forecaster: Forecaster, days: int, alphas: list[float], absent: bool) -> None:
+    """Warn of a level that is out of reach.
+
+    A model's own warning goes unheard if it runs `absent`: in a worker, or in an earlier run.
+    """
+    if forecaster.counts_hits:
+        warn_if_few_hits(days, min(alphas))
+    for member in forecaster.members if isinstance(forecaster, Ensemble) else [forecaster]:
+        if absent and isinstance(member, Historical):
+            with suppress(InputError):  # its task reports that
+                member.check(days, alphas)

@@ -1,0 +1,1 @@
+"""Tail distributions, shared by the CAViaR, volatility and empirical forecasters."""

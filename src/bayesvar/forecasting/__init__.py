@@ -1,1 +1,0 @@
-"""Fits and backtests as users see them: pandas outside, arrays inside."""

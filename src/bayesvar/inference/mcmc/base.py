@@ -1,0 +1,134 @@
+"""What the Markov chain samplers share: a start from a short SMC run, and arviz's checks."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayesvar.inference.method import Begun, DailyDraws, RefitEachWindow, Solutions, span_of
+from bayesvar.inference.posterior import Target
+from bayesvar.inference.problem import Problem, Windows
+from bayesvar.inference.rng import RngCounter
+from bayesvar.inference.smc.sampler import begin, recalibration_day
+from bayesvar.inference.summary import RHAT_LIMIT, spread
+from bayesvar.models.base import Array
+
+# Chains in one batch of a backtest: enough to fill the vector units.
+LANES, BACKTEST_CHAINS = 128, 4
+MIN_EFFECTIVE_DRAWS = 100
+PAPER_STEP = 0.1
+
+
+class Start(NamedTuple):
+    """Where chains begin, and the posterior's rough shape. Chains are on the last axis."""
+
+    params: Array  # (parameter, chain)
+    root: Array  # (parameter, parameter, chain): a Cholesky factor of the covariance
+
+
+class MCMC(RefitEachWindow):
+    """A sampler that runs all the chains of all the windows of a batch side by side."""
+
+    default_chains = 4
+
+    @abstractmethod
+    def sample(
+        self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Draws as (draw, parameter, chain), and figures for each chain."""
+
+    def faults(self, figures: dict[str, float]) -> list[str]:
+        """What the sampler's own figures say is wrong."""
+        return []
+
+    def chains(self, problem: Problem) -> int:
+        return problem.settings.chains or self.default_chains
+
+    def batch_size(self, problem: Problem) -> int:
+        return max(LANES // self.chains(problem), 1)
+
+    def roll(self, problem: Problem, windows: Windows, begun: Begun = None) -> Iterator[DailyDraws]:
+        settings = replace(problem.settings, chains=problem.settings.chains or BACKTEST_CHAINS)
+        return super().roll(replace(problem, settings=settings), windows, begun)
+
+    def solve(self, problem: Problem, windows: Windows) -> Solutions:
+        chains, count = self.chains(problem), len(windows.dates)
+        starts, powers, scales = zip(*_pilots(problem, windows, chains), strict=True)
+        start = jax.tree.map(lambda *parts: np.concatenate(parts, -1, dtype=np.float32), *starts)
+        targets = problem.targets(windows, np.array(powers), np.array(scales))
+        targets = jax.tree.map(lambda x: np.repeat(x, chains), targets)
+        stream = RngCounter.seeded(problem.settings.seed, 0, int(windows.stops[0]))
+        draws, by_chain = self.sample(problem, stream, start, targets, span_of(windows))
+        params = draws.reshape(len(draws), -1, count, chains).transpose(2, 1, 3, 0)
+        figures = {name: x.reshape(count, chains).mean(axis=1) for name, x in by_chain.items()}
+        healthy = [
+            spread(fit).rhat.max() <= RHAT_LIMIT
+            and not self.faults({name: values[i] for name, values in figures.items()})
+            for i, fit in enumerate(params)
+        ]
+        return Solutions(params, np.array(healthy), figures | {"power": powers})
+
+    def diagnose(self, problem: Problem, solutions: Solutions) -> tuple[dict[str, Any], list[str]]:
+        params, names = solutions.params[0], problem.model.names
+        rhat, ess = _arviz_checks(params)
+        figures = {name: float(values[0]) for name, values in solutions.figures.items()}
+        _, chains, draws = params.shape
+        advice = f"Try method='smc', or longer chains (draws={4 * draws})."
+        if problem.settings.starts == "paper":
+            advice = "The paper's starts often fail; try starts='smc'."
+        problems = self.faults(figures)
+        if not rhat.max() <= RHAT_LIMIT:
+            problems.append(
+                f"The chains disagree on {names[int(rhat.argmax())]}: R-hat is {rhat.max():.3f}, "
+                f"above {RHAT_LIMIT}. {advice}"
+            )
+        elif not ess.min() >= MIN_EFFECTIVE_DRAWS:
+            problems.append(
+                f"The chains hold only {ess.min():.0f} effective draws of "
+                f"{names[int(ess.argmin())]}, and need {MIN_EFFECTIVE_DRAWS}. {advice}"
+            )
+        health = {"rhat": float(rhat.max()), "ess": float(ess.min())}
+        return health | figures | {"chains": chains, "draws": draws}, problems
+
+
+def _pilots(problem: Problem, windows: Windows, chains: int) -> list[tuple[Start, float, float]]:
+    """Each window's start, power and scale, from an SMC fit to it or to one shortly before."""
+    settings, size = problem.settings, len(problem.model.parameters)
+    short = replace(problem, settings=replace(settings, chains=None, draws=None))
+    paper, pilots, due = settings.starts == "paper", [], 0
+    for row, stop in enumerate(windows.stops.tolist()):
+        if stop >= due:
+            tracker, _ = begin(short, windows.take(slice(row, row + 1)))
+            due = recalibration_day(problem, *tracker.calibrated_on)
+            cloud = np.nan_to_num(tracker.equal_draws().reshape(size, -1).astype(float))
+        rng = np.random.default_rng([settings.seed, stop])
+        if paper:
+            params, root = rng.random((size, chains)), PAPER_STEP * np.eye(size)
+        else:
+            params, root = rng.choice(cloud, chains, axis=1), covariance_root(cloud)
+        roots = np.repeat(root[:, :, None], chains, axis=2)
+        pilots.append((Start(params, roots), tracker.power, tracker.scale))
+    return pilots
+
+
+def covariance_root(draws: np.ndarray) -> np.ndarray:
+    """The Cholesky factor for (parameter, draw) values, even if they never moved."""
+    covariance, identity = np.atleast_2d(np.cov(draws)), np.eye(len(draws))
+    return np.linalg.cholesky(covariance * (1 + 1e-9 * identity) + 1e-14 * identity)
+
+
+def _arviz_checks(params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rank-normalised split R-hat, and bulk effective draws, for each parameter."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", FutureWarning)  # arviz 0.23 announces its successor
+        import arviz as az
+        import xarray as xr
+
+        # Ranking is slow, and every so many draws of a long chain tell nearly as much.
+        thinned = params[:, :, :: max(params.shape[2] // 2500, 1)].astype(float)
+        data = xr.Dataset({"b": (("chain", "draw", "parameter"), thinned.transpose(1, 2, 0))})
+        return np.asarray(az.rhat(data)["b"]), np.asarray(az.ess(data)["b"])

@@ -1,0 +1,229 @@
+"""Many windows of one series at once, in float64: likelihoods, their derivatives, and paths.
+
+Each window has a lane of its own, and nothing passes between lanes. So a window's figures do
+not depend on which others are computed beside it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from bayesvar.engine.program import program
+from bayesvar.engine.scan import over_days, pad
+from bayesvar.engine.threads import in_parallel
+from bayesvar.inference.mle.newton import Derivatives, NewtonResult, minimise
+from bayesvar.models.base import Array, Day, Model
+from bayesvar.models.garch import DAILY_OUTPUTS, Process
+
+# Enough lanes to repay the fixed cost of a day, and few enough for their second derivatives
+# to stay in the L1 cache.
+LANES = 32
+
+IMAGINARY_STEP = 1e-30
+
+
+class Spans(NamedTuple):
+    """Windows of returns. Each is divided by its standard deviation, `unit`."""
+
+    start: Array
+    length: Array
+    unit: Array
+    centre: Array  # the mean, after that division
+
+    @classmethod
+    def of(cls, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> "Spans":
+        windows = [returns[start:stop] for start, stop in zip(starts, stops, strict=True)]
+        unit = np.array([window.std() if np.ptp(window) else np.nan for window in windows])
+        return cls(starts, stops - starts, unit, np.array([w.mean() for w in windows]) / unit)
+
+    def take(self, rows: Any) -> "Spans":
+        return Spans(*(column[rows] for column in self))
+
+    def first(self, mean: Array) -> Array:
+        """The variance before the sample: the mean squared distance of the returns from `mean`."""
+        return 1 + (self.centre - mean) ** 2
+
+
+def padded(returns: np.ndarray) -> np.ndarray:
+    return np.asarray(pad(returns, np.zeros(len(returns)), np.float64).ret)
+
+
+def values(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> np.ndarray:
+    """Minus the log-likelihood of a `padded` series, at (parameter, window) `params`."""
+    return np.asarray(_in_lanes(_values, model, series, params, spans))
+
+
+def expand(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> Derivatives:
+    """The same with its exact derivatives."""
+    return Derivatives(
+        *(np.moveaxis(x, -1, 0) for x in _in_lanes(_expand, model, series, params, spans))
+    )
+
+
+def paths(
+    model: Model, returns: np.ndarray, params: np.ndarray, firsts: Any, starts: Any, lasts: Any
+) -> Iterator[np.ndarray]:
+    """For each column of `params`, the (output, day) daily outputs from its start to its last day.
+
+    The last day may be the one after the returns.
+    """
+    series, count = padded(returns), params.shape[1]
+    firsts, starts, lasts = (np.broadcast_to(x, count) for x in (firsts, starts, lasts))
+    lengths = lasts - starts + 1
+    for begin, rows in zip(range(0, count, LANES), _batches(count), strict=True):
+        block = _paths(model, series, params[:, rows], firsts[rows], starts[rows], lengths[rows])
+        for lane, length in enumerate(lengths[begin : begin + LANES]):
+            yield block[:length, :, lane].T.copy()
+
+
+def _batches(count: int) -> list[np.ndarray]:
+    return [np.minimum(np.arange(at, at + LANES), count - 1) for at in range(0, count, LANES)]
+
+
+def _in_lanes(
+    compiled: Callable[..., Any], model: Model, series: np.ndarray, params: np.ndarray, spans: Spans
+) -> Any:
+    def run(rows: np.ndarray) -> Any:
+        return compiled(model, series, params[:, rows], spans.take(rows))
+
+    count = params.shape[1]
+    parts = in_parallel(run, _batches(count))
+    return jax.tree.map(lambda *xs: np.concatenate(xs, axis=-1)[..., :count], *parts)
+
+
+def _day(series: Array, at: Array, unit: Array = 1) -> Day:
+    ret = series.at[at].get(mode="clip", wrap_negative_indices=False) / unit
+    return Day(ret, jnp.zeros_like(ret))
+
+
+def _begin(model: Model, spans: Spans, params: Array) -> Any:
+    b = model.named(params)
+    return model.start(b, spans.first(b.mean))
+
+
+def _advance(model: Model, day: Day, inside: Array, params: Array, state: Any) -> tuple[Any, Array]:
+    b = model.named(params)
+    return model.step(b, state, day), jnp.where(inside, model.day_loss(b, state, day, None), 0)
+
+
+@program
+def _values(model: Model, series: Array, params: Array, spans: Spans) -> Array:
+    def one_day(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        day = _day(series, spans.start + t, spans.unit)
+        state, loss = _advance(model, day, t < spans.length, params, carry[0])
+        return state, carry[1] + loss
+
+    begin = _begin(model, spans, params), jnp.zeros(LANES)
+    return over_days(one_day, begin, spans.length.max())[1]
+
+
+def _along(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
+    """A function's value, and its derivatives along each row of the tangents."""
+    return jax.vmap(lambda rows: jax.jvp(function, primals, rows), out_axes=(None, 0))(tangents)
+
+
+@program
+def _expand(model: Model, series: Array, params: Array, spans: Spans) -> Any:
+    size = len(params)
+    basis = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, LANES))
+
+    def begin(params: Array) -> Any:
+        return _along(lambda point: _begin(model, spans, point), (params,), (basis,))
+
+    def one_day(t: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        state, slopes, curves, (value, gradient, hessian, outer) = carry
+        advance = partial(
+            _advance, model, _day(series, spans.start + t, spans.unit), t < spans.length
+        )
+        first, second = _along(
+            lambda params, state, slopes: _along(advance, (params, state), (basis, slopes)),
+            (params, state, slopes),
+            (basis, slopes, curves),
+        )
+        ((state, loss), (slopes, score)), (_, (curves, bend)) = first, second
+        outer += score[:, None] * score[None]
+        return state, slopes, curves, (value + loss, gradient + score, hessian + bend, outer)
+
+    (state, slopes), (_, curves) = _along(begin, (params,), (basis,))
+    sums = tuple(jnp.zeros((*[size] * order, LANES)) for order in (0, 1, 2, 2))
+    return over_days(one_day, (state, slopes, curves, sums), spans.length.max())[-1]
+
+
+@program
+def _paths(
+    model: Model, series: Array, params: Array, firsts: Array, starts: Array, lengths: Array
+) -> Array:
+    b = model.named(params)
+
+    def one_day(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        state, record = carry
+        record = lax.dynamic_update_index_in_dim(
+            record, model.outputs(b, state)[:DAILY_OUTPUTS], t, 0
+        )
+        return model.step(b, state, _day(series, starts + t)), record
+
+    blank = jnp.zeros((len(series), DAILY_OUTPUTS, LANES))
+    return over_days(one_day, (model.start(b, firsts), blank), lengths.max())[1]
+
+
+def jacobian(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
+    """Of a function of (coordinate, point) arrays, by complex steps, as (point, output, input)."""
+    steps = 1j * IMAGINARY_STEP * np.eye(points.shape[1])
+    slopes = function(points.T[:, None] + steps[:, :, None]).imag / IMAGINARY_STEP
+    return slopes.transpose(2, 0, 1)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Points are (window, coordinate) arrays, with one row for each of the spans."""
+
+    process: Process
+    series: np.ndarray  # padded
+    spans: Spans
+
+    def take(self, rows: Any) -> "Objective":
+        return replace(self, spans=self.spans.take(rows))
+
+    def returns(self, row: int) -> np.ndarray:
+        start, length, unit, _ = self.spans.take(row)
+        return np.asarray(self.series[start : start + length] / unit)
+
+    def walls(self) -> tuple[np.ndarray, np.ndarray]:
+        """The box's lowest and highest corner, for each window."""
+        sides = np.array([(axis.low, axis.high) for axis in self.process.box])
+        low, high = np.tile(sides.T[:, None], (1, len(self.spans.start), 1))
+        return low, high
+
+    def walls_at_mean(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same, closed in so that the coefficients of the mean cannot leave `points`."""
+        (low, high), size = self.walls(), self.process.mean_size
+        low[:, :size] = high[:, :size] = points[:, :size]
+        return low, high
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        params = self.process.place(points.T)
+        return values(self.process.model, self.series, params, self.spans)
+
+    def in_coefficients(self, points: np.ndarray) -> Derivatives:
+        params = self.process.place(points.T)
+        return expand(self.process.model, self.series, params, self.spans)
+
+    def expand(self, points: np.ndarray) -> Derivatives:
+        """In the box's coordinates.
+
+        The curvature of the map to coefficients is left out. The region's faces are flat, so
+        at an optimum it adds nothing, and Newton's method keeps its rate.
+        """
+        value, gradient, *matrices = self.in_coefficients(points)
+        slopes = jacobian(self.process.place, points)
+        hessian, outer = (slopes.transpose(0, 2, 1) @ matrix @ slopes for matrix in matrices)
+        return Derivatives(value, np.einsum("pi,pij->pj", gradient, slopes), hessian, outer)
+
+    def descend(self, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> NewtonResult:
+        return minimise(lambda points, rows: self.take(rows).expand(points), start, low, high)

@@ -1,0 +1,1 @@
+"""The classical estimator, which minimises the check (pinball) loss."""

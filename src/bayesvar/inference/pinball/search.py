@@ -1,0 +1,221 @@
+"""The compiled search for the lowest check loss: screen, descend, evolve and polish."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from bayesvar.engine.program import program
+from bayesvar.inference.posterior import Target, evaluate_each, select
+from bayesvar.inference.priors import draw_prior, log_user_priors, supported
+from bayesvar.inference.rng import RngCounter
+from bayesvar.models.base import Array, Coefficients, Day, Model, State
+
+SCREENED, MEMBERS, DESCENDED = 5120, 128, 16
+# With no persistence to spread islands along, half of the starts have one coefficient stretched,
+# up to this many times. At 0.1%, the best `rise` of `psa` can be 80 prior deviations out.
+MAX_STRETCH = 128
+# Adam's steps. Its rate, in standard deviations of the screened members, and the half-width
+# over which the loss's kink is rounded, both fall geometrically between these values.
+DESCENT_STEPS, RATES, WIDTHS = 24, (0.3, 0.01), (0.5, 0.01)
+# Engle and Manganelli's (1999) differential evolution.
+GENERATIONS, CROSSOVER, MUTATION = 200, 0.5, 0.8
+# Local minima lie along the persistence, and grow narrower toward 1. So the polish starts on
+# islands, each held to its own range, where a broad minimum cannot crowd out a narrow one.
+SHORES, APART_GENERATIONS = (-np.inf, 0.8, 0.9, 0.945, np.inf), 50
+ISLANDS = len(SHORES) - 1
+HOME = np.arange(MEMBERS) * ISLANDS // MEMBERS
+# The polish ends when this many generations have lowered the log loss by less than this.
+PATIENCE, PROGRESS, MAX_GENERATIONS = 20, 2e-6, 3000
+
+
+class Region(NamedTuple):
+    """Where to look: `anchor + projection (params - anchor)`, clipped to `low` and `high`.
+
+    The starts are draws from the prior, pulled toward `centre` until they are `reach` as far.
+    """
+
+    low: Array
+    high: Array
+    anchor: Array
+    projection: Array
+    centre: Array
+    reach: Array
+
+    def nearest(self, params: Array) -> Array:
+        offset = params - self.anchor[:, None]
+        moved = sum(self.projection[:, j, None] * offset[j][None] for j in range(len(params)))
+        return jnp.clip(self.anchor[:, None] + moved, self.low[:, None], self.high[:, None])
+
+
+class SearchResult(NamedTuple):
+    params: Array
+    value: Array  # the log of the loss, less the user's log prior in the same terms
+    generations: Array
+
+
+SearchObjective = Callable[..., Array]
+
+
+@program
+def search(
+    static: tuple[Model, bool, bool],
+    stream: RngCounter,
+    days: Day,
+    targets: Target,
+    regions: Region,
+    span: Any,
+) -> SearchResult:
+    """Search each of a stack of targets in its region, on islands or else by the paper's rule.
+
+    `static` is the model, whether it is smooth enough for islands, and whether their leaders
+    descend by gradients.
+    """
+    model, smooth, descends = static
+    memory = [row for row, name in enumerate(model.names) if name.startswith("persistence")]
+
+    def one(target: Target, region: Region) -> SearchResult:
+        def objective(params: Array, width: Array | None = None) -> Array:
+            rounded = None if width is None else partial(_rounded_loss, model, width, 0.5 / width)
+            loss = evaluate_each(model, params, days, target, span, rounded).loss
+            n = target.stop - target.start
+            value = jnp.log(loss / (n * target.alpha))
+            value -= log_user_priors(model, params, target.unit) / (target.power * n)
+            return jnp.where(supported(model, params), value, jnp.inf)
+
+        later, starts = draw_prior(model, stream, SCREENED, target.scale, target.unit)
+        reach = region.reach
+        if smooth and not memory:
+            stretched = np.arange(SCREENED) % (2 * len(starts)) == np.arange(len(starts))[:, None]
+            reach *= (np.geomspace(1, MAX_STRETCH, SCREENED) ** stretched).astype(starts.dtype)
+        starts = region.centre[:, None] + reach * (starts - region.centre[:, None])
+        starts = region.nearest(starts.at[:, 0].set(region.centre))
+        values = objective(starts)
+        if not (smooth and memory):
+            members = _best(starts, values, MEMBERS)
+            return _evolve(objective, region, later, members, lambda _: 0, GENERATIONS, 0)
+
+        def astray(params: Array, island: Array = HOME) -> Array:
+            persistence = sum(params[row] for row in memory) / len(memory)
+            low, high = (np.array(SHORES, np.float32)[island + side] for side in (0, 1))
+            return ((persistence < low) | (persistence > high)).astype(params.dtype)
+
+        each = MEMBERS // ISLANDS
+        members = jnp.hstack(
+            [_best(starts, values + astray(starts, i), each) for i in range(ISLANDS)]
+        )
+        if descends:
+            leaders = np.flatnonzero(np.arange(MEMBERS) % each < DESCENDED // ISLANDS)
+            descended = _descend(objective, region, members[:, leaders], jnp.cov(members))
+            # They replace their islands' worst, so a leader that left home is not lost to it.
+            members = members.at[:, leaders + each - DESCENDED // ISLANDS].set(descended)
+        return _evolve(objective, region, later, members, astray, 0, APART_GENERATIONS)
+
+    found: SearchResult = jax.vmap(one)(targets, regions)
+    return found
+
+
+def _best(starts: Array, values: Array, count: int) -> Array:
+    scores, best = lax.top_k(-values, count)
+    return starts[:, jnp.where(scores > -jnp.inf, best, best[0])]
+
+
+def _rounded_loss(
+    model: Model, width: Array, slope: Array, b: Coefficients, state: State, day: Day, alpha: Array
+) -> Array:
+    """The check loss with a parabola in place of its kink. `slope` is 1 / (2 `width`): a division
+    in the loop would split it into many kernels."""
+    excess = day.ret + model.var(b, state)
+    inner = lax.stop_gradient(jnp.clip(width - excess, 0, 2 * width))
+    # The form is stationary in `inner`, so holding that fixed leaves the gradient exact.
+    return alpha * excess + inner * (width - excess - 0.5 * inner) * slope
+
+
+def _descend(objective: SearchObjective, region: Region, best: Array, covariance: Array) -> Array:
+    """Adam from the best members, on a loss that grows sharper."""
+    import optax
+
+    size = len(best)
+    covariance = covariance.reshape(size, size)
+    root = jnp.linalg.cholesky(
+        covariance + (1e-4 * jnp.diag(covariance) + 1e-12)[None] * jnp.eye(size)
+    )
+    adam = optax.adam(optax.exponential_decay(RATES[0], DESCENT_STEPS, RATES[1] / RATES[0]), b1=0.8)
+
+    def step(carry: tuple[Array, Array, Any], width: Array) -> tuple[Any, None]:
+        trial, kept, state = carry
+
+        # Every member and direction side by side, which is quicker than a second axis.
+        tangents = jnp.repeat(root, DESCENDED, axis=1)
+        both = jax.jvp(lambda b: objective(b, width), (jnp.tile(trial, size),), (tangents,))
+        value, slopes = both[0][:DESCENDED], both[1].reshape(size, DESCENDED)
+        # A step out of bounds is taken back, and its gradient of NaN goes no further.
+        valid = jnp.isfinite(value) & jnp.isfinite(slopes).all(axis=0)
+        kept, slopes = select(valid, (trial, slopes), (kept, jnp.zeros_like(slopes)))
+        change, state = adam.update(slopes, state)
+        return (region.nearest(kept + root @ change), kept, state), None
+
+    widths = jnp.geomspace(*WIDTHS, DESCENT_STEPS, dtype=best.dtype)
+    return lax.scan(step, (best, best, adam.init(best)), widths)[0][1]
+
+
+def _evolve(
+    objective: SearchObjective,
+    region: Region,
+    stream: RngCounter,
+    members: Array,
+    astray: Callable[[Array], Array],
+    published: int,
+    on_islands: int,
+) -> SearchResult:
+    """Differential evolution on the exact loss: `published` generations by the paper's rule, then
+    a greedier polish. That crosses no coordinates, so it follows a narrow valley at any angle.
+
+    For its first `on_islands` generations a member pays for being `astray` from its island.
+    """
+    size = len(members)
+
+    class Loop(NamedTuple):
+        stream: RngCounter
+        members: Array
+        values: Array
+        generation: Array
+        record: Array
+        record_set: Array
+
+    def generation(loop: Loop) -> Loop:
+        stream, uniforms = loop.stream.uniforms(size + 5, MEMBERS)
+        polishing = loop.generation >= published
+        apart = polishing & (loop.generation < published + on_islands)
+        reach = jnp.where(apart, MEMBERS // ISLANDS, MEMBERS)
+        shore = jnp.arange(MEMBERS)[None] // reach * reach
+        base, rival, one, other = shore + (uniforms[:4] * reach).astype(jnp.int32)
+        fitness = loop.values + apart * astray(loop.members)
+        base = jnp.where(polishing & (fitness[rival] < fitness[base]), rival, base)
+        stride = jnp.where(polishing, 0.2 + 0.7 * uniforms[4:5], MUTATION)
+        mutant = loop.members[:, base] + stride * (loop.members[:, one] - loop.members[:, other])
+        trial = region.nearest(
+            jnp.where(polishing | (uniforms[5:] < CROSSOVER), mutant, loop.members)
+        )
+        value = objective(trial)
+        members, values = select(
+            value + apart * astray(trial) <= fitness, (trial, value), (loop.members, loop.values)
+        )
+        # The members' mean counts, since the best can stand still while the rest close in.
+        standing = (values.min() + jnp.minimum(values, values.min() + 0.01).mean()) / 2
+        better = (standing < loop.record - PROGRESS) | ~polishing | apart
+        record = select(better, (standing, loop.generation), (loop.record, loop.record_set))
+        return Loop(stream, members, values, loop.generation + 1, *record)
+
+    def unfinished(loop: Loop) -> Array:
+        return loop.generation < jnp.minimum(loop.record_set + PATIENCE, MAX_GENERATIONS)
+
+    values, zero = objective(members), jnp.int32(0)
+    first = Loop(stream, members, values, zero, jnp.full_like(values[0], jnp.inf), zero)
+    last = lax.while_loop(unfinished, generation, first)
+    best = last.values.argmin()
+    return SearchResult(last.members[:, best], last.values[best], last.generation)

@@ -1,0 +1,141 @@
+"""The posterior density: a prior times the Skewed-Laplace likelihood raised to a power.
+
+With the likelihood's scale integrated out under Jeffreys' prior,
+
+    log p = log prior - power * n * log(summed check loss).
+
+A model with a density of its own uses that instead.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bayesvar.engine.scan import first_state, sweep
+from bayesvar.inference.priors import log_prior, supported
+from bayesvar.models.base import Array, Day, Model, State
+
+
+class Target(NamedTuple):
+    """One posterior. Every field is data, so moving to another compiles nothing."""
+
+    start: Array  # the training days are start to stop - 1
+    stop: Array
+    first: Array  # starts the recursion
+    alpha: Array
+    power: Array
+    scale: Array  # of the training returns; the prior is stated for a scale of 1
+    unit: Array  # the size of a return of 1 in the user's units, in which their priors are stated
+    flat: Array  # whether the prior is flat rather than weak
+
+    @classmethod
+    def of(cls, dtype: Any = np.float32, **fields: Any) -> "Target":
+        """Build one target, or a stack of them, from numbers and arrays that broadcast."""
+        kinds = {"start": np.int32, "stop": np.int32, "flat": np.bool_}
+        fields = {"unit": 1.0} | fields
+        shape = np.broadcast(*fields.values()).shape
+        return cls._make(
+            np.full(shape, fields[name], kinds.get(name, dtype)) for name in cls._fields
+        )
+
+    @property
+    def floor(self) -> Array:
+        """The weak prior asks every day's VaR to be positive; the flat prior does not."""
+        return jnp.where(self.flat, -jnp.inf, jnp.zeros_like(self.power))
+
+    def before_data(self) -> "Target":
+        """The normal law that particles are first drawn from, whichever the prior."""
+        return self._replace(stop=self.start, flat=jnp.zeros_like(self.flat))
+
+
+class Evaluation(NamedTuple):
+    """A batch of draws under one target."""
+
+    state: State  # on day `stop`
+    loss: Array
+    log_density: Array
+
+
+def select(condition: Array, chosen: Any, other: Any) -> Any:
+    """`jnp.where` over trees whose arrays have the batch on their last axis."""
+    return jax.tree.map(
+        lambda a, b: jnp.where(jnp.broadcast_to(condition, jnp.shape(a)), a, b), chosen, other
+    )
+
+
+def total_loss(model: Model, state: State, loss: Array, target: Target) -> Array:
+    if model.total is None:
+        return loss
+    total = model.total(state, loss, (target.stop - target.start).astype(loss.dtype))
+    return jnp.where(total < jnp.inf, total, jnp.inf)
+
+
+def neg_log_likelihood(model: Model, loss: Array, n: Array, alpha: Array) -> Array:
+    """Minus the log-likelihood of `n` days with this total loss, up to a constant."""
+    # loss / (n alpha) is of order 1, so its logarithm loses least to rounding.
+    return n * jnp.log(loss / (n * alpha)) if model.neg_log_density is None else loss
+
+
+def log_density(model: Model, params: Array, loss: Array, target: Target) -> Array:
+    """The log posterior up to a constant, and minus infinity for a rejected draw."""
+    prior = log_prior(model, params, target.scale, target.unit)
+    n = (target.stop - target.start).astype(loss.dtype)
+    posterior = jnp.where(target.flat, 0, prior) - target.power * neg_log_likelihood(
+        model, loss, n, target.alpha
+    )
+    posterior = jnp.where(supported(model, params), posterior, -jnp.inf)
+    return jnp.where(n > 0, posterior, prior)
+
+
+def evaluate_each(
+    model: Model,
+    params: Array,
+    days: Day,
+    targets: Target,
+    span: tuple[Array, Array] | None,
+    day_loss: Callable[..., Array] | None = None,
+) -> Evaluation:
+    """Evaluate each draw under its own target, whose days lie within `span`.
+
+    A `span` of None says that the targets are all the same, which is a little quicker.
+    """
+    b = model.named(params)
+    window = None if span is None else (targets.start, targets.stop)
+    start, stop = span or (jnp.ravel(targets.start)[0], jnp.ravel(targets.stop)[0])
+    first, alpha, floor = first_state(model, b, targets.first), targets.alpha, targets.floor
+    state, loss = sweep(model, b, first, days, start, stop, alpha, floor, window, day_loss)
+    loss = total_loss(model, state, loss, targets)
+    return Evaluation(state, loss, log_density(model, params, loss, targets))
+
+
+def evaluate(
+    model: Model,
+    params: Array,
+    days: Day,
+    target: Target,
+    known: tuple[Target, Evaluation] | None = None,
+) -> Evaluation:
+    """Evaluate (parameter, draw) `params`.
+
+    If `target` only adds days to the target under which the same draws are `known`, the
+    recursion resumes there, and the cost is that of the new days alone.
+    """
+    b = model.named(params)
+    begin, state, loss = target.start, first_state(model, b, target.first), jnp.zeros_like(b[0])
+    if known is not None:
+        earlier, result = known
+        resumes = (
+            (earlier.start == target.start)
+            & (earlier.first == target.first)
+            & (earlier.stop <= target.stop)
+            & ~jnp.isnan(result.loss[0])  # the mark of a state that is out of date
+        )
+        begin, state, loss = select(
+            resumes, (earlier.stop, result.state, result.loss), (begin, state, loss)
+        )
+    state, added = sweep(model, b, state, days, begin, target.stop, target.alpha, target.floor)
+    total = total_loss(model, state, loss + added, target)
+    return Evaluation(state, loss + added, log_density(model, params, total, target))

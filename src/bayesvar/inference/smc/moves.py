@@ -1,0 +1,93 @@
+"""Resampling, then Metropolis moves that spread the copies out again."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from bayesvar.inference.posterior import Evaluation, select
+from bayesvar.inference.rng import RngCounter
+from bayesvar.inference.smc.proposal import COMPONENTS, fit_mixture, uniforms_needed
+from bayesvar.inference.smc.weights import systematic
+from bayesvar.models.base import Array
+
+# The share of proposals that step along the difference of two particles. They move the
+# particles that the mixture covers badly; the rest are drawn from the mixture.
+LOCAL_SHARE = 0.4
+SHORTEST_LOCAL_STEP = 0.04
+MAX_MOVES = 24
+
+
+class Particles(NamedTuple):
+    """Draws on the way from an old target to a new one; the draws are on every last axis."""
+
+    params: Array
+    old_log_density: Array
+    new: Evaluation
+
+    def log_density(self, progress: Array) -> Array:
+        between = (1 - progress) * self.old_log_density + progress * self.new.log_density
+        return jnp.where(progress < 1, between, self.new.log_density)
+
+
+def resample_move(
+    stream: RngCounter,
+    particles: Particles,
+    weights: Array,
+    progress: Array,
+    assess: Callable[[Array], Particles],
+    wanted: Array,
+) -> tuple[RngCounter, Particles, Array, Array]:
+    """Resample, and move until a `wanted` share of the particles has taken an independent draw.
+
+    Returns the stream, the equally weighted particles, the share renewed and the moves made.
+    """
+    size, count = particles.params.shape
+    stream, offset = stream.uniforms()
+    ancestors = systematic(weights, offset)
+    spaced = (jnp.arange(COMPONENTS) + offset) * (count - 1) / COMPONENTS
+    mixture = fit_mixture(
+        particles.params,
+        weights,
+        particles.log_density(progress),
+        ancestors[spaced.astype(jnp.int32)],
+    )
+    particles = jax.tree.map(lambda x: x[..., ancestors], particles)
+    # Both kinds of proposal stay fixed while the particles move, so each move is exact.
+    partners = jnp.tile(particles.params, 2)
+
+    def shifted_partners(uniform: Array) -> Array:
+        return lax.dynamic_slice_in_dim(partners, (uniform * count).astype(jnp.int32), count, 1)
+
+    class Loop(NamedTuple):
+        stream: RngCounter
+        moves: Array
+        particles: Particles
+        cover: Array  # the mixture's log density
+        renewed: Array
+
+    def move(loop: Loop) -> Loop:
+        current = loop.particles
+        stream, uniforms = loop.stream.uniforms(uniforms_needed(size) + 3, count)
+        for_kind, for_acceptance, for_partners = uniforms[-3:]
+        local = for_kind < LOCAL_SHARE
+        # A particle makes one kind of proposal, so the two kinds can share uniforms.
+        stride = jnp.exp(math.log(SHORTEST_LOCAL_STEP) * uniforms[:1])
+        direction = shifted_partners(for_partners[0]) - shifted_partners(for_partners[1])
+        params = select(local, current.params + stride * direction, mixture.draw(uniforms[:-3]))
+        proposed, cover = assess(params), mixture.log_density(params)
+        log_ratio = proposed.log_density(progress) - current.log_density(progress)
+        accept = jnp.log(for_acceptance) < log_ratio + jnp.where(local, 0, loop.cover - cover)
+        current, cover = select(accept, (proposed, cover), (current, loop.cover))
+        return Loop(stream, loop.moves + 1, current, cover, loop.renewed | (accept & ~local))
+
+    def unfinished(loop: Loop) -> Array:
+        return (loop.moves < MAX_MOVES) & (loop.renewed.mean() < wanted)
+
+    cover = mixture.log_density(particles.params)
+    first = Loop(stream, jnp.int32(0), particles, cover, jnp.zeros(count, bool))
+    last = lax.while_loop(unfinished, move, first)
+    return last.stream, last.particles, last.renewed.mean(), last.moves

@@ -1,0 +1,74 @@
+"""Host-side work on whole populations: even draws from one, and a merger of several."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from bayesvar.inference.smc.tempering import Population
+
+
+def equal_draws(populations: Sequence[Population]) -> np.ndarray:
+    """Equally weighted draws as (parameter, population, draw); NaN for a dead population."""
+    log_weights = np.array([p.log_weights for p in populations])
+    dead = ~np.isfinite(log_weights).any(axis=1)
+    log_weights[dead] = 0
+    everyone = np.concatenate([p.params for p in populations], axis=1)
+    draws = everyone.take(_resample(log_weights), axis=1).reshape(-1, *log_weights.shape)
+    draws[:, dead] = np.nan
+    return np.asarray(draws)
+
+
+def merged(populations: Sequence[Population]) -> tuple[Population, ...]:
+    """Give every population particles from all, in proportion to the mass that each has found.
+
+    That mass is estimated as for a normal law, from the mean log density and the volume.
+    Metropolis moves must follow, to put right what the estimate gets wrong.
+    """
+    alive = [p for p in populations if _alive(p)]
+    if not alive:
+        return tuple(populations)
+    even = [_take(p, _resample(p.log_weights)) for p in alive]
+    masses = np.array(
+        [
+            evaluation.log_density.mean(dtype=float)
+            + np.linalg.slogdet(np.atleast_2d(np.cov(params)) + 1e-14 * np.eye(len(params)))[1] / 2
+            for params, evaluation in even
+        ]
+    )
+    size = len(alive[0].log_weights)
+    everyone = jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *even)
+    chosen = _resample(np.repeat(masses, size), size * len(populations))
+
+    def share(number: int, population: Population) -> Population:
+        own = chosen[number :: len(populations)]
+        params, evaluation = jax.tree.map(lambda x: np.ascontiguousarray(x[..., own]), everyone)
+        return population._replace(
+            params=params,
+            evaluation=evaluation,
+            log_weights=np.zeros(size, np.float32),
+            healthy=np.True_,
+        )
+
+    return tuple(share(*numbered) for numbered in enumerate(populations))
+
+
+def _alive(population: Population) -> bool:
+    return bool(np.isfinite(population.log_weights).any())
+
+
+def _take(population: Population, index: np.ndarray) -> tuple:
+    return tuple(jax.tree.map(lambda x: x[..., index], (population.params, population.evaluation)))
+
+
+def _resample(log_weights: np.ndarray, count: int | None = None) -> np.ndarray:
+    """Systematic resampling at midpoints, which leaves an even population as it is.
+
+    Several populations, as rows, are each resampled apart, and numbered end to end.
+    """
+    count = count or log_weights.shape[-1]
+    edges = np.exp(log_weights.astype(float) - log_weights.max(-1, keepdims=True)).cumsum(-1)
+    # Each particle is taken once for each midpoint that its weight covers.
+    passed = (edges * (count / edges[..., -1:]) + 0.5).astype(int)
+    passed[..., 1:] -= passed[..., :-1].copy()
+    return np.arange(passed.size).repeat(passed.ravel())

@@ -1,0 +1,64 @@
+"""Importance weights: their effective size, the largest safe tempering step, and resampling."""
+
+import jax.numpy as jnp
+from jax import lax
+
+from bayesvar.models.base import Array
+
+# The step is sought between exp(-24) and 1 of what remains, to about 1%.
+LOG_SMALLEST_STEP, BISECTIONS = -24.0, 11
+
+
+def normalise(log_weights: Array) -> Array:
+    weights = jnp.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def relative_ess(log_weights: Array) -> Array:
+    """The effective sample size over the number of particles; zero if none is alive."""
+    weights = jnp.exp(log_weights - log_weights.max())
+    share = weights.sum() ** 2 / jnp.sum(weights**2) / len(weights)
+    return jnp.where(jnp.isnan(share), 0, share)
+
+
+def difference(new: Array, old: Array) -> Array:
+    """`new - old` for log densities, where a draw that either rejects stays rejected."""
+    return jnp.where(jnp.isfinite(new) & jnp.isfinite(old), new - old, -jnp.inf)
+
+
+def reweighted(log_weights: Array, new: Array, old: Array) -> Array:
+    """The log weights of the same particles, once their log density has gone from old to new."""
+    gain = difference(new, old)
+    return log_weights + (gain - gain.max())
+
+
+def next_temperature(log_weights: Array, gain: Array, remaining: Array, keep: float) -> Array:
+    """The largest step up to `remaining` at which the effective share is still `keep`.
+
+    Rejected draws are lost at any step, so `keep` is a share of those that survive.
+    """
+    survivors = jnp.where(jnp.isfinite(gain), log_weights, -jnp.inf)
+    wanted = keep * relative_ess(survivors) / relative_ess(log_weights)
+
+    def halve(_: int, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bounds
+        middle = (low + high) / 2
+        safe = relative_ess(log_weights + remaining * jnp.exp(middle) * gain) >= wanted
+        return jnp.where(safe, middle, low), jnp.where(safe, high, middle)
+
+    # The upper bound lies above zero so that the whole of what remains can be chosen.
+    bounds = (jnp.full_like(remaining, LOG_SMALLEST_STEP), jnp.ones_like(remaining))
+    low, _ = lax.fori_loop(0, BISECTIONS, halve, bounds)
+    return remaining * jnp.exp(jnp.minimum(low, 0))
+
+
+def systematic(weights: Array, uniform: Array) -> Array:
+    """Indices of a systematic resample. Copies of one particle stay side by side."""
+    count = len(weights)
+    edges = jnp.cumsum(weights)
+    # Particle i's copies end at position ends[i]; counting the ends passed gives each index.
+    ends = jnp.floor(edges / edges[-1] * count + uniform).astype(jnp.int32)
+    passed = jnp.cumsum(jnp.zeros(count, jnp.int32).at[ends].add(1, mode="drop"), dtype=jnp.int32)
+    index = jnp.minimum(passed, count - 1)
+    # Rounding in the running sum must never bring a rejected draw back.
+    return jnp.where(weights[index] > 0, index, jnp.argmax(weights).astype(jnp.int32))

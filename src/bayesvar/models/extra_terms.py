@@ -1,0 +1,107 @@
+"""Further terms for a recursion whose state is one number: older lags, and regressors."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from bayesvar.checks import check_count
+from bayesvar.errors import InputError
+from bayesvar.models.base import Array, Coefficients, Context, Day, Model, Parameter, lagged
+
+MAX_TERMS = 10
+# Older lags are centred on having no effect.
+OLDER_SD, REGRESSOR_SD = 0.3, 0.5
+# What each slope multiplies, before the model's degree is applied.
+NEWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "slope": np.abs,
+    "slope_up": lambda y: np.maximum(y, 0),
+    "slope_down": lambda y: np.maximum(-y, 0),
+}
+
+
+def with_return_lags(model: Model, lags: int) -> Model:
+    """Add `slope_2`, `slope_3`, ..., on the returns of two, three, ... days before."""
+    check_count("return_lags", lags, 1, MAX_TERMS)
+    terms = [(name, lag) for lag in range(2, lags + 1) for name in NEWS if name in model.names]
+    return _with_linear_terms(
+        model,
+        [Parameter(f"{name}_{lag}", 0.0, OLDER_SD) for name, lag in terms],
+        lambda returns, _: [lagged(NEWS[name](returns), lag - 1) for name, lag in terms],
+    )
+
+
+def with_regressors(model: Model, count: int) -> Model:
+    """Add `exog_1`, `exog_2`, ..., on the columns of exog after any that the model has already."""
+    check_count("regressors", count, 0, MAX_TERMS)
+    if not count:
+        return model
+    columns = range(model.exog_columns, model.exog_columns + count)
+
+    def check(returns: np.ndarray, exog: np.ndarray) -> None:
+        if model.check is not None:
+            model.check(returns, exog)
+        design = np.column_stack([np.ones(len(exog)), exog.reshape(len(exog), -1)[:, columns]])
+        sizes = np.abs(design).max(axis=0)
+        if not sizes.all() or np.linalg.matrix_rank(design / sizes) <= count:
+            raise InputError(
+                "A regressor in exog is constant, or repeats another, so its coefficient cannot "
+                "be told from the others. Leave it out."
+            )
+
+    parameters = [
+        Parameter(f"exog_{number}", 0.0, REGRESSOR_SD, model.degree, regressor=column)
+        for number, column in enumerate(columns, 1)
+    ]
+    wider = _with_linear_terms(model, parameters, lambda _, exog: list(exog.T[columns]))
+    return replace(wider, exog_columns=columns.stop, check=check)
+
+
+def with_var_lags(model: Model, lags: int) -> Model:
+    """Add `persistence_2`, ..., on older VaR. The state becomes a tuple, newest first."""
+    check_count("var_lags", lags, 1, MAX_TERMS)
+    if lags == 1:
+        return model
+    names = [f"persistence_{lag}" for lag in range(2, lags + 1)]
+
+    def step(b: Coefficients, states: tuple[Array, ...], day: Day) -> tuple[Array, ...]:
+        older = sum(getattr(b, name) * x for name, x in zip(names, states[1:], strict=True))
+        return (model.step(b, states[0], day) + older, *states[:-1])
+
+    return replace(
+        model,
+        parameters=(*model.parameters, *(Parameter(name, 0.0, OLDER_SD) for name in names)),
+        step=step,
+        start=lambda b, first: (model.start(b, first),) * lags,
+        var=lambda b, states: model.var(b, states[0]),
+        stable=lambda b: _stationary([b.persistence, *(getattr(b, name) for name in names)]),
+    )
+
+
+def _stationary(weights: list[Array]) -> Array:
+    """Whether an autoregression's roots lie outside the unit circle, by Levinson's step-down."""
+    *rest, last = weights
+    if not rest:
+        return jnp.abs(last) < 1
+    lower = [(a + last * b) / (1 - last**2) for a, b in zip(rest, reversed(rest), strict=True)]
+    return (jnp.abs(last) < 1) & _stationary(lower)
+
+
+def _with_linear_terms(
+    model: Model, added: list[Parameter], values: Callable[[np.ndarray, np.ndarray], list[Any]]
+) -> Model:
+    if not added:
+        return model
+
+    def inputs(returns: np.ndarray, exog: np.ndarray, context: Context) -> list[Any]:
+        own = [exog[:, 0]] if model.inputs is None else model.inputs(returns, exog, context)
+        return [*own, *(column**model.degree for column in values(returns, exog))]
+
+    def step(b: Coefficients, state: Array, day: Day) -> Array:
+        own, columns = day.exog[: -len(added)], day.exog[-len(added) :]
+        state = model.step(b, state, Day(day.ret, own[0] if model.inputs is None else own))
+        return state + sum(getattr(b, p.name) * x for p, x in zip(added, columns, strict=True))
+
+    return replace(model, parameters=(*model.parameters, *added), step=step, inputs=inputs)

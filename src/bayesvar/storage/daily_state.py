@@ -1,0 +1,188 @@
+"""The state of a daily job: fits that are kept in a file, and brought up to each day's data."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from bayesvar.data.calendar import following
+from bayesvar.data.series import label
+from bayesvar.errors import InputError
+from bayesvar.fitting.fit import FitRequest
+from bayesvar.fitting.options import warn_ahead
+from bayesvar.fitting.position import Position
+from bayesvar.fitting.result import Fit
+from bayesvar.inference.serialize import Saved, plain
+from bayesvar.storage import as_path, check_replaceable, netcdf, posterior_of, revisions
+from bayesvar.storage.records import Key, position_of, record_of, restored, restored_series
+
+LONGEST_WAIT = 3600  # seconds, after which the other job is taken to have hung
+
+Tell = Callable[[str], None]
+
+
+class DailyState:
+    """The fits of one file. Those that a run does not ask for, or fails to renew, stay as they are.
+
+    `markets` names all of this morning's series, and `start` is the first day wanted, if any.
+    """
+
+    def __init__(self, path: Path, markets: Collection[str], start: str | None, tell: Tell) -> None:
+        self._path, self._markets, self._start, self._tell = path, markets, start, tell
+        records = netcdf.read(path) if netcdf.has_content(path) else []
+        self._saved = {Key.of(record): record for record in records}
+        self._renewed: dict[Key, tuple[Key, Saved]] = {}
+
+    def fit(self, wanted: FitRequest) -> Fit:
+        """The fit for this morning's data, by the least work that is right. Threads may call it."""
+
+        def tell(text: str) -> None:
+            self._tell(f"{_key(wanted)}: {text}")
+
+        key = self._find(wanted)
+        if key is None:
+            others = [str(k) for k in self._saved if k.series == wanted.series]
+            differing = f", only with other settings: {'; '.join(others)}" if others else ""
+            tell(f"not in the state{differing}. Fitting.")
+            return self._kept(wanted.fit(), wanted, _key(wanted))
+        record = self._saved[key]
+        saved = position_of(record)
+        last = label(saved.returns.index[-1])
+        if revisions.is_older(saved.returns, wanted.held.returns):
+            tell(
+                f"the data are older than the state, which reaches {last}. Fitting them alone, "
+                "and leaving the state as it is."
+            )
+            return wanted.fit()
+        held, change = revisions.compare(saved, wanted.held, self._start)
+        if revisions.is_later(saved.returns, wanted.held.returns) and (
+            doubt := self._doubt(saved, wanted)
+        ):
+            held, change = wanted.held, doubt
+        wanted, days = wanted._replace(held=held), len(held.returns) - len(saved.returns)
+        change = change or _other_change(record, wanted, days)
+        if change is None:
+            warn_ahead(wanted.forecaster, len(held.returns), [wanted.alpha], absent=True)
+        if change is None and not days:
+            tell(f"no new days since {last}.")
+            return restored(record)
+        if change is None:
+            fit = _updated(restored(record), held, days)
+            if fit is not None:
+                tell(f"took in {days:,} new day{'s' * (days > 1)}, making {len(held.returns):,}.")
+                return self._kept(fit, wanted, key)
+            change = "the update failed its checks"
+        tell(f"{change}. Refitting on {len(held.returns):,} days.")
+        return self._kept(wanted.fit(), wanted, key)
+
+    def save(self) -> None:
+        """Write the file, if any fit has changed."""
+        if not self._renewed:
+            return
+        replaced = {old for old, _ in self._renewed.values()}
+        records = {key: record for key, record in self._saved.items() if key not in replaced}
+        records |= {key: record for key, (_, record) in self._renewed.items()}
+        fits = [records[key] for key in sorted(records)]
+        netcdf.write(self._path, fits, posterior_of(restored(fits[0])) if len(fits) == 1 else None)
+
+    def _find(self, wanted: FitRequest) -> Key | None:
+        """By its returns before its name: vendors put the date in a file's name, and files of one
+        name are numbered in the order in which they could be read."""
+        own, returns = _key(wanted), wanted.held.returns
+        named = own in self._saved
+        others = [
+            key
+            for key in self._saved
+            if key[1:] == own[1:] and key != own and (named or key.series not in self._markets)
+        ]
+        for key in [own] * named + others:
+            saved = self._saved[key]["returns"]
+            likely = revisions.shares_values(saved["values"], returns.to_numpy())
+            if likely and revisions.is_same_market(restored_series(saved), returns):
+                return key
+        return own if named else None
+
+    def _doubt(self, saved: Position, wanted: FitRequest) -> str | None:
+        """Why returns that bear the saved ones' name may yet be of something else."""
+        before, now = (held.returns.attrs.get("holding") for held in (saved, wanted.held))
+        if before not in (None, now):
+            return f"the settings differ: {before or 'no flag'} then, and {now or 'no flag'} now"
+        stem, names = re.sub(r"_\d+$", "", wanted.series), {key.series for key in self._saved}
+        numbered = {name for name in names if re.fullmatch(rf"{re.escape(stem)}_\d+", name)}
+        if stem in names and (absent := sorted(numbered.difference(self._markets))):
+            return f"with {absent[0]} absent and no day in common, this may be another {stem}"
+        return None
+
+    def _kept(self, fit: Fit, wanted: FitRequest, found: Key) -> Fit:
+        own = _key(wanted)
+        if fit.converged:
+            key = found if own in self._saved else own  # never take another market's place
+            self._renewed[key] = found, record_of(fit) | {"series": key.series}
+        else:
+            self._tell(f"{own}: the fit is flagged, and so is not kept in the state.")
+        return fit
+
+
+@contextmanager
+def opened(
+    path: object, markets: Collection[str], start: str | None, tell: Tell
+) -> Iterator[DailyState]:
+    """The state at `path`, which other jobs wait for until the block ends."""
+    path = as_path(path)
+    check_replaceable(path)  # before a lock file is left beside somebody else's
+    lock = FileLock(f"{os.path.realpath(path)}.lock")
+    with ExitStack() as stack:
+        try:
+            try:
+                stack.enter_context(lock.acquire(timeout=0))
+            except Timeout:
+                tell(f"Waiting for another job to finish with {path}.")
+                stack.enter_context(lock.acquire(timeout=LONGEST_WAIT))
+        except Timeout:
+            raise InputError(
+                f"Another job has held {path} for {LONGEST_WAIT // 60} minutes. End it, or give "
+                "this one its own state file."
+            ) from None
+        except OSError:
+            pass  # a folder that takes no lock can still be read, and saving will say what is wrong
+        yield DailyState(path, markets, start, tell)
+
+
+def _key(wanted: FitRequest) -> Key:
+    return Key(wanted.series, wanted.forecaster.name, wanted.alpha, wanted.held.side)
+
+
+def _other_change(record: Saved, wanted: FitRequest, days: int) -> str | None:
+    """What else than the series' own values rules out an update by this many days."""
+    before, now = record["settings"], plain(wanted.settings)
+    if before is None or "builder" not in record["definition"]:
+        return "the settings differ: the saved fit has fixed coefficients, or a model of its own"
+    before = before | {"prior": before["prior"] if isinstance(before["prior"], str) else "custom"}
+    changed = [f"{k} was {v}, and is now {now[k]}" for k, v in before.items() if v != now[k]]
+    if changed:
+        return f"the settings differ: {'; '.join(changed)}"
+    if not record["converged"]:
+        return "the saved fit is flagged"
+    # An update chooses the last day's exogenous value again, but none before it.
+    used = record["sample"]["exog"][: -1 if days else None]
+    if not revisions.same_values(used, wanted.held.sample().exog[: len(used)]):
+        return "the exogenous series was revised: it now gives other values for days already seen"
+    return None
+
+
+def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
+    """None if the update is refused or flagged, when a fit from the start may still succeed."""
+    new, saved = held.returns.iloc[-days:], fit._position
+    if not revisions.dated(new):
+        new = new.set_axis(following(saved.returns.index, days))
+    pairs = zip(saved.exog, held.exog, strict=True)
+    exog = {f"exog {i}": revisions.later_values(*pair, days) for i, pair in enumerate(pairs)}
+    try:
+        fit = fit.update(new, exog or None)
+    except InputError:
+        return None
+    fit._position.returns.attrs["holding"] = held.returns.attrs.get("holding")
+    return fit if fit.converged else None

@@ -1,0 +1,248 @@
+"""A `Fit`, with its series and its priors, as plain data, and back."""
+
+import json
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bayesvar.errors import InputError
+from bayesvar.fitting.position import Position
+from bayesvar.fitting.result import Fit
+from bayesvar.forecasters.base import Forecaster, Sample, Settings
+from bayesvar.forecasters.caviar import Caviar, custom
+from bayesvar.forecasters.registry import get_forecaster, spelled_out
+from bayesvar.inference.priors import check_prior
+from bayesvar.inference.serialize import Saved, plain
+
+# Rounding differs between machines and versions, in float32 for a step and float64 for a loss.
+STEP_TOLERANCE, LOSS_TOLERANCE = 1e-4, 1e-6
+
+FAMILIES = {
+    "Beta": ("concentration1", "concentration0"),
+    "Cauchy": ("loc", "scale"),
+    "Exponential": ("rate",),
+    "Gamma": ("concentration", "rate"),
+    "HalfCauchy": ("scale",),
+    "HalfNormal": ("scale",),
+    "Laplace": ("loc", "scale"),
+    "LogNormal": ("loc", "scale"),
+    "Normal": ("loc", "scale"),
+    "StudentT": ("df", "loc", "scale"),
+    "Uniform": ("low", "high"),
+}
+PROBES = np.linspace(-6, 6, 9, dtype=np.float32)  # before they are mapped into the support
+TOLERANCE = 1e-4  # of a float32 log density, between versions of numpyro
+
+
+class Key(NamedTuple):
+    """What tells the fits of one file apart."""
+
+    series: str
+    model: str
+    alpha: float
+    position: str
+
+    @classmethod
+    def of(cls, record: Saved) -> "Key":
+        return cls(*(record[name] for name in cls._fields))
+
+    def __str__(self) -> str:
+        return f"{self.series} ({self.model}, alpha {self.alpha:g}, {self.position})"
+
+
+def record_of(fit: Fit) -> Saved:
+    held, settings = fit._position, fit._settings
+    name = "returns" if held.returns.name is None else str(held.returns.name)
+    return {
+        **Key(name, fit.model, fit.alpha, fit.position)._asdict(),
+        "definition": _definition(fit),
+        "settings": settings and plain(replace(settings, prior=saved_prior(settings.prior))),
+        "returns": saved_series(held.returns),
+        "exog": [saved_series(series) for series in held.exog],
+        "sample": plain(held.sample()),
+        "converged": fit.converged,
+        "estimate": fit._estimate.saved(),
+    }
+
+
+def position_of(record: Saved) -> Position:
+    exog = tuple(map(restored_series, record["exog"]))
+    return Position(restored_series(record["returns"]), record["position"], exog)
+
+
+def restored(record: Saved, model: Any = None, prior: Any = None) -> Fit:
+    """`model` and `prior` supply what a file cannot hold."""
+    definition, settings, alpha = record["definition"], record["settings"], record["alpha"]
+    if "builder" in definition:
+        forecaster = get_forecaster(definition["builder"], definition["options"])
+    else:
+        forecaster = _own_model(record, model)
+    prior = restored_prior(settings["prior"] if settings else "weak", prior)
+    settings = settings and Settings(**settings | {"prior": prior})
+    estimate = forecaster.restore(Sample(**record["sample"]), alpha, settings, record["estimate"])
+    fit = Fit(forecaster, estimate, position_of(record), alpha, settings)
+    if "loss" in definition and not _close(fit.loss, definition["loss"], LOSS_TOLERANCE):
+        raise _another_model(fit.model)
+    return fit
+
+
+def _definition(fit: Fit) -> Saved:
+    forecaster = fit._forecaster
+    if forecaster.registered:
+        builder, options = spelled_out(forecaster.name)
+        return {"builder": builder, "options": options}
+    assert isinstance(forecaster, Caviar)
+    probes = custom.probes(forecaster.model)
+    return {
+        "parameters": forecaster.model.names,
+        "probes": probes,
+        "behaviour": custom.behaviour(forecaster.model, probes),
+        "loss": fit.loss,
+    }
+
+
+def _own_model(record: Saved, model: Any) -> Forecaster:
+    definition = record["definition"]
+    if not isinstance(model, Caviar):
+        raise InputError(
+            f"The fit is of your own model {record['model']}, whose code a file cannot hold. "
+            "Define it again, and pass it as load(path, model=...)."
+        )
+    if model.model.names != definition["parameters"] or not _close(
+        custom.behaviour(model.model, definition["probes"]), definition["behaviour"], STEP_TOLERANCE
+    ):
+        raise _another_model(record["model"])
+    return model
+
+
+def _close(one: Any, other: Any, tolerance: float) -> bool:
+    smallest = tolerance if np.ndim(one) else 0
+    return np.allclose(one, other, tolerance, smallest, equal_nan=True)
+
+
+def _another_model(name: str) -> InputError:
+    return InputError(
+        f"model is not the {name} that the fit was made with: its step, parameters or limits "
+        "differ. Give the original definition, or fit again."
+    )
+
+
+def saved_series(series: pd.Series) -> Saved:
+    index = series.index
+    labels = json.dumps(
+        {"name": series.name, "index_names": list(index.names), "attrs": series.attrs},
+        default=lambda value: value.item() if isinstance(value, np.generic) else str(value),
+        skipkeys=True,
+    )
+    return {"values": series.to_numpy(), "index": _saved_index(index), "labels": labels}
+
+
+def restored_series(saved: Saved) -> pd.Series:
+    labels = json.loads(saved["labels"])
+    index = _restored_index(saved["index"]).set_names(list(map(_hashable, labels["index_names"])))
+    series = pd.Series(saved["values"], index, name=_hashable(labels["name"]))
+    series.attrs = labels["attrs"]
+    return series
+
+
+def _saved_index(index: pd.Index) -> Saved:
+    if isinstance(index, pd.RangeIndex):
+        return {"range": [int(index.start), int(index.stop), int(index.step)]}
+    if isinstance(index, pd.DatetimeIndex):
+        # Arrow knows a portable name for the zones of zoneinfo, pytz and dateutil alike.
+        zone = index.tz and pa.array(index[:1]).type.tz
+        instants = index.tz_convert(None) if zone else index
+        return {"dates": instants.to_numpy(), "zone": zone, "freq": index.freqstr}
+    if index.dtype.kind in "iufm":
+        return {"numbers": index.to_numpy()}
+    return {"labels": json.dumps(index.tolist(), default=str)}
+
+
+def _restored_index(saved: Saved) -> pd.Index:
+    if "range" in saved:
+        return pd.RangeIndex(*saved["range"])
+    if "numbers" in saved:
+        return pd.Index(saved["numbers"])
+    if "labels" in saved:
+        return pd.Index(list(map(_hashable, json.loads(saved["labels"]))))
+    index = pd.DatetimeIndex(saved["dates"])
+    if saved["zone"]:
+        index = index.tz_localize("UTC").tz_convert(saved["zone"])
+    with suppress(ValueError):  # a calendar of holidays has no name to be rebuilt from
+        index = pd.DatetimeIndex(index, freq=saved["freq"])
+    return index
+
+
+def _hashable(label: Any) -> Any:
+    return tuple(map(_hashable, label)) if isinstance(label, list) else label
+
+
+def saved_prior(prior: Any) -> Any:
+    if isinstance(prior, str):
+        return prior
+    return {name: _saved_law(law) for name, law in prior.items()}
+
+
+def restored_prior(saved: Any, given: Any) -> Any:
+    """The saved prior, with the distributions that are `given` again in their places."""
+    given = {} if given is None else check_prior(given)
+    if isinstance(saved, str) or isinstance(given, str):
+        if given not in ({}, saved):
+            raise InputError("prior is not the one that the fit was made with. Leave it out.")
+        return saved
+    from numpyro import distributions
+
+    for name, law in given.items():
+        if name not in saved or not _is_same(law, saved[name]):
+            raise InputError(
+                f"The prior for {name} is not the one that the fit was made with. Give that one, "
+                "or fit again."
+            )
+    laws = {}
+    for name, own in saved.items():
+        if name in given:
+            laws[name] = given[name]
+        elif own["family"] in FAMILIES and own["arguments"] is not None:
+            laws[name] = getattr(distributions, own["family"])(**own["arguments"])
+        else:
+            raise InputError(
+                f"The fit's prior for {name} is a {own['family']}, which a file cannot hold. "
+                f"Give it again, as load(path, prior={{{name!r}: ...}})."
+            )
+    return laws
+
+
+def _saved_law(law: Any) -> Saved:
+    from numpyro import distributions
+
+    family, arguments = type(law).__name__, None
+    if family in FAMILIES and type(law) is getattr(distributions, family):
+        arguments = {name: _number(getattr(law, name)) for name in FAMILIES[family]}
+    with jax.numpy_rank_promotion("allow"):
+        points = np.asarray(distributions.biject_to(law.support)(PROBES))
+    densities = _log_density(law, points)
+    return {"family": family, "arguments": arguments, "points": points, "log_density": densities}
+
+
+def _number(value: Any) -> Any:
+    """A Python number stays one, since JAX gives it the precision of whatever it meets."""
+    if isinstance(value, jax.Array):
+        return value.item() if value.weak_type else np.asarray(value)
+    return value
+
+
+def _log_density(law: Any, points: np.ndarray) -> np.ndarray:
+    with jax.numpy_rank_promotion("allow"):
+        return np.asarray(law.log_prob(points))
+
+
+def _is_same(law: Any, saved: Saved) -> bool:
+    points = saved["points"]
+    return bool(np.all(law.support(points))) and np.allclose(
+        _log_density(law, points), saved["log_density"], TOLERANCE, TOLERANCE
+    )

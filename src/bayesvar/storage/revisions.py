@@ -1,0 +1,130 @@
+"""How this morning's series stand to those that a saved fit has seen."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.data.calendar import following
+from bayesvar.data.series import label
+from bayesvar.fitting.position import Position
+
+# Of the largest value. Another machine's logarithm differs by far less, and a cent by far more.
+ROUNDING = 1e-10
+ENOUGH_TO_RECOGNISE = 20
+
+
+class Comparison(NamedTuple):
+    """The history to go on with, and why the saved fit does not lead up to it, if it does not."""
+
+    history: Position
+    change: str | None
+
+
+def is_older(saved: pd.Series, new: pd.Series) -> bool:
+    if dated(saved, new):
+        return bool(_local(new).index[-1] < _local(saved).index[-1])
+    undated = not (dated(saved) or dated(new))
+    return undated and len(new) < len(saved) and not _first_difference(new, saved)
+
+
+def is_later(saved: pd.Series, new: pd.Series) -> bool:
+    """Whether they share no day, so that their values cannot show them to be one series."""
+    return dated(saved, new) and bool(_local(new).index[0] > _local(saved).index[-1])
+
+
+def shares_values(saved: np.ndarray, new: np.ndarray) -> bool:
+    """A quick test that most other markets fail, and `is_same_market` implies."""
+    return len(set(saved.astype(np.float32).tolist()) & set(new.astype(np.float32).tolist())) > 1
+
+
+def is_same_market(saved: pd.Series, new: pd.Series, fewest: int = ENOUGH_TO_RECOGNISE) -> bool:
+    """Whether most of the days that both have, and on which something moved, agree."""
+    before, now = _paired(saved, new)
+    compared = before.notna() & now.notna() & (before != 0)
+    agreeing = int((_agree(before, now) & compared).sum())
+    return agreeing >= fewest and 2 * agreeing > compared.sum()
+
+
+def compare(saved: Position, new: Position, start: str | None = None) -> Comparison:
+    """`start` is the first day wanted. Without it, days that have left the file still count."""
+    if dated(saved.returns) != dated(new.returns):
+        return Comparison(new, "only one of the saved returns and these has dates")
+    pairs = list(zip((saved.returns, *saved.exog), (new.returns, *new.exog), strict=False))
+    history = new
+    if dated(saved.returns):
+        before, now = _local(saved.returns).index, _local(new.returns).index
+        # After a holiday, only the date of the first price shows that no day is missing.
+        adjoining = new.returns.attrs.get("eve") == label(before[-1])
+        if now[0] > following(before)[0] and not adjoining:
+            return Comparison(new, f"the days after {label(before[-1])} are missing")
+        if now[0] < before[0]:
+            return Comparison(new, f"the returns now start earlier, on {label(now[0])}")
+        if start is not None and before[0] < pd.Timestamp(start):
+            return Comparison(new, f"the saved fit starts before {start}")
+        if all(dated(*pair) and _continues(*pair) for pair in pairs):
+            returns, *exog = (_joined(*pair) for pair in pairs)
+            history = replace(new, returns=returns, exog=tuple(exog))
+    for number, pair in enumerate(pairs):
+        if day := _first_difference(*pair):
+            what = "the exogenous series was" if number else "history was"
+            return Comparison(history, f"{what} revised, first at {day}")
+    if dated(saved.returns) and _local(history.returns).index[0] != before[0]:
+        return Comparison(new, f"the returns now start later, on {label(now[0])}")
+    return Comparison(history, None)
+
+
+def same_values(before: np.ndarray, now: np.ndarray) -> bool:
+    return bool(_agree(before, now).all())
+
+
+def later_values(saved: pd.Series, new: pd.Series, days: int) -> pd.Series:
+    """The part of an exogenous series that an update by so many days takes."""
+    if dated(saved, new):
+        return new[_local(new).index > _local(saved).index[-1]]
+    return new.iloc[-days:]
+
+
+def dated(*series: pd.Series) -> bool:
+    return all(isinstance(one.index, pd.DatetimeIndex) for one in series)
+
+
+def _local(series: pd.Series) -> pd.Series:
+    return series.tz_localize(None)
+
+
+def _paired(saved: pd.Series, new: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Both over the span that they share, with NaN on a day that one lacks."""
+    if not dated(saved, new):
+        shared = min(len(saved), len(new))
+        return pd.Series(saved.to_numpy()[:shared]), pd.Series(new.to_numpy()[:shared])
+    saved, new = _local(saved), _local(new)
+    span = slice(max(saved.index[0], new.index[0]), min(saved.index[-1], new.index[-1]))
+    return saved[span].align(new[span])
+
+
+def _agree(before: pd.Series | np.ndarray, now: pd.Series | np.ndarray) -> np.ndarray:
+    size = np.nanmax(np.abs(np.asarray(before)), initial=0)
+    return np.isclose(before, now, rtol=0, atol=ROUNDING * size)
+
+
+def _first_difference(saved: pd.Series, new: pd.Series) -> str | None:
+    before, now = _paired(saved, new)
+    differing = before.index[~_agree(before, now)]
+    return label(differing[0]) if len(differing) else None
+
+
+def _continues(saved: pd.Series, new: pd.Series) -> bool:
+    """Whether the two are one series, though a few values may have been corrected."""
+    return not _first_difference(saved, new) or is_same_market(saved, new, fewest=1)
+
+
+def _joined(saved: pd.Series, new: pd.Series) -> pd.Series:
+    saved, new = _local(saved), _local(new)
+    dropped = saved[saved.index < new.index[0]]
+    if dropped.empty:
+        return new
+    whole = pd.concat([dropped, new]).rename(new.name)
+    whole.attrs = new.attrs
+    return whole

@@ -1,0 +1,1 @@
+"""Simulated processes, and Monte Carlo studies of them."""

@@ -1,0 +1,70 @@
+"""One replication of a study: simulate a data set, fit it, and measure the fit by the truth."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvar.errors import Result
+from bayesvar.fitting.options import ConfiguredModel
+from bayesvar.fitting.result import first_fitted_day, status_of, summary_of, training_loss
+from bayesvar.forecasters.base import FORECAST_COLUMNS, Sample, Tick
+from bayesvar.studies.dgp import simulated
+from bayesvar.studies.result import PATH_ERRORS
+
+
+class Replication(NamedTuple):
+    method: str
+    alpha: float
+    replication: int
+    data_seed: int
+    fit_seed: int
+
+
+def seeds(seed: int, replication: int) -> tuple[int, int]:
+    """Of the data and of the fit. Nothing else about a study changes them."""
+    data, fit = np.random.SeedSequence(seed, spawn_key=(replication,)).generate_state(2) >> 1
+    return int(data), int(fit)
+
+
+@dataclass(frozen=True)
+class StudySpec:
+    """What the replications share. With `params`, `process` is a forecaster."""
+
+    process: Any
+    days: int
+    df: float | None
+    params: np.ndarray | None
+    methods: dict[str, ConfiguredModel]
+    level: float
+
+    def size(self, task: Replication) -> int:
+        return 1
+
+    def run(self, task: Replication, tick: Tick) -> Result:
+        forecaster, settings = self.methods[task.method]
+        alpha = task.alpha
+        truth = simulated(self.process, self.days + 1, alpha, task.data_seed, self.df, self.params)
+        sample = Sample(truth.returns[:-1], np.zeros(self.days))
+        estimate = forecaster.fit(sample, alpha, replace(settings, seed=task.fit_seed))
+        forecast = estimate.forecast(self.level)
+        path = estimate.path()
+        with np.errstate(all="ignore"):
+            errors = np.abs(path - truth.var[:-1])[first_fitted_day(path) :]
+            sizes = errors.mean(), np.median(errors), np.sqrt(np.mean(errors**2))
+            loss = training_loss(estimate, sample.returns, alpha)
+        result = {
+            "status": status_of(estimate, forecast),
+            "problem": " ".join(estimate.problems),
+            "loss": loss,
+            "power": float(estimate.diagnostics.get("power", np.nan)),
+            **{name: float(size) for name, size in zip(PATH_ERRORS, sizes, strict=True)},
+            **{figure: float(getattr(forecast, figure)[0]) for figure in FORECAST_COLUMNS},
+            "true_var": float(truth.var[-1]),
+            "true_es": float(truth.es[-1]),
+            "return": float(truth.returns[-1]),
+            "parameters": np.array(estimate.names, str),
+            "coefficients": summary_of(estimate, self.level),
+        }
+        tick(1)
+        return result

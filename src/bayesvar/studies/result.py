@@ -1,0 +1,95 @@
+"""`Study`: what each replication gave, and the summary with its Monte Carlo errors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+PATH_ERRORS = ("path_mae", "path_medae", "path_rmse")
+
+KEYS = ["method", "alpha"]
+STATISTICS = ("mean", "bias", "sd", "rmse", "coverage")
+COLUMNS = [
+    *(*KEYS, "quantity", "used", "flagged", "failed", "true", "median"),
+    *(name + suffix for name in STATISTICS for suffix in ("", "_mcse")),
+]
+
+
+class Study:
+    """The result of `bayesvar.study`.
+
+    Attributes:
+        results: a row for each method, level and replication.
+        coefficients: a row for each coefficient of each of those fits.
+        settings: the options of the study.
+    """
+
+    def __init__(
+        self, results: pd.DataFrame, coefficients: pd.DataFrame, settings: dict[str, Any]
+    ) -> None:
+        self.results, self.coefficients, self.settings = results, coefficients, settings
+
+    def summary(self, *, flagged: bool = True) -> pd.DataFrame:
+        """A row for each method, level and quantity. `_mcse` is a figure's Monte Carlo error.
+
+        Flagged fits are counted, and averaged with the others unless `flagged` is False. Failed
+        ones are counted, and have nothing to average. `used` is the number behind a row.
+        """
+        rows = []
+        for key, fits in self.results.groupby(KEYS, sort=False):
+            sound, failed = fits["status"] == "ok", fits["status"] == "failed"
+            counts = {"flagged": int((~sound & ~failed).sum()), "failed": int(failed.sum())}
+            head = dict(zip(KEYS, key, strict=True)) | counts
+            kept = fits[~failed if flagged else sound]
+            own = self.coefficients.merge(kept[[*KEYS, "replication"]])
+            quantities = [
+                (name, _describe(*(group[c] for c in ("estimate", "true", "low", "high"))))
+                for name, group in own.groupby("parameter", sort=False)
+            ]
+            for name in ("var", "es"):
+                columns = name, f"true_{name}", f"{name}_low", f"{name}_high"
+                quantities.append((name, _describe(*(kept[column] for column in columns))))
+            quantities.append(("hit", _describe(kept["hit"], head["alpha"])))
+            quantities += [(name, _describe(kept[name])) for name in PATH_ERRORS]
+            rows += [head | {"quantity": name} | figures for name, figures in quantities]
+        return pd.DataFrame(rows, columns=COLUMNS)
+
+    def __repr__(self) -> str:
+        columns = [*COLUMNS[:7], "mean", "bias", "bias_mcse", "sd", "coverage", "coverage_mcse"]
+        return self.summary()[columns].to_string(
+            index=False, float_format="{:.4g}".format, na_rep="-"
+        )
+
+
+def _describe(
+    estimate: Any, true: Any = np.nan, low: Any = np.nan, high: Any = np.nan
+) -> dict[str, float]:
+    table = np.array(np.broadcast_arrays(estimate, true, low, high), float)
+    estimate, true, low, high = table[:, np.isfinite(table[0])]
+    figures: dict[str, float] = {"used": len(estimate)}
+    if not len(estimate):
+        return figures
+    known = np.isfinite(true).all()
+    error = estimate - true if known else estimate
+    figures |= {"median": float(np.median(estimate)), **_mean("mean", estimate)}
+    if len(error) > 1:
+        figures |= _root("sd", (error - error.mean()) ** 2 * len(error) / (len(error) - 1))
+    if not known:
+        return figures
+    figures["true"] = true[0] if np.ptp(true) == 0 else true.mean()
+    figures |= _mean("bias", error) | _root("rmse", error**2)
+    if np.isfinite(high - low).any():
+        # A fit that could give no interval has not covered.
+        figures |= _mean("coverage", (low <= true) & (true <= high))
+    return figures
+
+
+def _mean(name: str, values: np.ndarray) -> dict[str, float]:
+    error = values.std(ddof=1) / len(values) ** 0.5 if len(values) > 1 else np.nan
+    return {name: float(values.mean()), f"{name}_mcse": float(error)}
+
+
+def _root(name: str, squares: np.ndarray) -> dict[str, float]:
+    """The root of a mean, with an error by the delta method, which assumes no normal law."""
+    mean, error = _mean(name, squares).values()
+    return {name: mean**0.5, f"{name}_mcse": error / (2 * mean**0.5) if mean else error}

@@ -1,0 +1,33 @@
+"""Words for messages and tables: options, quotations, counts, and text that is safe to show."""
+
+import re
+from collections.abc import Iterable
+
+
+def option(name: str, value: str | None = None) -> str:
+    """An option as both Python and the command line spell it."""
+    flag = "--" + name.replace("_", "-")
+    return f"{name}= ({flag})" if value is None else f'{name}="{value}" ({flag} {value})'
+
+
+def quote(text: object) -> str:
+    """The user's text, short and free of control characters."""
+    text = str(text)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """The first few names, quoted."""
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quote, every[:most])) + more
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 row' or '2 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """A file's text without the control characters that a terminal would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
