@@ -26,7 +26,7 @@ PATIENCE = 120  # seconds, after which something that should have happened never
 
 @pytest.fixture
 def run(capsys, monkeypatch):
-    for module in ("estimation", "study"):
+    for module in ("estimation_flags", "study"):
         monkeypatch.setattr(sys.modules[f"bayesvar.cli.{module}"], "use_cache", lambda wanted: None)
 
     def call(*arguments, status=0):
