@@ -7,11 +7,7 @@ os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 # Two virtual devices, for the GPU plan to shard over. The CPU plan uses the first alone.
 os.environ["JAX_NUM_CPU_DEVICES"] = "2"
 # Most of the suite's time is compilation, so its processes share their compiled programs.
-os.environ.setdefault(
-    "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
-)
-os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
-os.environ.setdefault("BAYESVAR_CACHE", os.environ["JAX_COMPILATION_CACHE_DIR"])
+os.environ.setdefault("BAYESVAR_CACHE", str(Path(__file__).parents[1] / ".pytest_cache"))
 
 
 @pytest.fixture(scope="session")

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from bayesvar.cli.cache import use_cache
 from bayesvar.cli.reading_flags import Reading
 from bayesvar.cli.sources import load_exog
+from bayesvar.engine.cache_folder import use_cache
 from bayesvar.errors import InputError
 
 Format = Literal["table", "json", "csv"]

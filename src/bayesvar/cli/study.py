@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from bayesvar.cli.cache import use_cache
 from bayesvar.cli.estimation_flags import REPEATED, SOME_FAILED, Format, name_device
 from bayesvar.cli.worker_flags import Workers
+from bayesvar.engine.cache_folder import use_cache
 from bayesvar.errors import InputError
 
 HEADINGS = {

@@ -18,7 +18,7 @@ from cyclopts import Group, Parameter
 
 from bayesvar import __version__
 from bayesvar.checks import check_count
-from bayesvar.cli.cache import use_cache
+from bayesvar.engine.cache_folder import use_cache
 from bayesvar.errors import BayesvarWarning, InputError, StoppedError
 
 CONNECT_SECONDS = 10

@@ -1,27 +1,20 @@
-"""How programs are compiled and called. Every compiler hint lives here."""
+"""How programs are compiled and called."""
 
 import threading
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from bayesvar.engine.cache import compiled
 from bayesvar.engine.devices import Placement, current, placed
 from bayesvar.engine.threads import gate
 
 R = TypeVar("R")
 
-CPU_HINTS: dict[str, Any] = {
-    "xla_cpu_prefer_vector_width": 512,
-    # Left alone, XLA splits each two-microsecond loop body over threads, which triples its
-    # cost. Cores are better spent on independent populations; see `in_parallel`.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-}
 # A batch has a power of this many rows on each device, so that few sizes are compiled.
 GROWTH = 4
 # Stragglers go in the size that the run has compiled already, down to one row in this many.
@@ -86,6 +79,10 @@ class Program(Generic[R]):
         ]
         return jax.jit(function), jax.tree.unflatten(signature.structure, shapes)
 
+    def _lowered(self, signature: Signature, rows: int) -> Any:
+        function, shapes = self.traced(signature, rows)
+        return function.lower(*shapes)
+
     def _execute(self, signature: Signature, args: Any, rows: int = 0) -> R:
         with jax.enable_x64(signature.x64):
             result: R = jax.tree.map(np.asarray, self._executable(signature, rows)(*args))
@@ -132,9 +129,10 @@ class Program(Generic[R]):
             return executable
         with self._locks.setdefault(key, threading.Lock()), placed(signature.placement):
             if (executable := self._executables.get(key)) is None:
-                function, shapes = self.traced(signature, rows)
-                options = _compiler_options(signature.placement.devices[0])
-                executable = self._executables[key] = function.lower(*shapes).compile(options)
+                devices = signature.placement.devices[: None if rows else 1]
+                lower = partial(self._lowered, signature, rows)
+                executable = compiled((self._function, signature, rows), lower, devices)
+                self._executables[key] = executable
         for oldest in list(self._executables)[:-MAX_KEPT]:
             self._executables.pop(oldest, None)
             self._locks.pop(oldest, None)
@@ -148,16 +146,3 @@ def program(function: Callable[..., R]) -> Program[R]:
 def _on_one(device: Any) -> Any:
     old, new = "SingleDeviceSharding", "make_single_device_sharding"  # since jax 0.12
     return getattr(jax.sharding, new if hasattr(jax.sharding, new) else old)(device)
-
-
-@cache
-def _compiler_options(device: Any) -> dict[str, Any] | None:
-    """The hints, or none if the device is no CPU or this version of XLA refuses them."""
-    if device.platform != "cpu":
-        return None
-    try:
-        with jax.default_device(device):
-            jax.jit(lambda: 0).lower().compile(CPU_HINTS)
-    except jax.errors.JaxRuntimeError:
-        return None
-    return CPU_HINTS

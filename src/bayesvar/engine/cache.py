@@ -1,0 +1,135 @@
+"""Compiling programs, and keeping them on disk. Every compiler hint lives here.
+
+An executable is stored under a digest of its lowered text, which is right for any function. The
+package's own programs also get a shortcut to it, stored under the fingerprint of their function
+and arguments, so that the next process neither traces nor lowers them. JAX's own persistent cache
+does both on every hit, and is a global setting.
+"""
+
+import pickle
+import re
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.stages import Compiled, Lowered
+
+from bayesvar.engine import cache_folder
+from bayesvar.engine.fingerprint import digest, environment, fingerprint, source_digest
+
+CPU_HINTS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Left alone, XLA splits each two-microsecond loop body over threads, which triples its
+    # cost. Cores are better spent on independent problems.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+
+_SOURCE = source_digest()
+
+
+def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) -> Compiled:
+    """`lower().compile()` with the compiler hints, from disk if it is there.
+
+    Call it under the JAX settings that the program is traced with, such as `enable_x64`.
+
+    Args:
+        key: all that `lower` depends on beside those settings and the package's source: the plain
+            function, its static arguments, the plan, and the other arguments' structure and shapes.
+        lower: traces and lowers the program.
+        devices: those that it runs on.
+    """
+    place = cache_folder.folder()
+    if place is None:
+        return lower().compile(compiler_options(devices[0]))
+    setting = digest(environment(devices), CPU_HINTS)
+    own = fingerprint(key)
+    shortcut = own and digest(setting, _SOURCE, own)
+    if shortcut and (found := _by_shortcut(place, shortcut, devices)):
+        return found
+    lowered = lower()
+    name, trees = _name(lowered, setting), (lowered.in_tree, lowered.out_tree)
+    executable = _load(place, name, trees, devices) if name else None
+    if executable is None:
+        executable = lowered.compile(compiler_options(devices[0]))
+        if name and not _jax_keeps_programs():
+            _store(place, name, executable, "lapack_" in lowered.as_text())
+    # If the files have changed since they were imported, nobody knows which code was traced.
+    with suppress(OSError, pickle.PicklingError, AttributeError):  # a local class in the trees
+        if name and shortcut and source_digest() == _SOURCE:
+            cache_folder.write(place, shortcut, pickle.dumps((name, trees)))
+    return executable
+
+
+@cache
+def compiler_options(device: Any) -> dict[str, Any] | None:
+    """The hints, or none if the device is no CPU or this version of XLA refuses them."""
+    if device.platform != "cpu":
+        return None
+    try:
+        with jax.default_device(device):
+            jax.jit(lambda: 0).lower().compile(CPU_HINTS)
+    except jax.errors.JaxRuntimeError:
+        return None
+    return CPU_HINTS
+
+
+def _name(lowered: Lowered, setting: str) -> str | None:
+    """None for a program that calls back into this process, and so cannot outlive it."""
+    text = lowered.as_text()
+    # The text leaves out the arguments that are not used, and does not say which those are.
+    used = getattr(lowered._lowering, "compile_args", {}).get("kept_var_idx")
+    if used is None or re.search(r"custom_call @\w*callback", text):
+        return None
+    arguments = [(x.shape, str(x.dtype), x.donated) for x in jax.tree.leaves(lowered.args_info)]
+    return digest(setting, text, sorted(used), arguments)
+
+
+def _by_shortcut(place: Path, shortcut: str, devices: Sequence[Any]) -> Compiled | None:
+    content = cache_folder.read(place, shortcut)
+    if content is None:
+        return None
+    name, trees = pickle.loads(content)
+    return _load(place, name, trees, devices)
+
+
+def _load(place: Path, name: str, trees: Any, devices: Sequence[Any]) -> Compiled | None:
+    content = cache_folder.read(place, name)
+    if content is None:
+        return None
+    try:
+        payload, calls_lapack = pickle.loads(content)
+        if calls_lapack:
+            _register_lapack(devices[0])
+        return deserialize_and_load(payload, *trees, devices[0].client, list(devices))
+    except Exception:  # whatever the cause, compiling mends it
+        return None
+
+
+def _jax_keeps_programs() -> bool:
+    """An executable that came from JAX's own cache loses its machine code if it is stored again."""
+    in_use = getattr(sys.modules.get("jax._src.compilation_cache"), "_cache", None) is not None
+    settings = jax.config.values
+    wanted = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
+    return in_use or bool(wanted)
+
+
+def _store(place: Path, name: str, executable: Compiled, calls_lapack: bool) -> None:
+    with suppress(
+        ValueError, NotImplementedError, pickle.PicklingError, jax.errors.JaxRuntimeError
+    ):
+        cache_folder.write(place, name, pickle.dumps((serialize(executable)[0], calls_lapack)))
+
+
+@cache
+def _register_lapack(device: Any) -> None:
+    """JAX finds LAPACK's routines when it first lowers one. Without them a program crashes."""
+    with jax.default_device(device):
+        jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
