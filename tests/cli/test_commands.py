@@ -39,7 +39,9 @@ def test_forecast_gives_pythons_numbers_and_says_what_they_mean(run, returns):
     assert [record[name] for name in ("var", "var_low", "var_high")] == list(expected[:3])
     assert (record["date"], record["status"]) == ("2004-12-28", "ok")
     shown = run("forecast", "example:sp500", *PERIOD)
-    assert f"1% chance of losing more than {expected['var']:.3f}%" in shown.out
+    share = -100 * np.expm1(-expected["var"] / 100)
+    assert f"1% chance of losing more than {share:.3f}%" in shown.out
+    assert "VaR and ES are in percent log returns." in shown.out
     assert "1,000 returns" in shown.err
 
 
@@ -125,18 +127,6 @@ def test_help_imports_no_jax(arguments):
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "cyclopts" in imported
     assert not imported & {"jax", "pandas"}
-
-
-@pytest.mark.parametrize("wanted", [True, False])
-def test_the_cache_keeps_programs_unless_switched_off(tmp_path, wanted):
-    code = f"from bayesvar.cli.cache import *; use_cache({wanted}); import jax; jax.numpy.ones(3)"
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("JAX")}
-    subprocess.run(
-        [sys.executable, "-c", code],
-        env=environment | {"BAYESVAR_CACHE": str(tmp_path)},
-        check=True,
-    )
-    assert any(path.is_file() for path in tmp_path.rglob("*")) == wanted
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")

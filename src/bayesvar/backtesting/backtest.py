@@ -175,6 +175,8 @@ def backtest(
     common = schedule | {"position": side, "level": level, "seed": settings.seed}
     used = vars(settings) | common | {"method": {n: m.settings.method for n, m in methods.items()}}
     used["exog"] = [series.name or "unnamed" for series in exog] or None
+    notionals = {held.units.notional for held in positions.values()}
+    used["notional"] = notionals.pop() if len(notionals) == 1 else None
     folder: Any = nullcontext(NoCheckpoint())
     if out is not None:
         folder = run_folder(out, _manifest(rolling, common, positions), OUTPUTS)
@@ -202,7 +204,7 @@ def backtest(
         errors = {name: failure.reason for name, failure in failures.items()}
         returns = {name: held.returns for name, held in positions.items()}
         last_fit = partial(
-            _last_fit, methods, jobs, positions, device if executor is None else "auto"
+            _last_fit, methods, jobs, positions, window, device if executor is None else "auto"
         )
         run = Backtest(pd.concat(frames, ignore_index=True), used, errors, last_fit, returns)
         if out is not None:
@@ -244,14 +246,16 @@ def _last_fit(
     methods: dict[str, ConfiguredModel],
     jobs: dict[tuple[Any, str], BacktestTask],
     positions: dict[Any, Position],
+    window: int | None,
     device: str,
     key: tuple[Any, str, float],
 ) -> Fit:
-    """A fresh fit to the last training window of one series, model and level."""
+    """A fresh fit of one series, model and level, to the training window of the next day."""
     series, model, alpha = key
     (forecaster, settings), job, position = methods[model], jobs[series, model], positions[series]
-    start, stop = job.windows.starts[-1], job.windows.stops[-1]
-    training = Position(position.returns.iloc[start:stop], position.side)
+    stop = len(position.returns)
+    start = 0 if window is None else stop - window
+    training = Position(position.returns.iloc[start:], position.side)
     with placed(find(device)):
         estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
         return Fit(forecaster, estimate, training, alpha)

@@ -46,7 +46,7 @@ def forecast(
     level
         The probability of the interval around VaR.
     horizon
-        Forecast the sum of this many days' returns.
+        Forecast the return over this many days.
     state
         A file that keeps the fits between runs, so that each takes in only the new days.
     format
@@ -59,13 +59,12 @@ def forecast(
 
     import pandas as pd
 
-    from bayesvar.data.calendar import period_of
     from bayesvar.engine.devices import find, placed
     from bayesvar.execution.tasks import progress_bar
     from bayesvar.export import write_records
     from bayesvar.fitting.batch import fit_each, wanted_fits
     from bayesvar.fitting.options import check_level
-    from bayesvar.report.terminal import forecast_sentence, show_table
+    from bayesvar.report.terminal import forecast_sentence, show_table, units_line
 
     check_level(level)
     placement = find(arguments.pop("device"))
@@ -83,12 +82,9 @@ def forecast(
     _uncross(rows)
     if format == "table":
         show_table(pd.DataFrame(rows), HEADINGS)
+        print(units_line({row["series"]: markets[row["series"]] for row in rows}))
         for row in rows[: len(rows) if len(rows) <= MAX_SENTENCES else 1]:
-            returns = markets[row["series"]]
-            print(
-                "\n"
-                + forecast_sentence(row, level, returns.attrs["kind"], period_of(returns.index))
-            )
+            print("\n" + forecast_sentence(row, level, markets[row["series"]]))
     else:
         write_records(pd.DataFrame(rows), format)
     flagged = any(row["status"] != "ok" for row in rows)
@@ -112,6 +108,7 @@ def _row(series: str, fitted: Any, level: float, horizon: int) -> dict[str, Any]
         "var_mcse": fitted.diagnostics.get("var_mcse", math.nan) if horizon == 1 else math.nan,
         "status": figures.attrs["status"],
         "device": fitted.device,
+        "units": figures.attrs["units"],
     }
 
 

@@ -170,6 +170,8 @@ def _read(source: Any, reading: Reading) -> "list[Market]":
 
 
 def _announce(market: "Market", reading: Reading) -> "pd.Series":
+    from bayesvar.data.units import Units, with_units
+
     print(printable(market.note()), file=sys.stderr)
     returns = market.deliver()
     if market.eve is not None:
@@ -181,7 +183,7 @@ def _announce(market: "Market", reading: Reading) -> "pd.Series":
         returns = weeks.weekly(returns, str(reading.units) if simple else "log")
         returns.attrs["kind"] = market.kind
         print(printable(returns.attrs["note"]), file=sys.stderr)
-    return returns
+    return with_units(returns, Units("log-percent" if market.kind == "prices" else reading.units))
 
 
 def _range(flags: FileFlags) -> tuple[str | None, str | None]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import check_choice
+from bayesvar.data.units import Units, with_units
 from bayesvar.errors import InputError
 
 EXAMPLES = ("sp500", "nasdaq")
@@ -22,4 +23,4 @@ def example(name: str = "sp500") -> pd.Series:
     table = pd.read_csv(Path(package.origin).parent / "data" / name / f"{name}.csv.gz")
     dates = pd.DatetimeIndex(pd.to_datetime(table["Date"], format="%m/%d/%Y"), name="date")
     returns = 100 * np.diff(np.log(table["Adj Close"].to_numpy(float)))
-    return pd.Series(returns, dates[1:], name=name)
+    return with_units(pd.Series(returns, dates[1:], name=name), Units("log-percent"))

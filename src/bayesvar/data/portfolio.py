@@ -8,15 +8,9 @@ import pandas as pd
 
 from bayesvar.checks import check_choice
 from bayesvar.data.series import as_returns, label, number_for_each, split_markets
+from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 
-# What a return of 100% is written as, and whether it is a logarithm.
-UNITS = {
-    "log-percent": (100.0, True),
-    "log": (1.0, True),
-    "simple-percent": (100.0, False),
-    "simple": (1.0, False),
-}
 # Daily returns of nearly all traded assets lie between these in mean size, as fractions.
 PLAUSIBLE_SIZES = (7e-4, 0.15)
 LONGEST_CLOSURE = 10  # trading days; Asian markets shut for about a week at the new year
@@ -43,25 +37,36 @@ def portfolio(
     The result has the days on which every market traded. A return on another day is compounded
     into the next such day.
     """
-    whole, logarithmic = UNITS[check_choice("units", units, UNITS)]
     markets = {k: as_returns(v, f"The returns of {k}") for k, v in split_markets(returns).items()}
-    shares = _shares(weights, list(markets))
-    if notional is not None and not (isinstance(notional, Real) and 0 < float(notional) < np.inf):
-        raise InputError(
-            f"notional is the capital, a positive amount; got {notional!r}. For a short "
-            "position use a negative weight."
-        )
-    logs = {name: _as_logs(name, y / whole, logarithmic, units) for name, y in markets.items()}
+    shares, notional = check_weights(weights, list(markets)), check_notional(notional)
+    logs = {name: as_logs(name, y, units) for name, y in markets.items()}
     together = _on_common_days(logs)
     name = next(iter(markets)) if len(markets) == 1 else "portfolio"
     result = pd.Series(
         np.expm1(together.to_numpy()) @ shares * (notional or 100), together.index, name=name
     )
     result.attrs["kind"] = "prices" if notional is None else "money"
-    return result
+    return with_units(result, held_units(shares, notional))
 
 
-def _shares(weights: Any, names: list[Any]) -> np.ndarray:
+def held_units(shares: np.ndarray, notional: float | None) -> Units:
+    """The units of the returns of a portfolio with these weights."""
+    levered = bool(shares.min() < 0 or shares.sum() > 1 + 1e-9)
+    return Units("simple-percent" if notional is None else "money", notional, levered)
+
+
+def check_notional(notional: object) -> float | None:
+    if notional is None:
+        return None
+    if not (isinstance(notional, Real) and 0 < float(notional) < np.inf):
+        raise InputError(
+            f"notional is the capital, a positive amount; got {notional!r}. For a short "
+            "position use a negative weight."
+        )
+    return float(notional)
+
+
+def check_weights(weights: Any, names: list[Any]) -> np.ndarray:
     if weights is None and len(names) == 1:
         return np.ones(1)
     wanted = f"weights must give one number for each of: {', '.join(map(str, names))}."
@@ -77,9 +82,18 @@ def _shares(weights: Any, names: list[Any]) -> np.ndarray:
     return shares
 
 
-def _as_logs(name: Any, fractions: pd.Series, logarithmic: bool, units: str) -> pd.Series:
-    size = fractions.abs().mean()
-    if not PLAUSIBLE_SIZES[0] < size < PLAUSIBLE_SIZES[1]:
+def as_logs(name: Any, returns: pd.Series, units: str) -> pd.Series:
+    """Returns that are written in `units`, as decimal log returns."""
+    whole, logarithmic = UNITS[check_choice("units", units, UNITS)]
+    recorded = units_of(returns)
+    if recorded.name in ("levels", "money"):
+        raise InputError(
+            f"{name} is in {recorded.words}, and a holding's value follows from its price. Give "
+            "prices or their returns, or forecast this series by itself."
+        )
+    fractions = returns / whole
+    size = np.abs(fractions.to_numpy()).mean()
+    if recorded.name != units and not PLAUSIBLE_SIZES[0] < size < PLAUSIBLE_SIZES[1]:
         warn(
             f"Read as {units}, {name} moves {100 * size:.2g}% on an average day. If that is "
             f"wrong, set units to one of: {', '.join(UNITS)}.",

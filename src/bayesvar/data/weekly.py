@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesvar.checks import check_choice
 from bayesvar.data.series import as_returns, label, split_markets
+from bayesvar.data.units import units_of, with_units
 from bayesvar.errors import InputError
 
 # What a simple return of 100% is written as; log returns add up in any units.
@@ -43,6 +44,10 @@ def weekly(returns: Any, compounding: str = "log") -> Any:
         result, note = _one_market(returns, whole)
     earlier = getattr(returns, "attrs", {}).get("note", "")
     result.attrs = {"note": f"{earlier} {note}".strip()}
+    if isinstance(returns, pd.Series):
+        units = units_of(returns)
+        if units.capital == whole:  # or the days were not joined as their units need
+            with_units(result, units)
     return result
 
 

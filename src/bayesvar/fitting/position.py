@@ -17,6 +17,7 @@ from bayesvar.data.calendar import (
     spacing_of,
 )
 from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, label, split_markets
+from bayesvar.data.units import Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.forecasters.base import Sample
 
@@ -38,6 +39,10 @@ class Position:
     def gains(self) -> np.ndarray:
         """The position's own returns. Forecasters see these, and so know only long positions."""
         return self.returns.to_numpy() * position_sign(self.side)
+
+    @property
+    def units(self) -> Units:
+        return units_of(self.returns)
 
     def sample(self, columns: int | None = None) -> Sample:
         """The arrays, with all the exogenous series or the first `columns` of them."""
@@ -100,7 +105,7 @@ def _joined(position: Position, new: pd.Series, exog: tuple[pd.Series, ...]) -> 
     _check_units(values, added)
     index = old.index.append(new.index)
     returns = pd.Series(np.concatenate([values, added]), index, name=old.name, copy=False)
-    return Position(returns, position.side, exog)
+    return Position(with_units(returns, position.units), position.side, exog)
 
 
 def _dated(series: pd.Series) -> bool:

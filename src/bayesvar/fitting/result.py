@@ -19,6 +19,7 @@ from bayesvar.fitting import hypotheses
 from bayesvar.fitting.options import check_level
 from bayesvar.fitting.position import Position, extended
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Estimate, Forecaster, Forecasts, Settings
+from bayesvar.forecasters.horizon import compounded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -150,28 +151,32 @@ class Fit:
     def forecast(self, level: float = 0.9, horizon: int = 1) -> pd.Series:
         """The next day's `var` and `es`, with their intervals from `_low` to `_high`.
 
-        A `horizon` above 1 gives them for the sum of that many days' returns. The Series is
-        named after the last day that it is for, and `.attrs["status"]` is "ok" or says what is
-        wrong with it.
+        A `horizon` above 1 gives them for the sum of that many days' returns; the simple returns
+        of `bayesvar.portfolio` are compounded instead. The Series is named after the last day
+        that it is for. `.attrs["status"]` is "ok" or says what is wrong with it, and
+        `.attrs["units"]` names the units of the returns, which are those of the figures too.
         """
         level, horizon = check_level(level), check_count("horizon", horizon, 1)
         if horizon > LONGEST_HORIZON:
             raise InputError(f"horizon can be at most {LONGEST_HORIZON} days; got {horizon}.")
-        estimate = self._estimate
-        forecast = (
-            estimate.forecast(level) if horizon == 1 else estimate.ahead(horizon, self.alpha, level)
-        )
+        estimate, units, sign = self._estimate, self._position.units, position_sign(self.position)
+        if horizon == 1:
+            forecast = estimate.forecast(level)
+        else:
+            with compounded(units.capital, sign, units.levered):
+                forecast = estimate.ahead(horizon, self.alpha, level)
         status = status_of(estimate, forecast)
         if self.converged and status != "ok":
             warn(f"The {self.model} forecast is {status}. Do not use it.", ConvergenceWarning)
         self._warn_of_problems()
         values = [getattr(forecast, figure)[0] for figure in FORECAST_COLUMNS]
+        most = units.capital if units.capital and sign > 0 and not units.levered else np.inf
         series = pd.Series(
-            values,
+            np.minimum(values, most),
             list(FORECAST_COLUMNS),
             name=following(self._position.returns.index, horizon)[-1],
         )
-        series.attrs["status"] = status
+        series.attrs.update(status=status, units=units.words)
         return series
 
     @_on_its_device

@@ -6,8 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from bayesvar.checks import position_sign
+from bayesvar.data.calendar import period_of
+from bayesvar.data.units import Units, units_of
 from bayesvar.export import plain_value
-from bayesvar.text import printable
+from bayesvar.report.days import day_name
+from bayesvar.text import listing, printable
 
 # The size of the tests. Their finite-sample p-values decide, since a few hits make the
 # asymptotic ones unreliable.
@@ -58,28 +62,55 @@ def conjoined(names: Iterable[Any]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def forecast_sentence(row: Mapping[Any, Any], level: float, kind: str, period: str) -> str:
-    """Explain one forecast. Returns of the `kind` "prices" are in percent."""
-    subject = f"a {row['position']} position in {printable(str(row['series']))}"
+def loss_text(var: float, units: Units, sign: int) -> str:
+    """A VaR or ES as a share of the position, or else in its own units."""
+    return number(units.loss(var, sign)) + "%" * units.is_share
+
+
+def units_line(markets: Mapping[Any, pd.Series]) -> str:
+    """Name the units of a table's figures."""
+    named: dict[str, list[Any]] = {}
+    for name, returns in markets.items():
+        named.setdefault(units_of(returns).words, []).append(name)
+    if len(named) == 1:
+        return f"VaR and ES are in {next(iter(named))}."
+    groups = (f"in {words} for {listing(names, 3)}" for words, names in named.items())
+    return f"VaR and ES are {'; '.join(groups)}."
+
+
+def span_text(index: pd.Index, horizon: int = 1) -> str:
+    """Such as 'the next trading day after 2018-12-31'. Its own date may be a holiday."""
+    period = period_of(index)
+    span = f"the next {period}" if horizon == 1 else f"the next {horizon} {period}s"
+    return f"{span} after {day_name(index[-1])}" if isinstance(index, pd.DatetimeIndex) else span
+
+
+def forecast_sentence(row: Mapping[Any, Any], level: float, returns: pd.Series) -> str:
+    """Explain one forecast of these returns, as the true share of the position where it can be."""
+    series, units = printable(str(row["series"])), units_of(returns)
+    subject = f"a {row['position']} position in {series}"
     if row["status"] == "failed":
         return f"The {row['model']} fit for {subject} failed, so there is no forecast."
-    unit, day = "%" if kind == "prices" else "", row["date"]
-    when = f"Over the next {period}"
-    if row["horizon"] > 1:
-        when = f"Over the next {row['horizon']} {period}s"
-    if isinstance(day, pd.Timestamp):
-        when += f" (to {day:%Y-%m-%d})"
-    text = (
-        f"{when}, {subject} has a {100 * row['alpha']:g}% chance of losing more than "
-        f"{number(row['var'])}{' (in the units of the returns)' if kind == 'returns' else unit}."
+    sign = position_sign(row["position"])
+    var, low, high, es = (
+        loss_text(row[name], units, sign) for name in ("var", "var_low", "var_high", "es")
     )
-    if pd.notna(row["es"]):
-        text += f" If it does, the expected loss is {number(row['es'])}{unit}."
-    if pd.notna(row["var_low"]):
+    text = f"Over {span_text(returns.index, row['horizon'])}, "
+    chance = f"has a {100 * row['alpha']:g}% chance of"
+    if units.name == "levels":
+        move, moving = ("fall", "falling") if sign > 0 else ("rise", "rising")
         text += (
-            f" With {100 * level:g}% probability this VaR lies between "
-            f"{number(row['var_low'])}{unit} and {number(row['var_high'])}{unit}."
+            f"{series} {chance} {moving} by more than {var}, in its own units. "
+            f"A {move} is the loss of a {row['position']} position in the level."
         )
+    else:
+        move = "loss"
+        base = " (in the units of the returns)" if units.name is None else ""
+        text += f"{subject} {chance} losing more than {var}{base}."
+    if pd.notna(row["es"]):
+        text += f" Beyond that, the expected {move} is {'about ' * units.is_log}{es}."
+    if pd.notna(row["var_low"]):
+        text += f" With {100 * level:g}% probability this VaR lies between {low} and {high}."
     return text if row["status"] == "ok" else f"DO NOT RELY ON THIS ({row['status']}). {text}"
 
 

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from bayesvar.data.calendar import following
 from bayesvar.data.series import label
+from bayesvar.data.units import with_units
 from bayesvar.errors import InputError
 from bayesvar.fitting.fit import FitRequest
 from bayesvar.fitting.options import warn_ahead
@@ -38,7 +39,11 @@ class DailyState:
 
     def fit(self, wanted: FitRequest) -> Fit:
         """The fit for this morning's data, by the least work that is right. Threads may call it."""
+        fit = self._fit(wanted)
+        with_units(fit._position.returns, wanted.held.units)  # which a saved history may lack
+        return fit
 
+    def _fit(self, wanted: FitRequest) -> Fit:
         def tell(text: str) -> None:
             self._tell(f"{_key(wanted)}: {text}")
 
