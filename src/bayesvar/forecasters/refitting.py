@@ -25,7 +25,7 @@ WarmStarts = dict[Any, np.ndarray]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FittedRule(ABC):
-    """What training leaves: coefficients, and the way from past returns to one level's VaR."""
+    """What training leaves: coefficients, and the way from past returns to one alpha's VaR."""
 
     names: list[str] = field(default_factory=list)
     params: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -58,13 +58,13 @@ class WindowForecaster(Forecaster):
 
     @abstractmethod
     def check(self, days: int, alphas: Sequence[float]) -> None:
-        """Raise InputError if no window of this length could serve these levels."""
+        """Raise InputError if no window of this length could serve these alphas."""
 
     @abstractmethod
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
-        """A rule for each level. Raise InputError if these returns give none."""
+        """A rule for each alpha. Raise InputError if these returns give none."""
 
     @abstractmethod
     def rule(self, saved: Saved) -> FittedRule:
@@ -100,27 +100,33 @@ class WindowForecaster(Forecaster):
         lengths = windows.stops - windows.starts
         for days in sorted({int(lengths.min()), int(lengths.max())}):
             self.check(days, alphas)
-        memory: WarmStarts = {}
+        warm_starts: WarmStarts = {}
         parts, errors = [], []
         for rows in np.split(np.arange(len(lengths)), windows.edges()[1:-1]):
             try:
-                parts.append(self._one_window(sample.returns, alphas, windows.take(rows), memory))
+                parts.append(
+                    self._one_window(sample.returns, alphas, windows.take(rows), warm_starts)
+                )
             except InputError as error:
                 errors.append(error)
                 parts.append([Forecasts.of(np.full(len(rows), np.nan))] * len(alphas))
             tick(len(rows) * len(alphas))
         if len(errors) == len(parts):
             raise errors[0]
-        return [Forecasts.joined(one_level) for one_level in zip(*parts, strict=True)]
+        return [Forecasts.joined(one_alpha) for one_alpha in zip(*parts, strict=True)]
 
     def _one_window(
-        self, returns: np.ndarray, alphas: Sequence[float], windows: Windows, memory: WarmStarts
+        self,
+        returns: np.ndarray,
+        alphas: Sequence[float],
+        windows: Windows,
+        warm_starts: WarmStarts,
     ) -> list[Forecasts]:
         start, stop, offsets = windows.starts[0], windows.stops[0], windows.dates - windows.dates[0]
         seen = returns[start : windows.dates[-1]]
         return [
             Forecasts(*(column[offsets] for column in rule.forecasts(seen, offsets[-1] + 1)))
-            for rule in self.train(returns[start:stop], alphas, memory)
+            for rule in self.train(returns[start:stop], alphas, warm_starts)
         ]
 
 

@@ -1,7 +1,7 @@
-"""Models of a return's whole law: a mean, a variance recursion and normal or Student-t errors.
+"""GARCH-type models: a mean, a variance recursion and normal or Student-t errors.
 
-Each reports two figures that change from day to day, then its coefficients, so that a draw's
-outputs are all that its forecast needs.
+A model's outputs are the day's mean and volatility, then its coefficients, which is all that one
+draw's forecast needs.
 """
 
 import math
@@ -32,7 +32,7 @@ INVERSE_NU_AXIS = Axis(1 / MAX_DEGREES, 1 / MIN_DEGREES, (1 / 8, 1 / 8, 1 / 8, 1
 class GarchState(NamedTuple):
     """A day's state. Parts that a model does not need are None, and cost nothing."""
 
-    level: Array  # the variance, or its logarithm
+    h: Array  # the variance, or its logarithm
     lags: tuple[Array, ...]  # earlier returns less the mean, the latest first
     run: Array  # the spell, negative for one of falls
     constant: Array  # of minus the log density, carried so that it is computed only once
@@ -92,10 +92,10 @@ class Process:
         lags, tail = [LAG_AXIS] * self.lags, [INVERSE_NU_AXIS] * self.student
         return MEAN_AXIS, *lags, *self.variance.box, *tail
 
-    def place(self, point: np.ndarray) -> np.ndarray:
+    def to_params(self, point: np.ndarray) -> np.ndarray:
         """The coefficients at a (coordinate, ...) point of the box."""
         end = len(point) - self.student
-        variance = self.variance.place(*point[self.mean_size : end])
+        variance = self.variance.to_params(*point[self.mean_size : end])
         return np.stack([*point[: self.mean_size], *variance, *1 / point[end:]])
 
     def rescaled(self, params: np.ndarray, unit: Array) -> np.ndarray:
@@ -120,7 +120,7 @@ class Process:
         return sum((b[1 + i] * lag for i, lag in enumerate(state.lags)), b.mean)
 
     def _volatility(self, _: Coefficients, state: GarchState) -> Array:
-        return jnp.exp(state.level / 2) if self.variance.logarithmic else jnp.sqrt(state.level)
+        return jnp.exp(state.h / 2) if self.variance.logarithmic else jnp.sqrt(state.h)
 
     def _step(self, b: Coefficients, state: GarchState, day: Day) -> GarchState:
         residual, run, spell = day.ret - self._mean(b, state), None, None
@@ -128,14 +128,14 @@ class Process:
             falls, rises = jnp.minimum(state.run, 0) - 1, jnp.maximum(state.run, 0) + 1
             run = jnp.where(residual < 0, falls, rises)
             spell = jnp.abs(run)
-        level = self.variance.step(b, state.level, residual, spell)
-        return GarchState(level, (day.ret - b.mean, *state.lags)[: self.lags], run, state.constant)
+        h = self.variance.step(b, state.h, residual, spell)
+        return GarchState(h, (day.ret - b.mean, *state.lags)[: self.lags], run, state.constant)
 
     def _neg_log_density(self, b: Coefficients, state: GarchState, day: Day) -> Array:
         if self.variance.logarithmic:
-            log_variance, precision = state.level, jnp.exp(-state.level / 2) ** 2
+            log_variance, precision = state.h, jnp.exp(-state.h / 2) ** 2
         else:
-            log_variance, precision = jnp.log(state.level), 1 / state.level
+            log_variance, precision = jnp.log(state.h), 1 / state.h
         square = (day.ret - self._mean(b, state)) ** 2 * precision
         if not self.student:
             return HALF_LOG_TWO_PI + (log_variance + square) / 2

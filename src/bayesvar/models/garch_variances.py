@@ -14,13 +14,13 @@ from bayesvar.models.base import Array, Coefficients, Parameter
 
 MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 # Spells of k days have probability 2^-k, so beyond this exp(spell * k) has no mean.
-LARGEST_SPELL_EFFECT = math.log(2)
+MAX_SPELL_EFFECT = math.log(2)
 
 
 class Axis(NamedTuple):
-    """A side of the box in which an optimum is sought, for returns of variance 1.
+    """The bounds of one coordinate of the likelihood's search, for returns of variance 1.
 
-    The searches start from a typical market, a short memory, a very long one, and none.
+    The four starts stand for a typical market, and for low, very high and no persistence.
     """
 
     low: float
@@ -40,7 +40,7 @@ class Variance:
         step: (coefficients, yesterday's h, e, spell) -> today's h.
         start: (coefficients, the variance before the sample) -> the first day's h.
         stable: (coefficients) -> whether they lie in the region that `box` covers.
-        place: a point of `box` -> its coefficients, by plain arithmetic.
+        to_params: a point of `box` -> its coefficients, by plain arithmetic.
     """
 
     name: str
@@ -52,7 +52,7 @@ class Variance:
     start: Callable[[Coefficients, Array], Array]
     stable: Callable[[Coefficients], Array]
     box: tuple[Axis, ...]
-    place: Callable[..., tuple[Array, ...]] = _unchanged
+    to_params: Callable[..., tuple[Array, ...]] = _unchanged
     logarithmic: bool = False
     counts_spells: bool = False
 
@@ -67,7 +67,7 @@ INTERCEPT_AXIS = Axis(1e-9, 10.0, (0.02, 0.5, 0.002, 0.95))
 SLOPE_AXIS = Axis(0.0, 1.0, (0.08, 0.25, 0.015, 0.05))
 # The share that persistence takes of what the slopes leave below 1.
 SHARE_AXIS = Axis(0.0, 1.0, (0.98, 0.35, 0.998, 0.0))
-SPELL_AXIS = Axis(-2.0, LARGEST_SPELL_EFFECT)
+SPELL_AXIS = Axis(-2.0, MAX_SPELL_EFFECT)
 
 
 def _positive(b: Coefficients) -> Array:
@@ -88,7 +88,7 @@ GARCH = Variance(
     start=lambda b, h: b.intercept + (b.slope + b.persistence) * h,
     stable=lambda b: _positive(b) & (b.slope + b.persistence < 1),
     box=(INTERCEPT_AXIS, SLOPE_AXIS, SHARE_AXIS),
-    place=lambda intercept, slope, share: (intercept, slope, share * (1 - slope)),
+    to_params=lambda intercept, slope, share: (intercept, slope, share * (1 - slope)),
 )
 
 
@@ -96,11 +96,11 @@ def _gjr_step(b: Coefficients, h: Array, e: Array, _: Array) -> Array:
     return b.intercept + jnp.where(e < 0, b.slope + b.leverage, b.slope) * e**2 + b.persistence * h
 
 
-def _gjr_memory(b: Coefficients) -> Array:
+def _gjr_total_persistence(b: Coefficients) -> Array:
     return b.slope + b.leverage / 2 + b.persistence
 
 
-def _gjr_place(intercept: Array, up: Array, down_share: Array, share: Array) -> tuple[Array, ...]:
+def _gjr_params(intercept: Array, up: Array, down_share: Array, share: Array) -> tuple[Array, ...]:
     down = down_share * (2 - up)
     return intercept, up, down - up, share * (1 - (up + down) / 2)
 
@@ -112,15 +112,15 @@ GJR = Variance(
     source="Glosten, Jagannathan and Runkle (1993)",
     parameters=(INTERCEPT, SLOPE, LEVERAGE, PERSISTENCE),
     step=_gjr_step,
-    start=lambda b, h: b.intercept + _gjr_memory(b) * h,
-    stable=lambda b: _positive(b) & (b.slope + b.leverage >= 0) & (_gjr_memory(b) < 1),
+    start=lambda b, h: b.intercept + _gjr_total_persistence(b) * h,
+    stable=lambda b: _positive(b) & (b.slope + b.leverage >= 0) & (_gjr_total_persistence(b) < 1),
     box=(
         INTERCEPT_AXIS,
         SLOPE_AXIS._replace(high=1.99),
         Axis(0.0, 1.0, (0.04, 0.14, 0.0075, 0.025)),
         SHARE_AXIS,
     ),
-    place=_gjr_place,
+    to_params=_gjr_params,
 )
 
 IGARCH = Variance(

@@ -10,6 +10,7 @@ from scipy import special
 
 from bayesvar.checks import check_alpha, check_choice, check_count
 from bayesvar.errors import InputError
+from bayesvar.models.student import normal_var_es, student_var_es
 
 # Days simulated and thrown away, so that the first day kept does not remember the start.
 BURN_IN = 500
@@ -35,12 +36,9 @@ class Errors:
 
     def var_and_es(self, alpha: float) -> tuple[float, float]:
         if np.isinf(self.df):
-            q = special.ndtri(alpha)
-            return -q, np.exp(-(q**2) / 2) / (alpha * (2 * np.pi) ** 0.5)
-        nu, q = self.df, special.stdtrit(self.df, alpha)
-        density = (1 + q**2 / nu) ** (-(nu + 1) / 2) / (nu**0.5 * special.beta(0.5, nu / 2))
-        scale = (1 - 2 / nu) ** 0.5
-        return -q * scale, scale * density * (nu + q**2) / ((nu - 1) * alpha)
+            return normal_var_es(alpha)
+        var, es = np.array(student_var_es(self.df, alpha)) * (1 - 2 / self.df) ** 0.5
+        return var, es
 
 
 def _gerlach_chen_chan(sd: float, y: float) -> float:

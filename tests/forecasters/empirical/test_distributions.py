@@ -83,7 +83,7 @@ def test_block_tail_agrees_with_scipy(df):
 
 def test_a_shape_of_zero_is_the_limit():
     at, near = np.array([1, 0.5, 0]), np.array([1, 0.5, 1e-9])
-    for figures, size in [(distributions.pareto_figures, 0.1), (distributions.block_figures, 21)]:
+    for figures, size in [(distributions.pareto_var_es, 0.1), (distributions.block_var_es, 21)]:
         assert_allclose(figures(at, size, LEVELS), figures(near, size, LEVELS), 1e-7)
 
 

@@ -26,7 +26,7 @@ def test_the_benchmark_of_fiorentini_calzolari_and_panattoni(market_data):
     assert_allclose(fit.se, table["se_qmle"], rtol=1e-4)
     assert fit.diagnostics["log_likelihood"] == pytest.approx(-1106.608, abs=5e-4)
     optima = maximise(process(GARCH, 0, False), y, np.array([0]), np.array([len(y)]))
-    _, _, hessian, outer = optima.surface.in_coefficients(optima.search.point)
+    _, _, hessian, outer = optima.objective.derivatives_by_coefficient(optima.result.point)
     for matrix, column in ((hessian, "se_hessian"), (outer, "se_opg")):
         se = np.sqrt(np.diag(np.linalg.inv(matrix[0]))) * y.std() ** np.array([1, 2, 0, 0])
         assert_allclose(se, table[column], rtol=1e-4)
@@ -126,15 +126,13 @@ def test_newton_finds_the_optima_of_bounded_least_squares():
     rng = np.random.default_rng(0)
     a, b = rng.normal(size=(40, 6, 5)), 3 * rng.normal(size=(40, 6))
 
-    def expand(points, rows):
-        neg_log_likelihood = np.einsum("pij,pj->pi", a[rows], points) - b[rows]
+    def derivatives(points, rows):
+        residuals = np.einsum("pij,pj->pi", a[rows], points) - b[rows]
         curvature = a[rows].transpose(0, 2, 1) @ a[rows]
-        gradient = np.einsum("pij,pi->pj", a[rows], neg_log_likelihood)
-        return Derivatives(
-            np.sum(neg_log_likelihood**2, axis=1) / 2, gradient, curvature, curvature.copy()
-        )
+        gradient = np.einsum("pij,pi->pj", a[rows], residuals)
+        return Derivatives(np.sum(residuals**2, axis=1) / 2, gradient, curvature, curvature.copy())
 
-    search = minimise(expand, np.zeros((40, 5)), np.full(5, -1.0), np.full(5, 0.5))
+    search = minimise(derivatives, np.zeros((40, 5)), np.full(5, -1.0), np.full(5, 0.5))
     exact = [optimize.lsq_linear(*pair, (-1, 0.5), "bvls").x for pair in zip(a, b, strict=True)]
     assert_allclose(search.point, exact, atol=1e-4)
-    assert search.shortfall.max() < 1e-9
+    assert search.predicted_decrease.max() < 1e-9

@@ -87,7 +87,7 @@ def test_a_backtest_and_an_update_reach_the_fresh_posterior(y, posterior):
 def test_a_residual_tail_is_read_at_the_posterior_mean(y):
     # Composed here, because egarch-fhs would be one more sampler to compile.
     student = get_forecaster("egarch-t")
-    model = replace(student, parts=replace(student.parts, residual_tail=empirical_tail))
+    model = replace(student, spec=replace(student.spec, residual_tail=empirical_tail))
     fit = bv.fit(y[-501:-1], model, 0.05, method="smc")
     mean, volatility = loops.moments("egarch", fit.params, y[-501:-1], np.mean(y[-501:-201] ** 2))
     quantile = np.quantile((y[-501:-1] - mean[:-1]) / volatility[:-1], 0.05, method="weibull")
@@ -116,8 +116,8 @@ def test_the_mixtures_var_and_es(returns):
     )
     assert_allclose(fixed.var[::37], [mixture_var(w, 0.01) for w in weights.T[:-1:37]])
     var = mixture_var(weights[:, -1], 0.01)
-    parts = [stats.norm(*pair).expect(ub=-var) for pair in zip(MEANS, SDS, strict=True)]
-    assert_allclose(fixed.forecast()[["var", "es"]], [var, -weights[:, -1] @ parts / 0.01])
+    spec = [stats.norm(*pair).expect(ub=-var) for pair in zip(MEANS, SDS, strict=True)]
+    assert_allclose(fixed.forecast()[["var", "es"]], [var, -weights[:, -1] @ spec / 0.01])
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, loss_ratios
 from bayesvar.forecasters.caviar.forecaster import Caviar
-from bayesvar.forecasters.tails.distributions import Tail, pareto_figures, pareto_tail
+from bayesvar.forecasters.tails.distributions import Tail, pareto_tail, pareto_var_es
 from bayesvar.inference.problem import Sample, Settings, Windows
 from bayesvar.inference.serialize import Saved, plain
 
@@ -104,7 +104,7 @@ class Extreme(Forecaster):
 
         def log_var(scale: float, shape: float) -> np.ndarray:
             params = tail.params * [1, np.exp(scale), 1] + [0, 0, shape]
-            return np.log(pareto_figures(params, count / len(ratios), alphas)[0])
+            return np.log(pareto_var_es(params, count / len(ratios), alphas)[0])
 
         a, b = ((log_var(*step) - log_var(0, 0)) / STEP for step in STEP * np.eye(2))
         # The asymptotic covariance of log scale and shape, whose formula fails for short tails.

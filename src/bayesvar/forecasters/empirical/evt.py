@@ -1,4 +1,4 @@
-"""Extreme-value laws fitted to the returns themselves: Liu (2006), section 5."""
+"""Extreme-value distributions fitted to the returns themselves: Liu (2006), section 5."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,9 +20,9 @@ from bayesvar.inference.serialize import Saved
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Constant(FittedRule):
-    """The law takes no account of the order of days, so each has the same VaR and ES."""
+    """The distribution takes no account of the order of days, so each has the same VaR and ES."""
 
-    figures: tuple[float, float]
+    figures: tuple[float, float]  # VaR and ES; saved fits hold them under this name
 
     def var(self, returns: np.ndarray) -> np.ndarray:
         return np.full(len(returns) + 1, self.figures[0])
@@ -42,7 +42,7 @@ class Pareto(WindowForecaster):
         return Constant(**saved)
 
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
         tail = distributions.pareto_tail(returns, alphas, self.exceedances)
         return _rules(tail, exceedances=int(np.sum(-returns > tail.params[0])))
@@ -59,7 +59,7 @@ class Pareto(WindowForecaster):
                 f"passed on a share {share:.3g} of days; got {alpha:g}. Use a smaller alpha or a "
                 "lower threshold."
             )
-        var, es = distributions.pareto_figures(params, share, [alpha])
+        var, es = distributions.pareto_var_es(params, share, [alpha])
         return Constant(names=self.parameter_names(), params=params, figures=(var[0], es[0]))
 
 
@@ -74,7 +74,7 @@ class Blocks(WindowForecaster):
         return Constant(**saved)
 
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
         tail = distributions.block_tail(returns, alphas, self.block)
         return _rules(tail, blocks=len(returns) // self.block)
@@ -84,7 +84,7 @@ class Blocks(WindowForecaster):
 
     def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> FittedRule:
         check_positive_scale(params[1], distributions.BLOCK_NAMES)
-        var, es = distributions.block_figures(params, self.block, [alpha])
+        var, es = distributions.block_var_es(params, self.block, [alpha])
         return Constant(names=self.parameter_names(), params=params, figures=(var[0], es[0]))
 
 
@@ -104,7 +104,7 @@ def gpd(exceedances: int | None = None) -> Pareto:
 def gev(block: int = distributions.MONTH) -> Blocks:
     return Blocks(
         name="gev",
-        title="Generalised extreme-value law of each block's worst return",
+        title="Generalised extreme-value distribution of each block's worst return",
         equation="V = location + scale ((-block log(1 - alpha))^-shape - 1) / shape",
         source="Liu (2006), (5.6)",
         methods=("mle",),
@@ -120,7 +120,7 @@ def _rules(tail: distributions.Tail, **diagnostics: Any) -> list[FittedRule]:
             se=tail.se,
             diagnostics=diagnostics,
             problem=tail.problem,
-            figures=figures,
+            figures=var_es,
         )
-        for figures in zip(tail.var, tail.es, strict=True)
+        for var_es in zip(tail.var, tail.es, strict=True)
     ]

@@ -44,7 +44,7 @@ class Historical(WindowForecaster):
         return Recent(model=self, **saved)
 
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
         return [Recent(model=self, alpha=alpha) for alpha in alphas]
 

@@ -52,7 +52,7 @@ class ArchRule(Scaled):
     def lead(self) -> int:
         return len(self.params) - 2
 
-    def parts(self, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mean_and_shock_var(self, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, scale = np.split(self.params, [self.mean_lags + 1])
         means, shocks = _shocks(returns, mean)
         return means[len(scale) - 1 :], lag_rows(np.abs(shocks), len(scale) - 1) @ scale
@@ -73,14 +73,14 @@ class Arch(WindowForecaster):
         return ArchRule(**saved)
 
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
         unit = robust_scale(returns)
         first_step = Equation(*autoregression(returns / unit, self.mean_lags))
         shocks = _shocks(returns / unit, first_step.params)[1]
 
-        def one_level(alpha: float) -> FittedRule:
-            mean, scale, ended = first_step, self._second_step(shocks, alpha, memory), True
+        def one_alpha(alpha: float) -> FittedRule:
+            mean, scale, ended = first_step, self._second_step(shocks, alpha, warm_starts), True
             mean_lags, lags = len(mean.params) - 1, len(scale.params) - 1
             if self.joint and mean_lags:
                 mean, scale, ended = _jointly(returns / unit, mean, scale, alpha)
@@ -91,9 +91,9 @@ class Arch(WindowForecaster):
                 diagnostics={"mean_lags": mean_lags, "lags": lags},
                 problem="" if ended else "The joint fit was still moving. Try joint=False.",
                 mean_lags=mean_lags,
-            ).with_shortfall(returns, alpha)
+            ).with_es(returns, alpha)
 
-        return [one_level(alpha) for alpha in alphas]
+        return [one_alpha(alpha) for alpha in alphas]
 
     def parameter_names(self) -> list[str]:
         if self.mean_lags is None or self.lags is None:
@@ -106,13 +106,13 @@ class Arch(WindowForecaster):
     def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> FittedRule:
         rule = ArchRule(names=self.parameter_names(), params=params, mean_lags=self.mean_lags or 0)
         check_lead(len(returns), rule.lead)
-        return rule.with_shortfall(returns, alpha)
+        return rule.with_es(returns, alpha)
 
-    def _second_step(self, shocks: np.ndarray, alpha: float, memory: WarmStarts) -> Equation:
+    def _second_step(self, shocks: np.ndarray, alpha: float, warm_starts: WarmStarts) -> Equation:
         @cache
         def fitted(lags: int) -> Equation:
             design, response = lag_rows(np.abs(shocks), lags)[:-1], shocks[lags:]
-            params = -regress(design, response, alpha, memory, "arch")
+            params = -regress(design, response, alpha, warm_starts, "arch")
             var = design @ params
             return Equation(params, scaled_errors(design, response + var, var, alpha))
 

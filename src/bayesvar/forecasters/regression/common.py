@@ -38,16 +38,16 @@ def in_units(values: np.ndarray, unit: float) -> np.ndarray:
 
 
 def regress(
-    design: np.ndarray, response: np.ndarray, level: float, memory: WarmStarts, stage: Any
+    design: np.ndarray, response: np.ndarray, alpha: float, warm_starts: WarmStarts, stage: Any
 ) -> np.ndarray:
     """A quantile regression that starts from the last solution of the same stage."""
-    key = (stage, level, design.shape[1])
-    memory[key] = quantile_regression(design, response, level, memory.get(key))
-    return memory[key]
+    key = (stage, alpha, design.shape[1])
+    warm_starts[key] = quantile_regression(design, response, alpha, warm_starts.get(key))
+    return warm_starts[key]
 
 
 def select_lags(most: int, least: int, statistic: Callable[[int], float]) -> int:
-    """Drop the last lag until its t statistic is significant."""
+    """From `most` lags, drop the last until its t statistic is significant."""
     kept = (lags for lags in range(most, least, -1) if abs(statistic(lags)) > CRITICAL_VALUE)
     return next(kept, least)
 
@@ -96,29 +96,29 @@ def check_lead(days: int, lead: int) -> None:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scaled(FittedRule):
-    """The shocks share one law, so a shock's ES is the same multiple of its VaR on every day."""
+    """Scaled shocks are identically distributed, so their ES is a fixed multiple of their VaR."""
 
     multiple: float = np.nan
 
     @abstractmethod
-    def parts(self, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mean_and_shock_var(self, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean, and the VaR of the shock, on each day from `lead` to the day after."""
 
     def var(self, returns: np.ndarray) -> np.ndarray:
-        mean, shock = self.parts(returns)
+        mean, shock = self.mean_and_shock_var(returns)
         return shock - mean
 
     def es(self, returns: np.ndarray) -> np.ndarray:
-        mean, shock = self.parts(returns)
+        mean, shock = self.mean_and_shock_var(returns)
         return np.where(shock > 0, self.multiple * shock - mean, np.nan)
 
-    def with_shortfall(self, returns: np.ndarray, alpha: float) -> Self:
+    def with_es(self, returns: np.ndarray, alpha: float) -> Self:
         """Estimate the multiple, from ES = VaR + E(loss beyond VaR) / alpha.
 
         It is a ratio of sums, since one day of tiny VaR would ruin a mean of ratios. Without a
         hit the sample says nothing of ES.
         """
-        mean, shock = (part[:-1] for part in self.parts(returns))
+        mean, shock = (part[:-1] for part in self.mean_and_shock_var(returns))
         beyond = mean - shock - returns[self.lead :]
         hits = beyond > ROUNDING * np.abs(shock)
         if not (hits.any() and shock.sum() > 0):

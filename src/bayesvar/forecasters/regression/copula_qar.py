@@ -1,12 +1,12 @@
 """Quantile autoregression through a copula: Xiao, Guo and Lam, (41.10) and (41.12).
 
 The margin is Student's t, by maximum likelihood. The copula's one coefficient then minimises the
-check loss, so each level has its own.
+check loss, so each alpha has its own.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,38 +22,39 @@ from bayesvar.forecasters.refitting import (
 from bayesvar.forecasters.regression.common import check_days, check_lead
 from bayesvar.forecasters.regression.solver import summed_loss
 from bayesvar.forecasters.regression.standard_errors import kernel_errors
+from bayesvar.forecasters.tails.evt_mle import Optimum
+from bayesvar.inference.mle.newton import minimise_one
 from bayesvar.inference.problem import robust_scale
 from bayesvar.inference.serialize import Saved
 
 NAMES = ["location", "scale", "df", "dependence"]
 # Probabilities stay this far from 0 and 1, where quantiles are infinite.
-LEAST, MOST = 1e-100, 1 - 1e-15
+MIN_RANK, MAX_RANK = 1e-100, 1 - 1e-15
 # The search interpolates the quantile between this many values of yesterday's return.
 KNOTS = 96
 STEP = 1e-5
 
-# From a law with no variance to one that no sample can tell from the normal.
+# From a distribution with no variance to one that no sample can tell from the normal.
 MIN_DEGREES, MAX_DEGREES = 2.0, 200.0
-MAX_STEPS, MAX_HALVINGS = 200, 30
 # A step that promises less log-likelihood for each value than this is the last.
 TOLERANCE = 1e-13
 
 
-def _clayton(level: np.ndarray | float, rank: np.ndarray, dependence: float) -> np.ndarray:
+def _clayton(alpha: np.ndarray | float, rank: np.ndarray, dependence: float) -> np.ndarray:
     if dependence == 0:
-        return level * np.ones_like(rank)
-    excess = np.expm1(-dependence / (1 + dependence) * np.log(level))
+        return alpha * np.ones_like(rank)
+    excess = np.expm1(-dependence / (1 + dependence) * np.log(alpha))
     return np.exp(-np.logaddexp(0, np.log(excess) - dependence * np.log(rank)) / dependence)
 
 
-def _gaussian(level: np.ndarray | float, rank: np.ndarray, dependence: float) -> np.ndarray:
+def _gaussian(alpha: np.ndarray | float, rank: np.ndarray, dependence: float) -> np.ndarray:
     from scipy.special import ndtr, ndtri
 
-    return ndtr(dependence * ndtri(rank) + np.sqrt(1 - dependence**2) * ndtri(level))
+    return ndtr(dependence * ndtri(rank) + np.sqrt(1 - dependence**2) * ndtri(alpha))
 
 
 class Family(NamedTuple):
-    """Today's quantile given yesterday, both as ranks; and where the search for it starts."""
+    """A copula's conditional quantile of today's rank, and a grid over its coefficient."""
 
     quantile: Callable[[np.ndarray | float, np.ndarray, float], np.ndarray]
     grid: np.ndarray
@@ -79,8 +80,8 @@ class CopulaRule(FittedRule):
 
     def es(self, returns: np.ndarray) -> np.ndarray:
         shares, weights = _quadrature()
-        levels, ranks = self.alpha * shares[:, None], _ranks(self.params, returns)
-        return -weights @ _quantile(self.copula, self.params, levels, ranks)
+        alphas, ranks = self.alpha * shares[:, None], _ranks(self.params, returns)
+        return -weights @ _quantile(self.copula, self.params, alphas, ranks)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,15 +95,15 @@ class Copula(WindowForecaster):
         return CopulaRule(**saved)
 
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
         unit = robust_scale(returns)
         margin, units = fit_student(returns / unit), np.array([unit, unit, 1, 1])
         problem = (
-            "Student's t law does not fit these returns. Drop the days without trading, or use qar."
+            "Student's t does not fit these returns. Drop the days without trading, or use qar."
         )
 
-        def one_level(alpha: float) -> FittedRule:
+        def one_alpha(alpha: float) -> FittedRule:
             dependence, se = _dependence(self.copula, margin.params, returns / unit, alpha)
             return CopulaRule(
                 names=self.parameter_names(),
@@ -113,7 +114,7 @@ class Copula(WindowForecaster):
                 alpha=alpha,
             )
 
-        return [one_level(alpha) for alpha in alphas]
+        return [one_alpha(alpha) for alpha in alphas]
 
     def parameter_names(self) -> list[str]:
         return list(NAMES)
@@ -146,17 +147,17 @@ def copula_qar(copula: str = "clayton") -> Copula:
 def _ranks(margin: np.ndarray, returns: np.ndarray) -> np.ndarray:
     from scipy.special import stdtr
 
-    return np.clip(stdtr(margin[2], (returns - margin[0]) / margin[1]), LEAST, MOST)
+    return np.clip(stdtr(margin[2], (returns - margin[0]) / margin[1]), MIN_RANK, MAX_RANK)
 
 
 def _quantile(
-    copula: str, params: np.ndarray, level: np.ndarray | float, ranks: np.ndarray
+    copula: str, params: np.ndarray, alpha: np.ndarray | float, ranks: np.ndarray
 ) -> np.ndarray:
     from scipy.special import stdtrit
 
     location, scale, degrees, dependence = params
-    today = FAMILIES[copula].quantile(level, ranks, dependence)
-    return location + scale * stdtrit(degrees, np.clip(today, LEAST, MOST))
+    today = FAMILIES[copula].quantile(alpha, ranks, dependence)
+    return location + scale * stdtrit(degrees, np.clip(today, MIN_RANK, MAX_RANK))
 
 
 def _dependence(
@@ -191,41 +192,23 @@ def _dependence(
 
 @cache
 def _quadrature() -> tuple[np.ndarray, np.ndarray]:
-    """Shares of alpha and weights for a mean over (0, 1). A power tames the pole at zero."""
+    """Gauss-Legendre nodes and weights on (0, 1), crowded toward the quantile's pole at zero."""
     nodes, weights = np.polynomial.legendre.leggauss(24)
     nodes = (nodes + 1) / 2
     return nodes**6, 3 * weights * nodes**5
 
 
-class Margin(NamedTuple):
-    params: np.ndarray  # location, scale, degrees of freedom
-    se: np.ndarray
-    converged: bool
+def fit_student(values: np.ndarray) -> Optimum:
+    """Location, scale and degrees of freedom, by Fisher scoring on values of about unit size.
 
-
-def fit_student(values: np.ndarray) -> Margin:
-    """Fisher scoring on values of about unit size. The standard errors take them as independent."""
-    low, high = 1 / MAX_DEGREES, 1 / MIN_DEGREES
-    point, se = np.array([np.median(values), -0.3, 0.2]), np.full(3, np.nan)
-    height, gradient = _log_density(values, point)
-    for _ in range(MAX_STEPS):
-        on_bound = point[2] == (high if gradient[2] > 0 else low)
-        free = slice(2 if on_bound else 3)
-        covariance, step = np.linalg.inv(_information(point)[free, free]), np.zeros(3)
-        step[free] = covariance @ gradient[free]
-        if gradient @ step < TOLERANCE:
-            se[free] = np.sqrt(np.diag(covariance) / len(values))
-            break
-        for halvings in range(MAX_HALVINGS):
-            trial = point + step / max(1.0, np.abs(step).max()) / 2**halvings
-            trial[2] = np.clip(trial[2], low, high)
-            if (reached := _log_density(values, trial))[0] > height:
-                point, (height, gradient) = trial, reached
-                break
-        else:
-            break
-    params = np.array([point[0], np.exp(point[1]), 1 / point[2]])
-    return Margin(params, se * [1, params[1], params[2] ** 2], bool(np.isfinite(se[0])))
+    The standard errors take the values as independent. SciPy's `fit` is too slow for daily refits.
+    """
+    low, high = np.array([[-np.inf, -np.inf, 1 / MAX_DEGREES], [np.inf, np.inf, 1 / MIN_DEGREES]])
+    start = np.array([np.median(values), -0.3, 0.2])
+    found = minimise_one(partial(_derivatives, values), start, low, high, TOLERANCE)
+    params = np.array([found.point[0], np.exp(found.point[1]), 1 / found.point[2]])
+    se = np.sqrt(found.variances / len(values)) * [1, params[1], params[2] ** 2]
+    return Optimum(params, se, found.converged)
 
 
 def _information(point: np.ndarray) -> np.ndarray:
@@ -239,8 +222,8 @@ def _information(point: np.ndarray) -> np.ndarray:
     return np.array([[centre, 0, 0], [0, 2 * n / (n + 3), cross], [0, cross, n**4 * tail]])
 
 
-def _log_density(values: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray]:
-    """The mean log density, and its gradient by location, log scale and 1 / degrees."""
+def _derivatives(values: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """Minus the mean log density, with its gradient and Fisher's information."""
     from scipy.special import betaln, digamma
 
     location, scale, degrees = point[0], np.exp(point[1]), 1 / point[2]
@@ -250,4 +233,4 @@ def _log_density(values: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarr
     by_scale = pull * z - 1
     by_degrees = digamma((degrees + 1) / 2) - digamma(degrees / 2) - logs + by_scale / degrees
     scores = np.array([pull / scale, by_scale, -by_degrees * degrees**2 / 2])
-    return constant - (degrees + 1) / 2 * logs.mean(), scores.mean(axis=1)
+    return (degrees + 1) / 2 * logs.mean() - constant, -scores.mean(axis=1), _information(point)

@@ -23,7 +23,7 @@ from bayesvar.inference.problem import robust_scale
 from bayesvar.inference.serialize import Saved
 
 # Quantiles near the median say nothing of the scale, and those far out are noisy.
-SIEVE_LEVELS = (0.05, 0.1, 0.2, 0.8, 0.9, 0.95)
+SIEVE_ALPHAS = (0.05, 0.1, 0.2, 0.8, 0.9, 0.95)
 SECOND_STEP = ["mean", "intercept", "persistence", "slope"]
 
 
@@ -33,7 +33,7 @@ class GarchRule(Scaled):
     def lead(self) -> int:
         return len(self.params) - len(SECOND_STEP)
 
-    def parts(self, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def mean_and_shock_var(self, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, second_step, sieve = np.split(self.params, [1, len(SECOND_STEP)])
         var = _regressors(np.abs(returns - mean), sieve) @ second_step
         return np.full_like(var, mean[0]), var
@@ -51,16 +51,16 @@ class Garch(WindowForecaster):
         return GarchRule(**saved)
 
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
         unit, lags = robust_scale(returns), self._lags(len(returns))
         mean, mean_se = autoregression(returns, 0)
         shocks = (returns - mean) / unit
-        sieve = _sieve(shocks, lags, memory)
+        sieve = _sieve(shocks, lags, warm_starts)
         design, response = _regressors(np.abs(shocks), sieve)[:-1], shocks[lags + 1 :]
 
-        def one_level(alpha: float) -> FittedRule:
-            params = -regress(design, response, alpha, memory, "garch")
+        def one_alpha(alpha: float) -> FittedRule:
+            params = -regress(design, response, alpha, warm_starts, "garch")
             var = design @ params
             se = scaled_errors(design, response + var, var, alpha)
             # The sieve's size is arbitrary. At that of the VaR, its coefficient is a persistence.
@@ -71,9 +71,9 @@ class Garch(WindowForecaster):
                 params=np.concatenate([mean, params * units, in_units(sieve * size, unit)]),
                 se=np.concatenate([mean_se, se * units, np.full(lags + 1, np.nan)]),
                 diagnostics={"lags": lags},
-            ).with_shortfall(returns, alpha)
+            ).with_es(returns, alpha)
 
-        return [one_level(alpha) for alpha in alphas]
+        return [one_alpha(alpha) for alpha in alphas]
 
     def parameter_names(self) -> list[str]:
         if self.lags is None:
@@ -86,7 +86,7 @@ class Garch(WindowForecaster):
     def given(self, returns: np.ndarray, alpha: float, params: np.ndarray) -> FittedRule:
         rule = GarchRule(names=self.parameter_names(), params=params)
         check_lead(len(returns), rule.lead)
-        return rule.with_shortfall(returns, alpha)
+        return rule.with_es(returns, alpha)
 
     def _lags(self, days: int) -> int:
         """Enough to leave little of the infinite sum out, yet few beside the days."""
@@ -109,14 +109,14 @@ def _names(lags: int) -> list[str]:
     return [*SECOND_STEP, "sieve_0", *numbered("sieve", lags)]
 
 
-def _sieve(shocks: np.ndarray, lags: int, memory: WarmStarts) -> np.ndarray:
+def _sieve(shocks: np.ndarray, lags: int, warm_starts: WarmStarts) -> np.ndarray:
     """The scale's weights on past sizes, for a scale whose mean is one.
 
-    Each level's coefficients estimate these weights times a quantile. With equal weights on the
+    Each quantile's coefficients estimate these weights times a quantile. With equal weights on the
     distances (41.25), the nearest such product is the first singular pair.
     """
     design, response = lag_rows(np.abs(shocks), lags)[:-1], shocks[lags:]
-    quantiles = [regress(design, response, level, memory, "sieve") for level in SIEVE_LEVELS]
+    quantiles = [regress(design, response, alpha, warm_starts, "sieve") for alpha in SIEVE_ALPHAS]
     weights = np.linalg.svd(np.array(quantiles), full_matrices=False)[2][0]
     return weights / (design @ weights).mean()
 

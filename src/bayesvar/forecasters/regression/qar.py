@@ -41,18 +41,18 @@ class Autoregressive(WindowForecaster):
         return Linear(**saved)
 
     def train(
-        self, returns: np.ndarray, alphas: Sequence[float], memory: WarmStarts
+        self, returns: np.ndarray, alphas: Sequence[float], warm_starts: WarmStarts
     ) -> list[FittedRule]:
         unit = robust_scale(returns)
         design, response = lag_rows(returns / unit, self.lags)[:-1], returns[self.lags :] / unit
 
-        def one_level(alpha: float) -> FittedRule:
-            quantile = regress(design, response, alpha, memory, "qar")
+        def one_alpha(alpha: float) -> FittedRule:
+            quantile = regress(design, response, alpha, warm_starts, "qar")
             se = kernel_errors(design, response - design @ quantile, alpha)
             names = self.parameter_names()
             return Linear(names=names, params=in_units(-quantile, unit), se=in_units(se, unit))
 
-        return [one_level(alpha) for alpha in alphas]
+        return [one_alpha(alpha) for alpha in alphas]
 
     def parameter_names(self) -> list[str]:
         return ["intercept", *numbered("slope", self.lags)]

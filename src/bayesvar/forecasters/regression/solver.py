@@ -13,31 +13,35 @@ from bayesvar.errors import InputError
 MAX_PIVOTS = 300
 # A dual value this near to its bound means that several vertices may be optimal.
 DUAL_MARGIN = 1e-9
-LARGEST_INVERSE = 1e8
+MAX_INVERSE = 1e8
 # A pivot seldom passes more points than this, so only these are sorted at first.
 NEAREST = 64
 
 
 def quantile_regression(
-    design: np.ndarray, response: np.ndarray, level: float, start: np.ndarray | None = None
+    design: np.ndarray, response: np.ndarray, alpha: float, start: np.ndarray | None = None
 ) -> np.ndarray:
-    """The coefficients with the least check loss. `start` saves time and changes nothing.
+    """The coefficients with the least check (pinball) loss.
 
-    The data should be of about unit size, because HiGHS's tolerances are absolute.
+    Args:
+        design, response: as (day, coefficient) and (day,), of about unit size, because HiGHS's
+            tolerances are absolute.
+        alpha: the quantile's probability.
+        start: a nearby solution, which saves time and changes nothing.
     """
-    if start is not None and (found := _pivot(design, response, level, start)) is not None:
+    if start is not None and (found := _pivot(design, response, alpha, start)) is not None:
         return found
-    solution = _highs(design, response, level)
-    polished = _pivot(design, response, level, solution)
+    solution = _highs(design, response, alpha)
+    polished = _pivot(design, response, alpha, solution)
     return solution if polished is None else polished
 
 
-def summed_loss(residuals: np.ndarray, level: float) -> float:
+def summed_loss(residuals: np.ndarray, alpha: float) -> float:
     """The check loss of all the residuals."""
-    return float(level * residuals.sum() - np.minimum(residuals, 0).sum())
+    return float(alpha * residuals.sum() - np.minimum(residuals, 0).sum())
 
 
-def _highs(design: np.ndarray, response: np.ndarray, level: float) -> np.ndarray:
+def _highs(design: np.ndarray, response: np.ndarray, alpha: float) -> np.ndarray:
     """Solve the dual, which has one constraint for each coefficient and not one for each day."""
     from scipy.optimize import linprog
 
@@ -50,7 +54,7 @@ def _highs(design: np.ndarray, response: np.ndarray, level: float) -> np.ndarray
         -response,
         A_eq=design.T,
         b_eq=np.zeros(design.shape[1]),
-        bounds=(level - 1, level),
+        bounds=(alpha - 1, alpha),
         method="highs-ds",
         options={"presolve": False},
     )
@@ -63,7 +67,7 @@ def _highs(design: np.ndarray, response: np.ndarray, level: float) -> np.ndarray
 
 
 def _pivot(
-    design: np.ndarray, response: np.ndarray, level: float, start: np.ndarray
+    design: np.ndarray, response: np.ndarray, alpha: float, start: np.ndarray
 ) -> np.ndarray | None:
     """Descend from the vertex through the points nearest to `start`; None if that fails."""
     size = design.shape[1]
@@ -73,19 +77,19 @@ def _pivot(
             inverse = np.linalg.inv(design[basis])
         except np.linalg.LinAlgError:
             return None
-        if not np.abs(inverse).max() < LARGEST_INVERSE:
+        if not np.abs(inverse).max() < MAX_INVERSE:
             return None
         coefficients = inverse @ response[basis]
         residuals = response - design @ coefficients
-        signs = level - (residuals < 0)
+        signs = alpha - (residuals < 0)
         signs[basis] = residuals[basis] = 0
         duals = -(signs @ design) @ inverse
         # The loss's slope as each point of the basis leaves the plane on its better side.
-        slopes = np.minimum(level - duals, duals + 1 - level)
+        slopes = np.minimum(alpha - duals, duals + 1 - alpha)
         leaving = int(slopes.argmin())
         if slopes[leaving] > -DUAL_MARGIN:
             return coefficients if slopes[leaving] > DUAL_MARGIN else None
-        rates = design @ (inverse[:, leaving] * (-1 if duals[leaving] > level else 1))
+        rates = design @ (inverse[:, leaving] * (-1 if duals[leaving] > alpha else 1))
         entering = _line_search(residuals, rates, slopes[leaving])
         if entering is None:
             return None

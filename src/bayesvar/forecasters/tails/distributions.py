@@ -12,26 +12,26 @@ import numpy as np
 from bayesvar.errors import InputError
 from bayesvar.forecasters.tails.evt_mle import Optimum, fit_extreme_value, fit_pareto
 
-Levels = Sequence[float] | np.ndarray
+Alphas = Sequence[float] | np.ndarray
 
 # NumPy's names for putting the k-th worst of n values at level (k - c) / (n + 1 - 2 c).
 INTERPOLATIONS = {"weibull": 0.0, "hazen": 0.5, "linear": 1.0}
 MONTH = 21
 MIN_EXCEEDANCES = MIN_BLOCKS = 10
-# By default the Pareto law describes the worst tenth, as in Liu's 180 of 1,806.
+# By default the Pareto distribution describes the worst tenth, as in Liu's 180 of 1,806.
 DAYS_PER_EXCEEDANCE = 10
 PARETO_NAMES, BLOCK_NAMES = ["threshold", "scale", "shape"], ["location", "scale", "shape"]
-# The series of the block law's shortfall is exact to rounding by then, for any alpha under 0.5.
+# This many terms of the series in `block_var_es` are exact to rounding, for any alpha under 0.5.
 _ORDERS = np.arange(1, 18)[:, None]
 _TERMS = np.array([[(-1) ** (k - 1) / factorial(k)] for k in range(1, 18)])
 
 
 @dataclass(frozen=True)
 class Tail:
-    """VaR and ES at each level, and the law's coefficients.
+    """VaR and ES at each alpha, and the distribution's coefficients.
 
-    `problem` says why the figures cannot be trusted, and is empty if they can. From a shape of 1
-    the law has no mean and ES is NaN; a shape within a standard error of that is a problem too.
+    `problem` says why they cannot be trusted, and is empty if they can. From a shape of 1 there
+    is no mean and ES is NaN; a shape within a standard error of 1 is a problem too.
     """
 
     var: np.ndarray
@@ -48,7 +48,7 @@ class Tail:
 
 def empirical_tail(
     values: np.ndarray,
-    alphas: Levels,
+    alphas: Alphas,
     weights: np.ndarray | None = None,
     interpolation: str = "weibull",
 ) -> Tail:
@@ -58,7 +58,7 @@ def empirical_tail(
     the next value is worse. Between those levels VaR is interpolated, and beyond them it is the
     worst value. ES is the mean of the worst share alpha of the sample.
     """
-    losses, levels = _losses(values), np.asarray(alphas, float)
+    losses = _losses(values)
     days = len(losses)
     if weights is None:
         losses, shares = np.sort(losses)[::-1], np.full(days, 1 / days)
@@ -67,14 +67,14 @@ def empirical_tail(
         losses, shares = losses[order], weights[order] / weights.sum()
     mass = np.cumsum(shares)
     offset = INTERPOLATIONS[interpolation]
-    var = np.interp(levels, (mass * days - offset) / (days + 1 - 2 * offset), losses)
-    es = np.interp(levels, np.append(0, mass), np.append(0, np.cumsum(shares * losses))) / levels
+    var = np.interp(alphas, (mass * days - offset) / (days + 1 - 2 * offset), losses)
+    es = np.interp(alphas, np.append(0, mass), np.append(0, np.cumsum(shares * losses))) / alphas
     # Interpolating toward a loss of very little weight can carry VaR past the weighted mean.
     return Tail(var, np.maximum(es, var))
 
 
-def pareto_tail(values: np.ndarray, alphas: Levels, exceedances: int | None = None) -> Tail:
-    """A generalised Pareto law for the worst `exceedances` values: Liu (2006), (5.7).
+def pareto_tail(values: np.ndarray, alphas: Alphas, exceedances: int | None = None) -> Tail:
+    """A generalised Pareto distribution for the worst `exceedances` values: Liu (2006), (5.7).
 
     The threshold is the next worst value. Values that tie with it are not exceedances.
     """
@@ -91,12 +91,12 @@ def pareto_tail(values: np.ndarray, alphas: Levels, exceedances: int | None = No
         )
     optimum = fit_pareto(excesses)
     params = optimum.params + np.array([threshold, 0, 0])
-    var, es = pareto_figures(params, share, alphas)
+    var, es = pareto_var_es(params, share, alphas)
     return Tail(var, es, PARETO_NAMES, params, optimum.se, _problem(optimum, "exceedances"))
 
 
-def block_tail(values: np.ndarray, alphas: Levels, block: int = MONTH) -> Tail:
-    """A generalised extreme-value law for each block's worst value: Liu (2006), (5.6).
+def block_tail(values: np.ndarray, alphas: Alphas, block: int = MONTH) -> Tail:
+    """A generalised extreme-value distribution for block maxima: Liu (2006), (5.6).
 
     Blocks are counted back from the last value, so the days left over are the oldest.
     """
@@ -105,16 +105,16 @@ def block_tail(values: np.ndarray, alphas: Levels, block: int = MONTH) -> Tail:
     maxima = losses[-blocks * block :].reshape(blocks, block).max(axis=1)
     if np.ptp(maxima) == 0:
         raise InputError(
-            f"An extreme-value law needs losses that differ, but the worst of every block is "
-            f"{maxima[0] + 0:g}. Drop the days without trading, or use historical simulation."
+            f"An extreme-value tail needs losses that differ, but the worst of every block "
+            f"is {maxima[0] + 0:g}. Drop the days without trading, or use historical simulation."
         )
     optimum = fit_extreme_value(maxima)
-    var, es = block_figures(optimum.params, block, alphas)
+    var, es = block_var_es(optimum.params, block, alphas)
     return Tail(var, es, BLOCK_NAMES, optimum.params, optimum.se, _problem(optimum, "blocks"))
 
 
-def count_exceedances(days: int, alphas: Levels, exceedances: int | None) -> int:
-    """How many of `days` values the Pareto law takes, if that many can serve these levels."""
+def count_exceedances(days: int, alphas: Alphas, exceedances: int | None) -> int:
+    """How many of `days` values the Pareto tail takes, if that many can serve these alphas."""
     count = days // DAYS_PER_EXCEEDANCE if exceedances is None else exceedances
     if count < MIN_EXCEEDANCES:
         raise InputError(
@@ -141,17 +141,17 @@ def count_blocks(days: int, block: int) -> int:
     """How many whole blocks `days` values hold, if that is enough."""
     if days // block < MIN_BLOCKS:
         raise InputError(
-            f"An extreme-value law needs at least {MIN_BLOCKS} blocks; {days} days hold "
+            f"An extreme-value tail needs at least {MIN_BLOCKS} blocks; {days} days hold "
             f"{days // block} of {block} days. Give at least {MIN_BLOCKS * block} days, or a "
             "shorter block=."
         )
     return days // block
 
 
-def pareto_figures(
-    params: np.ndarray, share: float, alphas: Levels
+def pareto_var_es(
+    params: np.ndarray, share: float, alphas: Alphas
 ) -> tuple[np.ndarray, np.ndarray]:
-    """VaR and ES of a Pareto law whose threshold is passed on this share of days."""
+    """VaR and ES of a Pareto distribution whose threshold is passed on this share of days."""
     threshold, scale, shape = params
     var = threshold + scale * _growth(np.asarray(alphas, float) / share, shape)
     if shape >= 1:
@@ -159,17 +159,16 @@ def pareto_figures(
     return var, var + (scale + shape * (var - threshold)) / (1 - shape)
 
 
-def block_figures(params: np.ndarray, block: int, alphas: Levels) -> tuple[np.ndarray, np.ndarray]:
-    """One day's VaR and ES, from the law of the worst of `block` independent days."""
+def block_var_es(params: np.ndarray, block: int, alphas: Alphas) -> tuple[np.ndarray, np.ndarray]:
+    """One day's VaR and ES, from the distribution of the worst of `block` independent days."""
     location, scale, shape = params
-    levels = np.asarray(alphas, float)
-    rate = -np.log1p(-levels)
+    rate = -np.log1p(-np.asarray(alphas, float))
     growth = _growth(block * rate, shape)
     if shape >= 1:
         return location + scale * growth, np.full_like(growth, np.nan)
-    # ES integrates VaR over levels 1 - exp(-rate); exp is expanded, and each term is exact.
+    # ES integrates VaR over alpha = 1 - exp(-rate); exp is expanded, and each term is exact.
     terms = _TERMS * rate**_ORDERS * (_ORDERS * growth + 1) / (_ORDERS - shape)
-    return location + scale * growth, location + scale * terms.sum(axis=0) / levels
+    return location + scale * growth, location + scale * terms.sum(axis=0) / alphas
 
 
 def _growth(ratio: np.ndarray, shape: float) -> np.ndarray:

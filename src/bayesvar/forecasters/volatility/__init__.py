@@ -42,22 +42,22 @@ def _residual_tail(tail: str, exceedances: Any = None, block: Any = distribution
     }.get(tail)
 
 
-def _compose(about: Any, tail: str, methods: tuple[str, ...], parts: VolatilitySpec) -> Forecaster:
+def _compose(about: Any, tail: str, methods: tuple[str, ...], spec: VolatilitySpec) -> Forecaster:
     return Volatility(
         name=f"{about.name}-{tail}",
         title=f"{about.title}, {TAILS[tail]}",
         equation=about.equation,
         source=about.source,
         methods=methods,
-        parts=parts,
+        spec=spec,
     )
 
 
 def _estimated(variance: Variance, tail: str, ar: Any, **options: Any) -> Forecaster:
     own = process(variance, check_count("ar", ar, 0, MAX_LAGS), tail == "t")
-    law = quantiles.student if own.student else quantiles.normal
-    parts = VolatilitySpec(own.model, law, _residual_tail(tail, **options), process=own)
-    return _compose(variance, tail, ("mle", *SAMPLERS), parts)
+    parametric_tail = quantiles.student if own.student else quantiles.normal
+    spec = VolatilitySpec(own.model, parametric_tail, _residual_tail(tail, **options), process=own)
+    return _compose(variance, tail, ("mle", *SAMPLERS), spec)
 
 
 def _riskmetrics(tail: str, decay: Any, **options: Any) -> Forecaster:
@@ -67,8 +67,8 @@ def _riskmetrics(tail: str, decay: Any, **options: Any) -> Forecaster:
             f"{DECAY} is usual for daily returns."
         )
     residual_tail = _residual_tail(tail, **options)
-    parts = VolatilitySpec(RISKMETRICS, quantiles.normal, residual_tail, given=(float(decay),))
-    return _compose(RISKMETRICS, tail, ("fixed",), parts)
+    spec = VolatilitySpec(RISKMETRICS, quantiles.normal, residual_tail, given=(float(decay),))
+    return _compose(RISKMETRICS, tail, ("fixed",), spec)
 
 
 def _family(variance: Variance) -> dict[str, Builder]:
@@ -98,7 +98,7 @@ def _smooth_mixture() -> Forecaster:
         equation=model.equation,
         source=model.source,
         methods=tuple(SAMPLERS),
-        parts=VolatilitySpec(model, quantiles.mixture),
+        spec=VolatilitySpec(model, quantiles.mixture),
     )
 
 

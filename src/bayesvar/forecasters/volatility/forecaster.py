@@ -22,20 +22,20 @@ from bayesvar.inference.serialize import Saved
 
 @dataclass(frozen=True, kw_only=True)
 class Volatility(Forecaster):
-    parts: VolatilitySpec
+    spec: VolatilitySpec
 
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         if settings.method not in SAMPLERS:
-            return point.fit(self, sample, alpha, settings)
-        problem = posterior.pose(self.parts, sample, alpha, settings, slice(None))
-        return posterior.Sampled(self, problem, SAMPLERS[settings.method].fit(problem))
+            return point.fit(self.spec, sample, alpha, settings)
+        problem = posterior.pose(self.spec, sample, alpha, settings, slice(None))
+        return posterior.Sampled(self.spec, problem, SAMPLERS[settings.method].fit(problem))
 
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> Estimate:
         if settings is None or settings.method not in SAMPLERS:
-            return point.restore(self, sample, alpha, settings, saved)
-        return posterior.restore(self, sample, alpha, settings, saved)
+            return point.restore(self.spec, sample, alpha, settings, saved)
+        return posterior.restore(self.spec, sample, alpha, settings, saved)
 
     def roll(
         self,
@@ -47,17 +47,17 @@ class Volatility(Forecaster):
         tick: Tick,
     ) -> list[Forecasts]:
         if settings.method not in SAMPLERS:
-            return point.roll(self.parts, sample.returns, alphas, windows, tick)
+            return point.roll(self.spec, sample.returns, alphas, windows, tick)
         training = slice(windows.starts[0], windows.stops[0])
-        problem = posterior.pose(self.parts, sample, alphas[0], settings, training)
-        return posterior.roll(self.parts, problem, alphas, windows, level, tick)
+        problem = posterior.pose(self.spec, sample, alphas[0], settings, training)
+        return posterior.roll(self.spec, problem, alphas, windows, level, tick)
 
     def parameter_names(self) -> list[str]:
-        return self.parts.model.names if self.parts.given is None else []
+        return self.spec.model.names if self.spec.given is None else []
 
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
         returns = sample.returns
-        points = self.parts.points(returns, params[:, None], 0, len(returns))
-        if self.parts.process is not None:  # start as maximum likelihood does
-            points = points._replace(firsts=np.array([np.mean((returns - params[0]) ** 2)]))
-        return point.PointEstimate(self, sample, alpha, points)
+        estimates = self.spec.window_params(returns, params[:, None], 0, len(returns))
+        if self.spec.process is not None:  # start as maximum likelihood does
+            estimates = estimates._replace(firsts=np.array([np.mean((returns - params[0]) ** 2)]))
+        return point.PointEstimate(self.spec, sample, alpha, estimates)

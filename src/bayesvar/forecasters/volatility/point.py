@@ -1,7 +1,6 @@
 """Forecasts from one set of coefficients for each window: an optimum, or given ones."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,9 +20,6 @@ from bayesvar.inference.mle.estimator import Optima, maximise
 from bayesvar.inference.serialize import Saved, plain
 from bayesvar.models.garch import MIN_DEGREES
 
-if TYPE_CHECKING:
-    from bayesvar.forecasters.volatility.forecaster import Volatility
-
 # Fits in one batch. More would save little time, and would leave a progress bar standing.
 BATCH_WINDOWS = 512
 # A volatility this far below the window's own has been fitted to stale prices.
@@ -31,24 +27,24 @@ COLLAPSED = 1e-3
 
 
 class PointEstimate(Estimate):
-    """The path and the forecast at `points`, which has one window: the whole sample."""
+    """The path and the forecast at `estimates`, which has one window: the whole sample."""
 
     def __init__(
         self,
-        owner: "Volatility",
+        spec: VolatilitySpec,
         sample: Sample,
         alpha: float,
-        points: WindowParams,
+        estimates: WindowParams,
         tail: Tail | None = None,
     ) -> None:
-        self._owner, self._alpha, self._points = owner, alpha, points
-        parts, returns = owner.parts, sample.returns
+        self._spec, self._alpha, self._estimates = spec, alpha, estimates
+        returns = sample.returns
         self._returns = returns
-        self.method, self.names = "fixed", parts.model.names
-        self.params, self.se = points.params[:, 0], np.full(len(self.names), np.nan)
-        (self._daily,) = parts.paths(returns, points, len(returns))
-        self._tail = tail or parts.tail(returns, self._daily, [alpha])
-        self._var, self._es = parts.figures([*self._daily, *self.params], alpha, self._tail)
+        self.method, self.names = "fixed", spec.model.names
+        self.params, self.se = estimates.params[:, 0], np.full(len(self.names), np.nan)
+        (self._daily,) = spec.paths(returns, estimates, len(returns))
+        self._tail = tail or spec.tail(returns, self._daily, [alpha])
+        self._var, self._es = spec.var_es([*self._daily, *self.params], alpha, self._tail)
         self.diagnostics, self.problems = describe(self._tail)
         if not np.isfinite(self._var).all():
             self.problems.append(
@@ -68,19 +64,19 @@ class PointEstimate(Estimate):
 
     def ahead_over(self, draws: np.ndarray, horizon: int, alpha: float, level: float) -> Forecasts:
         """Simulate these draws on this point's standardised residuals."""
-        parts, returns = self._owner.parts, self._returns
-        if parts.law is mixture:  # its days have no single mean and volatility
+        spec, returns = self._spec, self._returns
+        if spec.parametric_tail is mixture:  # its days have no single mean and volatility
             return super().ahead(horizon, alpha, level)
         shocks = standardised(returns, self._daily)
-        history = History(returns, 0 * returns, self._points.firsts[0], shocks, with_mean=True)
-        return forecast_ahead(parts.model, draws, history, horizon, alpha, level)
+        history = History(returns, 0 * returns, self._estimates.firsts[0], shocks, with_mean=True)
+        return forecast_ahead(spec.model, draws, history, horizon, alpha, level)
 
     def update(self, sample: Sample) -> Estimate:
         """More days extend the path, and change nothing already in it."""
-        return PointEstimate(self._owner, sample, self._alpha, self._points, self._tail)
+        return PointEstimate(self._spec, sample, self._alpha, self._estimates, self._tail)
 
     def saved(self) -> Saved:
-        return {"points": plain(self._points), "tail": plain(self._tail)}
+        return {"points": plain(self._estimates), "tail": plain(self._tail)}
 
 
 class Fitted(PointEstimate):
@@ -88,78 +84,78 @@ class Fitted(PointEstimate):
 
     def __init__(
         self,
-        owner: "Volatility",
+        spec: VolatilitySpec,
         sample: Sample,
         alpha: float,
         settings: Settings,
-        points: WindowParams,
+        estimates: WindowParams,
         tail: Tail | None = None,
     ) -> None:
-        super().__init__(owner, sample, alpha, points, tail)
+        super().__init__(spec, sample, alpha, estimates, tail)
         self.method, self._settings = str(settings.method), settings
 
-    def judge(self, optima: Optima) -> None:
+    def diagnose(self, optima: Optima) -> None:
         self.se = np.sqrt(np.abs(np.diag(optima.covariance()[..., 0])))
-        figures, tail_problems = describe(self._tail)
+        statistics, tail_problems = describe(self._tail)
         self.problems = _faults(optima, 0, self._daily) + tail_problems
         self.diagnostics = {
             "log_likelihood": float(optima.log_likelihood[0]),
-            "iterations": int(optima.search.iterations[0]),
-            "at_limit": np.array(self.names)[optima.on_edge[:, 0]].tolist(),
-            **figures,
+            "iterations": int(optima.result.iterations[0]),
+            "at_limit": np.array(self.names)[optima.on_bound[:, 0]].tolist(),
+            **statistics,
         }
 
     def update(self, sample: Sample) -> Estimate:
-        return fit(self._owner, sample, self._alpha, self._settings)
+        return fit(self._spec, sample, self._alpha, self._settings)
 
     def saved(self) -> Saved:
         found = {"se": self.se, "diagnostics": self.diagnostics, "problems": self.problems}
         return super().saved() | found
 
 
-def fit(owner: "Volatility", sample: Sample, alpha: float, settings: Settings) -> Estimate:
+def fit(spec: VolatilitySpec, sample: Sample, alpha: float, settings: Settings) -> Estimate:
     stops = np.array([len(sample.returns)])
-    points, optima = _estimate(owner.parts, sample.returns, np.zeros_like(stops), stops)
-    fitted = Fitted(owner, sample, alpha, settings, points)
+    estimates, optima = _estimate(spec, sample.returns, np.zeros_like(stops), stops)
+    fitted = Fitted(spec, sample, alpha, settings, estimates)
     if optima is not None:
-        fitted.judge(optima)
+        fitted.diagnose(optima)
     return fitted
 
 
 def restore(
-    owner: "Volatility", sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    spec: VolatilitySpec, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
 ) -> Estimate:
-    points, tail = WindowParams(**saved["points"]), saved["tail"] and Tail(**saved["tail"])
+    estimates, tail = WindowParams(**saved["points"]), saved["tail"] and Tail(**saved["tail"])
     if settings is None:
-        return PointEstimate(owner, sample, alpha, points, tail)
-    fitted = Fitted(owner, sample, alpha, settings, points, tail)
+        return PointEstimate(spec, sample, alpha, estimates, tail)
+    fitted = Fitted(spec, sample, alpha, settings, estimates, tail)
     fitted.se, fitted.diagnostics = saved["se"], saved["diagnostics"]
     fitted.problems = saved["problems"]
     return fitted
 
 
 def roll(
-    parts: VolatilitySpec,
+    spec: VolatilitySpec,
     returns: np.ndarray,
     alphas: Sequence[float],
     windows: Windows,
     tick: Tick,
 ) -> list[Forecasts]:
-    """One fit for each distinct window serves all its days and every level."""
+    """One fit for each distinct window serves all its days and every alpha."""
     count, edges = len(windows.dates), windows.edges()
     var, es = np.empty((2, len(alphas), count))
-    converged, tails = np.empty(count, bool), RollingTails(parts, alphas)
+    converged, tails = np.empty(count, bool), RollingTails(spec, alphas)
     for at in range(0, len(edges) - 1, BATCH_WINDOWS):
         batch = edges[at : at + BATCH_WINDOWS + 1]
         starts, stops, lasts = windows.take(batch[1:] - 1)
-        points, optima = _estimate(parts, returns, starts, stops)
+        estimates, optima = _estimate(spec, returns, starts, stops)
         sound = _sound(optima, len(starts))
-        for i, path in enumerate(parts.paths(returns, points, lasts)):
+        for i, path in enumerate(spec.paths(returns, estimates, lasts)):
             rows, window = slice(batch[i], batch[i + 1]), returns[starts[i] : stops[i]]
             tail = tails.fit(window, path)
-            outputs = [*path[:, windows.dates[rows] - starts[i]], *points.params[:, i]]
+            outputs = [*path[:, windows.dates[rows] - starts[i]], *estimates.params[:, i]]
             for row, alpha in enumerate(alphas):
-                var[row, rows], es[row, rows] = parts.figures(outputs, alpha, tail, row)
+                var[row, rows], es[row, rows] = spec.var_es(outputs, alpha, tail, row)
             converged[rows] = sound[i] and (tail is None or tail.converged)
             if optima is not None:
                 converged[rows] &= ~_collapsed(optima, i, path)[windows.dates[rows] - starts[i]]
@@ -169,18 +165,18 @@ def roll(
 
 
 def _estimate(
-    parts: VolatilitySpec, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray
+    spec: VolatilitySpec, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray
 ) -> tuple[WindowParams, Optima | None]:
-    if parts.process is None:
-        params = np.tile(np.array(parts.given)[:, None], len(starts))
-        return parts.points(returns, params, starts, stops), None
-    optima = maximise(parts.process, returns, starts, stops)
+    if spec.process is None:
+        params = np.tile(np.array(spec.given)[:, None], len(starts))
+        return spec.window_params(returns, params, starts, stops), None
+    optima = maximise(spec.process, returns, starts, stops)
     return WindowParams(optima.params, optima.firsts, starts, stops), optima
 
 
 def _without_variance(optima: Optima) -> np.ndarray:
-    """Whether Student's law has run into the limit at which its variance ceases to exist."""
-    return np.asarray(optima.surface.process.student & (optima.params[-1] < MIN_DEGREES + 1e-9))
+    """Whether nu has reached the limit at which Student's t ceases to have a variance."""
+    return np.asarray(optima.objective.process.student & (optima.params[-1] < MIN_DEGREES + 1e-9))
 
 
 def _sound(optima: Optima | None, count: int) -> np.ndarray:
@@ -190,7 +186,7 @@ def _sound(optima: Optima | None, count: int) -> np.ndarray:
 def _collapsed(optima: Optima, window: int, path: np.ndarray) -> np.ndarray:
     """For each day, whether the volatility has collapsed on it or before it."""
     return np.asarray(
-        np.minimum.accumulate(path[1]) < COLLAPSED * optima.surface.spans.unit[window]
+        np.minimum.accumulate(path[1]) < COLLAPSED * optima.objective.spans.unit[window]
     )
 
 
@@ -208,7 +204,7 @@ def _faults(optima: Optima, window: int, path: np.ndarray) -> list[str]:
     if not optima.converged[window]:
         return [
             f"The search for the greatest likelihood stopped short, after "
-            f"{optima.search.iterations[window]} steps. Try more days, a simpler model, or "
+            f"{optima.result.iterations[window]} steps. Try more days, a simpler model, or "
             "method='smc'."
         ]
     return []

@@ -1,8 +1,7 @@
-"""Forecasts from a sampler's draws. One posterior serves every level."""
+"""Forecasts from a sampler's draws. One posterior serves every alpha."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,45 +18,42 @@ from bayesvar.inference.serialize import Saved, plain, restored_draws, saved_dra
 from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
 from bayesvar.models.garch import DAILY_OUTPUTS
 
-if TYPE_CHECKING:
-    from bayesvar.forecasters.volatility.forecaster import Volatility
-
 
 def pose(
-    parts: VolatilitySpec, sample: Sample, alpha: float, settings: Settings, training: slice
+    spec: VolatilitySpec, sample: Sample, alpha: float, settings: Settings, training: slice
 ) -> Problem:
-    if parts.process is None and settings.prior == "flat":  # it leaves a mixture no posterior
+    if spec.process is None and settings.prior == "flat":  # it leaves a mixture no posterior
         settings = replace(settings, prior="weak")
     own_priors = () if isinstance(settings.prior, str) else settings.prior
-    if parts.process and parts.process.variance.logarithmic and "intercept" in own_priors:
+    if spec.process and spec.process.variance.logarithmic and "intercept" in own_priors:
         raise InputError(
             "The intercept of log variance cannot take a prior of its own, because its meaning "
             "shifts with the units and the persistence. Leave intercept out of prior."
         )
-    return Problem(parts.model, sample, alpha, settings, robust_scale(sample.returns[training]))
+    return Problem(spec.model, sample, alpha, settings, robust_scale(sample.returns[training]))
 
 
 class Sampled(Estimate):
     def __init__(
-        self, owner: "Volatility", problem: Problem, draws: Draws, tail: Tail | None = None
+        self, spec: VolatilitySpec, problem: Problem, draws: Draws, tail: Tail | None = None
     ) -> None:
-        self._owner, self._problem, self._draws = owner, problem, draws
-        parts, returns = owner.parts, problem.sample.returns
-        self.method, self.names = str(problem.settings.method), parts.model.names
-        self.draws = parts.rescaled(draws.params.astype(float), problem.unit)
+        self._spec, self._problem, self._draws = spec, problem, draws
+        returns = problem.sample.returns
+        self.method, self.names = str(problem.settings.method), spec.model.names
+        self.draws = spec.rescaled(draws.params.astype(float), problem.unit)
         self.params, self.se = self.draws.mean(axis=(1, 2)), self.draws.std(axis=(1, 2), ddof=1)
-        self._centre = parts.points(returns, self.params[:, None], 0, len(returns))
+        self._centre = spec.window_params(returns, self.params[:, None], 0, len(returns))
         self._tail = tail
-        if tail is None and parts.residual_tail is not None:
-            (path,) = parts.paths(returns, self._centre, len(returns))
-            self._tail = parts.tail(returns, path, [problem.alpha])
-        figures, tail_problems = describe(self._tail)
+        if tail is None and spec.residual_tail is not None:
+            (path,) = spec.paths(returns, self._centre, len(returns))
+            self._tail = spec.tail(returns, path, [problem.alpha])
+        statistics, tail_problems = describe(self._tail)
         var = pool(
-            _figures(parts, draws.tomorrow, problem.alpha, [self._tail], 0)[0],
+            _draws_var_es(spec, draws.tomorrow, problem.alpha, [self._tail], 0)[0],
             draws.tomorrow.weights,
         )
         spread = {"var_rhat": float(var.rhat[0]), "var_mcse": float(var.mcse[0]) * problem.unit}
-        self.diagnostics = draws.diagnostics | spread | figures
+        self.diagnostics = draws.diagnostics | spread | statistics
         self.problems = draws.problems + tail_problems
         if var.rhat[0] > RHAT_LIMIT and not self.problems:
             self.problems = [
@@ -66,12 +62,12 @@ class Sampled(Estimate):
             ]
 
     def path(self) -> np.ndarray:
-        parts, problem = self._owner.parts, self._problem
+        spec, problem = self._spec, self._problem
         params = few_draws(np.asarray(self.draws))
         returns = problem.sample.returns
-        paths = parts.paths(returns, self._centre._replace(params=params), len(returns) - 1)
+        paths = spec.paths(returns, self._centre._replace(params=params), len(returns) - 1)
         outputs = [*np.stack(list(paths), axis=1), *params[..., None]]
-        return np.asarray(parts.figures(outputs, problem.alpha, self._tail)[0].mean(axis=0))
+        return np.asarray(spec.var_es(outputs, problem.alpha, self._tail)[0].mean(axis=0))
 
     def path_at_params(self) -> np.ndarray:
         return self._at_params().path()
@@ -81,18 +77,16 @@ class Sampled(Estimate):
 
     def _at_params(self) -> PointEstimate:
         problem = self._problem
-        return PointEstimate(self._owner, problem.sample, problem.alpha, self._centre, self._tail)
+        return PointEstimate(self._spec, problem.sample, problem.alpha, self._centre, self._tail)
 
     def forecast(self, level: float) -> Forecasts:
         problem, daily = self._problem, self._draws.tomorrow
-        return _summarise(
-            self._owner.parts, daily, [problem.alpha], [self._tail], problem.unit, level
-        )[0]
+        return _summarise(self._spec, daily, [problem.alpha], [self._tail], problem.unit, level)[0]
 
     def update(self, sample: Sample) -> Estimate:
         longer = self._problem.continued(sample)
         draws = SAMPLERS[self.method].update(longer, self._problem, self._draws)
-        return Sampled(self._owner, longer, draws)
+        return Sampled(self._spec, longer, draws)
 
     def saved(self) -> Saved:
         return {
@@ -104,55 +98,55 @@ class Sampled(Estimate):
 
 
 def restore(
-    owner: "Volatility", sample: Sample, alpha: float, settings: Settings, saved: Saved
+    spec: VolatilitySpec, sample: Sample, alpha: float, settings: Settings, saved: Saved
 ) -> Estimate:
     training = saved["training"] and Sample(**saved["training"])
-    first = pose(owner.parts, training or sample, alpha, settings, slice(None))
+    first = pose(spec, training or sample, alpha, settings, slice(None))
     problem = replace(first, sample=sample, unit=saved["unit"], training=training)
-    draws = restored_draws(owner.parts.model, saved["draws"])
-    return Sampled(owner, problem, draws, saved["tail"] and Tail(**saved["tail"]))
+    draws = restored_draws(spec.model, saved["draws"])
+    return Sampled(spec, problem, draws, saved["tail"] and Tail(**saved["tail"]))
 
 
 def roll(
-    parts: VolatilitySpec,
+    spec: VolatilitySpec,
     problem: Problem,
     alphas: Sequence[float],
     windows: Windows,
     level: float,
     tick: Tick,
 ) -> list[Forecasts]:
-    chunks, done, rolling = [], 0, RollingTails(parts, alphas)
+    chunks, done, rolling = [], 0, RollingTails(spec, alphas)
     for daily in SAMPLERS[str(problem.settings.method)].roll(problem, windows):
         days = daily.weights.shape[1]
         starts, stops, _ = windows.take(slice(done, done + days))
         tails: list[Tail | None] = [None] * days
-        if parts.residual_tail is not None:
+        if spec.residual_tail is not None:
             draws = np.moveaxis(daily.outputs[:, :, DAILY_OUTPUTS:], 2, 0)
             means = np.array([pool(values, daily.weights).mean for values in draws])
             returns = problem.returns
-            paths = parts.paths(returns, parts.points(returns, means, starts, stops), stops)
+            paths = spec.paths(returns, spec.window_params(returns, means, starts, stops), stops)
             each = zip(starts, stops, paths, strict=True)
             tails = [rolling.fit(returns[start:stop], path) for start, stop, path in each]
-        chunks.append(_summarise(parts, daily, alphas, tails, problem.unit, level))
+        chunks.append(_summarise(spec, daily, alphas, tails, problem.unit, level))
         done += days
         tick(days * len(alphas))
     rolling.finish()
     return [Forecasts.joined(column) for column in zip(*chunks, strict=True)]
 
 
-def _figures(
-    parts: VolatilitySpec, daily: DailyDraws, alpha: float, tails: Sequence[Tail | None], row: int
+def _draws_var_es(
+    spec: VolatilitySpec, daily: DailyDraws, alpha: float, tails: Sequence[Tail | None], row: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's VaR and ES as (chain, day, draw), given a tail for each day."""
     fitted, together = [tail for tail in tails if tail is not None], None
     if fitted:
         figures = np.array([(tail.var, tail.es) for tail in fitted])
         together = Tail(*figures.transpose(1, 2, 0)[..., None])
-    return parts.figures(list(np.moveaxis(daily.outputs, 2, 0)), alpha, together, row)
+    return spec.var_es(list(np.moveaxis(daily.outputs, 2, 0)), alpha, together, row)
 
 
 def _summarise(
-    parts: VolatilitySpec,
+    spec: VolatilitySpec,
     daily: DailyDraws,
     alphas: Sequence[float],
     tails: Sequence[Tail | None],
@@ -162,11 +156,11 @@ def _summarise(
     sound = daily.healthy.all(axis=0) & [tail is None or tail.converged for tail in tails]
     forecasts = []
     for row, alpha in enumerate(alphas):
-        draws, shortfalls = _figures(parts, daily, alpha, tails, row)
+        draws, shortfalls = _draws_var_es(spec, daily, alpha, tails, row)
         var, es = pool(draws, daily.weights), pool(shortfalls, daily.weights)
         # The draws know nothing of the error in a residual tail, so they give it no interval.
         low = high = np.nan
-        if parts.residual_tail is None:
+        if spec.residual_tail is None:
             low, high = unit * interval(draws, daily.weights, level)
         converged = sound & ~(var.rhat > RHAT_LIMIT)
         forecasts.append(

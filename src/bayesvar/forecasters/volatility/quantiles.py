@@ -1,6 +1,7 @@
-"""VaR and ES from a model's outputs, under the model's own law.
+"""VaR and ES from a model's outputs, under the model's own distribution.
 
-The outputs are its two daily figures and then its coefficients, as arrays that broadcast.
+The outputs are the two that change each day (for GARCH, the mean and the volatility) and then the
+coefficients, as arrays that broadcast.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,34 +16,32 @@ from bayesvar.engine.program import program
 from bayesvar.models.base import Array, Model
 from bayesvar.models.garch import DAILY_OUTPUTS, HALF_LOG_TWO_PI
 from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE, components, shares
+from bayesvar.models.student import normal_var_es, student_var_es
 
-Figures = tuple[np.ndarray, np.ndarray]
-TailFunction = Callable[[Sequence[Array], float], Figures]
+VarEs = tuple[np.ndarray, np.ndarray]
+TailFunction = Callable[[Sequence[Array], float], VarEs]
 
-# For more values of nu than this, Student's figures are read from a table of this many, to
-# about 1e-6. Each exact quantile is a search of its own.
+# For more values of nu than this, Student's VaR and ES are read from a table of this many,
+# to about 1e-6. Each exact quantile is a search of its own.
 TABLE_SIZE = 4096
 MIXTURES_PER_CALL = 8192
 
 
-def scaled(outputs: Sequence[Array], var: Array, es: Array) -> Figures:
-    """From the figures of a standardised residual to those of the return."""
+def scaled(outputs: Sequence[Array], var: Array, es: Array) -> VarEs:
+    """From the VaR and ES of a standardised residual to those of the return."""
     mean, volatility = outputs[:DAILY_OUTPUTS]
     return volatility * var - mean, volatility * es - mean
 
 
-def normal(outputs: Sequence[Array], alpha: float) -> Figures:
-    from scipy.special import ndtri
-
-    z = float(ndtri(alpha))
-    return scaled(outputs, -z, float(np.exp(-(z**2) / 2 - HALF_LOG_TWO_PI)) / alpha)
+def normal(outputs: Sequence[Array], alpha: float) -> VarEs:
+    return scaled(outputs, *normal_var_es(alpha))
 
 
-def student(outputs: Sequence[Array], alpha: float) -> Figures:
+def student(outputs: Sequence[Array], alpha: float) -> VarEs:
     """Student's t, scaled to a variance of 1. The last output is its degrees of freedom."""
     nu = np.where(outputs[-1] > 2, outputs[-1], np.nan)
     if nu.size <= TABLE_SIZE:
-        var, es = _raw_student(nu.astype(float), alpha)
+        var, es = student_var_es(nu.astype(float), alpha)
     else:
         position = np.nan_to_num(2 / nu) * TABLE_SIZE
         below = np.minimum(position.astype(int), TABLE_SIZE - 1)
@@ -52,21 +51,13 @@ def student(outputs: Sequence[Array], alpha: float) -> Figures:
     return scaled(outputs, shrink * var, shrink * es)
 
 
-def _raw_student(nu: np.ndarray, alpha: float) -> Figures:
-    from scipy.special import betaln, stdtrit
-
-    t = stdtrit(nu, alpha)
-    density = np.exp(-(nu + 1) / 2 * np.log1p(t**2 / nu) - betaln(0.5, nu / 2)) / np.sqrt(nu)
-    return -t, density * (nu + t**2) / ((nu - 1) * alpha)
-
-
 @cache
-def _student_table(alpha: float) -> Figures:
-    """Evenly spaced in 1 / nu, from the normal law to nu = 2."""
-    return _raw_student(2 / np.linspace(1e-9, 1, TABLE_SIZE + 1), alpha)
+def _student_table(alpha: float) -> VarEs:
+    """Evenly spaced in 1 / nu, from the normal distribution to nu = 2."""
+    return student_var_es(2 / np.linspace(1e-9, 1, TABLE_SIZE + 1), alpha)
 
 
-def mixture(outputs: Sequence[Array], alpha: float) -> Figures:
+def mixture(outputs: Sequence[Array], alpha: float) -> VarEs:
     rows = np.stack(np.broadcast_arrays(*outputs))
     flat = rows.reshape(len(rows), -1)
     count = flat.shape[1]

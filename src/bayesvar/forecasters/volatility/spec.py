@@ -1,4 +1,4 @@
-"""What a volatility forecaster is composed of, and its figures at given coefficients."""
+"""A volatility forecaster's recursion and tail, and its VaR and ES at given coefficients."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvar.errors import InputError
 from bayesvar.forecasters.tails.distributions import Tail
-from bayesvar.forecasters.volatility.quantiles import Figures, TailFunction, scaled
+from bayesvar.forecasters.volatility.quantiles import TailFunction, VarEs, scaled
 from bayesvar.inference.mle.likelihood import paths
 from bayesvar.models.base import Array, Model
 from bayesvar.models.garch import Process
@@ -18,7 +18,7 @@ class WindowParams(NamedTuple):
     """Coefficients for each of some windows, in the units of the returns."""
 
     params: np.ndarray  # (parameter, window)
-    firsts: np.ndarray
+    firsts: np.ndarray  # the variance before each window
     starts: np.ndarray
     stops: np.ndarray
 
@@ -28,14 +28,14 @@ class VolatilitySpec:
     """A recursion and a tail.
 
     Attributes:
-        law: the model's own, which gives the tail unless there is a `residual_tail`.
-        residual_law: (standardised residuals, alphas) -> their tail.
+        parametric_tail: that of the model's own distribution; a `residual_tail` overrides it.
+        residual_tail: (standardised residuals, alphas) -> their tail.
         process: what `model` was built from, if its likelihood can be maximised.
         given: the coefficients, if they are not estimated.
     """
 
     model: Model
-    law: TailFunction
+    parametric_tail: TailFunction
     residual_tail: Callable[[np.ndarray, Sequence[float]], Tail] | None = None
     process: Process | None = None
     given: tuple[float, ...] | None = None
@@ -46,7 +46,7 @@ class VolatilitySpec:
             return self.process.rescaled(params, unit)
         return np.stack(self.model.in_units(params, unit))
 
-    def points(
+    def window_params(
         self, returns: np.ndarray, params: np.ndarray, starts: Any, stops: Any
     ) -> WindowParams:
         """Windows whose recursions start by the model's own rule."""
@@ -55,11 +55,14 @@ class VolatilitySpec:
         firsts = [self.model.initial_value(returns[start:stop], np.nan) for start, stop in pairs]
         return WindowParams(params, np.array(firsts), starts, stops)
 
-    def paths(self, returns: np.ndarray, points: WindowParams, lasts: Any) -> Iterator[np.ndarray]:
-        return paths(self.model, returns, points.params, points.firsts, points.starts, lasts)
+    def paths(
+        self, returns: np.ndarray, estimates: WindowParams, lasts: Any
+    ) -> Iterator[np.ndarray]:
+        params, firsts, starts, _ = estimates
+        return paths(self.model, returns, params, firsts, starts, lasts)
 
     def tail(self, returns: np.ndarray, path: np.ndarray, alphas: Sequence[float]) -> Tail | None:
-        """The tail of a window's residuals; None if the model's own law gives the tail."""
+        """The tail of a window's residuals; None if the model's own distribution gives the tail."""
         if self.residual_tail is None:
             return None
         residuals = standardised(returns, path)
@@ -67,13 +70,13 @@ class VolatilitySpec:
             return no_tail(len(alphas))
         return self.residual_tail(residuals, alphas)
 
-    def figures(
+    def var_es(
         self, outputs: Sequence[Array], alpha: float, tail: Tail | None, row: int = 0
-    ) -> Figures:
-        """VaR and ES at `alpha`, which is the level in that row of the tail."""
+    ) -> VarEs:
+        """VaR and ES at `alpha`, which the tail holds at index `row`."""
         with np.errstate(all="ignore"):
             if tail is None:
-                return self.law(outputs, alpha)
+                return self.parametric_tail(outputs, alpha)
             return scaled(outputs, tail.var[row], tail.es[row])
 
 
@@ -84,21 +87,21 @@ def standardised(returns: np.ndarray, path: np.ndarray) -> np.ndarray:
         return np.asarray((returns - mean) / volatility)
 
 
-def no_tail(levels: int) -> Tail:
-    return Tail(np.full(levels, np.nan), np.full(levels, np.nan))
+def no_tail(count: int) -> Tail:
+    return Tail(np.full(count, np.nan), np.full(count, np.nan))
 
 
 class RollingTails:
     """Fits one window's tail after another. A refusal is an error only if every window has one."""
 
-    def __init__(self, parts: VolatilitySpec, alphas: Sequence[float]) -> None:
-        self._parts, self._alphas = parts, alphas
+    def __init__(self, spec: VolatilitySpec, alphas: Sequence[float]) -> None:
+        self._spec, self._alphas = spec, alphas
         self._refusal: InputError | None = None
         self._served = False
 
     def fit(self, returns: np.ndarray, path: np.ndarray) -> Tail | None:
         try:
-            tail = self._parts.tail(returns, path, self._alphas)
+            tail = self._spec.tail(returns, path, self._alphas)
         except InputError as error:
             self._refusal = self._refusal or error
             return no_tail(len(self._alphas))
@@ -114,7 +117,7 @@ def describe(tail: Tail | None) -> tuple[dict[str, Any], list[str]]:
     """What a tail adds to a fit's diagnostics and to its problems."""
     if tail is None:
         return {}, []
-    figures: dict[str, float] = {}
+    statistics: dict[str, float] = {}
     for name, value, error in zip(tail.names, tail.params, tail.se, strict=True):
-        figures |= {f"tail_{name}": float(value), f"tail_{name}_se": float(error)}
-    return figures, [tail.problem] if tail.problem else []
+        statistics |= {f"tail_{name}": float(value), f"tail_{name}_se": float(error)}
+    return statistics, [tail.problem] if tail.problem else []

@@ -12,8 +12,8 @@ from bayesvar.inference.mle.likelihood import Objective, Spans, jacobian, padded
 from bayesvar.inference.mle.newton import NewtonResult, propose
 from bayesvar.models.garch import Process
 
-# A search has converged if no more log-likelihood than this is in sight: the coefficients are
-# then within 0.015 standard errors of the optimum.
+# A search has converged if a Newton step would add less log-likelihood than this: the coefficients
+# are then within 0.015 standard errors of the optimum.
 TOLERANCE = 1e-4
 # |z| has a corner wherever a residual is zero, and at an optimum on one the gradient promises
 # a gain that is not there. Its size is about 1 / days.
@@ -24,11 +24,12 @@ DAYS_FOR_ONE_START = 1000
 # is then less than this multiple of what independent days would give.
 MONTH, CLEAR_CLUSTERING = 21, 2.0
 
-# In standard errors. At 4 the smooth part of the log-likelihood has fallen by 8.
+# How far `_cross_jumps` looks, in standard errors. At 4 the smooth part of the log-likelihood has
+# fallen by 8.
 REACH = 4.0
-FINALISTS = 4
+FINALISTS = 4  # pieces that are searched in full
 MAX_ROUNDS = 6
-SMALLEST_GAIN = 1e-6
+MIN_GAIN = 1e-6
 # Keeps a residual's sign safe from rounding when the units of the coefficients change.
 MARGIN = 1e-8
 
@@ -37,44 +38,44 @@ MARGIN = 1e-8
 class Optima:
     """The fit to each window, in the units of the returns. Windows are on the last axis."""
 
-    surface: Objective
-    search: NewtonResult
+    objective: Objective
+    result: NewtonResult
 
     @property
     def params(self) -> np.ndarray:
         """As (parameter, window); NaN where no valid coefficients were found."""
-        process = self.surface.process
-        params = process.rescaled(process.place(self.search.point.T), self.surface.spans.unit)
-        return np.where(np.isfinite(self.search.value), params, np.nan)
+        process = self.objective.process
+        params = process.rescaled(process.to_params(self.result.point.T), self.objective.spans.unit)
+        return np.where(np.isfinite(self.result.value), params, np.nan)
 
     @property
     def firsts(self) -> np.ndarray:
         """The variance before each window."""
-        spans = self.surface.spans
-        return np.asarray(spans.first(self.search.point[:, 0]) * spans.unit**2)
+        spans = self.objective.spans
+        return np.asarray(spans.initial_variance(self.result.point[:, 0]) * spans.unit**2)
 
     @property
     def log_likelihood(self) -> np.ndarray:
-        spans = self.surface.spans
-        return np.asarray(-self.search.value - spans.length * np.log(spans.unit))
+        spans = self.objective.spans
+        return np.asarray(-self.result.value - spans.length * np.log(spans.unit))
 
     @property
     def converged(self) -> np.ndarray:
-        return self.search.shortfall < TOLERANCE
+        return self.result.predicted_decrease < TOLERANCE
 
     @property
-    def on_edge(self) -> np.ndarray:
+    def on_bound(self) -> np.ndarray:
         """Whether each (parameter, window) has met a limit of the region."""
-        low, high = self.surface.walls()
-        return np.asarray((self.search.point <= low) | (self.search.point >= high)).T
+        low, high = self.objective.bounds()
+        return np.asarray((self.result.point <= low) | (self.result.point >= high)).T
 
     def covariance(self) -> np.ndarray:
-        """Bollerslev and Wooldridge's sandwich, which holds whatever the errors' true law."""
-        process, unit = self.surface.process, self.surface.spans.unit
-        point = self.search.point
+        """The sandwich of Bollerslev and Wooldridge (1992), which holds for any errors."""
+        process, unit = self.objective.process, self.objective.spans.unit
+        point = self.result.point
         with np.errstate(all="ignore"):
-            _, _, hessian, outer = self.surface.in_coefficients(point)
-            units = jacobian(lambda p: process.rescaled(p, unit), process.place(point.T).T)
+            _, _, hessian, outer = self.objective.derivatives_by_coefficient(point)
+            units = jacobian(lambda p: process.rescaled(p, unit), process.to_params(point.T).T)
             regular = np.abs(np.linalg.det(hessian))[:, None, None] > 0
             inverse = np.linalg.inv(np.where(regular, hessian, np.eye(point.shape[1])))
             bread = units @ np.where(regular, inverse, np.nan)
@@ -86,114 +87,115 @@ def maximise(
 ) -> Optima:
     """Fit days `starts[i]` to `stops[i]` - 1, for each i."""
     with np.errstate(all="ignore"):  # a trial that overflows is rejected, not an error
-        surface = Objective(process, padded(returns), Spans.of(returns, starts, stops))
-        search = _from_start(surface, np.zeros(len(starts), int))
-        settled = [_one_optimum(surface, row) for row in range(len(starts))]
+        objective = Objective(process, padded(returns), Spans.of(returns, starts, stops))
+        result = _from_start(objective, np.zeros(len(starts), int))
+        unimodal = [_is_unimodal(objective, row) for row in range(len(starts))]
         _try_other_starts(
-            surface, search, np.flatnonzero(~((search.shortfall < TOLERANCE) & settled))
+            objective, result, np.flatnonzero(~((result.predicted_decrease < TOLERANCE) & unimodal))
         )
         if process.variance.counts_spells:
-            cross_jumps(surface, search)
-    return Optima(surface, search)
+            _cross_jumps(objective, result)
+    return Optima(objective, result)
 
 
-def _one_optimum(surface: Objective, row: int) -> bool:
+def _is_unimodal(objective: Objective, row: int) -> bool:
     """Whether one search is enough. The likelihood of log variance is too rough for that."""
-    sizes = np.abs(surface.returns(row))
-    if len(sizes) < DAYS_FOR_ONE_START or surface.process.variance.logarithmic:
+    sizes = np.abs(objective.returns(row))
+    if len(sizes) < DAYS_FOR_ONE_START or objective.process.variance.logarithmic:
         return False
     months = sizes[len(sizes) % MONTH :].reshape(-1, MONTH).sum(axis=1)
     return bool(months.var() > CLEAR_CLUSTERING * MONTH * sizes.var())
 
 
-def _try_other_starts(surface: Objective, search: NewtonResult, rows: np.ndarray) -> None:
+def _try_other_starts(objective: Objective, result: NewtonResult, rows: np.ndarray) -> None:
     if not len(rows):
         return
-    others = np.arange(1, len(surface.process.box[0].starts))
-    found = _from_start(surface.take(np.tile(rows, len(others))), np.repeat(others, len(rows)))
+    others = np.arange(1, len(objective.process.box[0].starts))
+    found = _from_start(objective.take(np.tile(rows, len(others))), np.repeat(others, len(rows)))
     for part in np.split(np.arange(len(found.value)), len(others)):
         rival = found.take(part)
         # A tie goes to the search that has converged, and then to the earlier start.
-        edge = TOLERANCE * np.where(search.shortfall[rows] < TOLERANCE, 1, -1)
-        better = rival.value < search.value[rows] - edge
-        search.put(rows[better], rival.take(better))
+        edge = TOLERANCE * np.where(result.predicted_decrease[rows] < TOLERANCE, 1, -1)
+        better = rival.value < result.value[rows] - edge
+        result.put(rows[better], rival.take(better))
 
 
-def _from_start(surface: Objective, which: np.ndarray) -> NewtonResult:
-    variance = surface.process.variance
-    start = np.array([axis.starts for axis in surface.process.box]).T[which]
-    start[:, 0] = surface.spans.centre
+def _from_start(objective: Objective, which: np.ndarray) -> NewtonResult:
+    variance = objective.process.variance
+    start = np.array([axis.starts for axis in objective.process.box]).T[which]
+    start[:, 0] = objective.spans.centre
     if variance.counts_spells:
-        return surface.descend(start, *surface.walls_at_mean(start))
-    search = surface.descend(start, *surface.walls())
+        return objective.minimise(start, *objective.bounds_at_mean(start))
+    result = objective.minimise(start, *objective.bounds())
     if variance.logarithmic:
-        _settle_on_corners(surface, search)
-    return search
+        _settle_on_corners(objective, result)
+    return result
 
 
-def _settle_on_corners(surface: Objective, search: NewtonResult) -> None:
+def _settle_on_corners(objective: Objective, result: NewtonResult) -> None:
     """Where the mean has stuck on a corner, hold it there and finish the other coefficients."""
-    rows = np.flatnonzero(np.isfinite(search.value) & ~(search.shortfall < TOLERANCE**2))
+    rows = np.flatnonzero(np.isfinite(result.value) & ~(result.predicted_decrease < TOLERANCE**2))
     if not len(rows):
         return
-    stuck, points = surface.take(rows), search.point[rows]
-    found = stuck.descend(points, *stuck.walls_at_mean(points))
-    promised = propose(stuck.expand(found.point), found.point, *stuck.walls(), np.ones(len(rows)))[
-        2
-    ]
-    shortfall = np.where(promised < CORNER_TOLERANCE, found.shortfall, promised)
-    iterations = found.iterations + search.iterations[rows]
-    search.put(rows, found._replace(shortfall=shortfall, iterations=iterations))
+    stuck, points = objective.take(rows), result.point[rows]
+    found = stuck.minimise(points, *stuck.bounds_at_mean(points))
+    here = stuck.derivatives(found.point)
+    *_, with_mean = propose(here, found.point, *stuck.bounds(), np.ones(len(rows)))
+    predicted_decrease = np.where(with_mean < CORNER_TOLERANCE, found.predicted_decrease, with_mean)
+    iterations = found.iterations + result.iterations[rows]
+    result.put(rows, found._replace(predicted_decrease=predicted_decrease, iterations=iterations))
 
 
-def cross_jumps(surface: Objective, search: NewtonResult) -> None:
+def _cross_jumps(objective: Objective, result: NewtonResult) -> None:
     """Search over the mean, for a likelihood that jumps whenever a residual changes sign.
 
     Along one coefficient of the mean the likelihood is smooth between the values at which some
     residual is zero. Every such piece nearby is tried, and the best few are searched in full.
     """
-    rows = np.flatnonzero(np.isfinite(search.value))
+    rows = np.flatnonzero(np.isfinite(result.value))
     for _ in range(MAX_ROUNDS):
         if not len(rows):
             return
-        before, cells = search.value[rows], _signs(surface, search, rows)
-        for axis in range(surface.process.mean_size):
-            found = _best_piece(surface.take(rows), search.point[rows], axis)
-            found.iterations[:] += search.iterations[rows]
-            better = found.value < search.value[rows]
-            search.put(rows[better], found.take(better))
+        before, cells = result.value[rows], _signs(objective, result, rows)
+        for axis in range(objective.process.mean_size):
+            found = _best_piece(objective.take(rows), result.point[rows], axis)
+            found.iterations[:] += result.iterations[rows]
+            better = found.value < result.value[rows]
+            result.put(rows[better], found.take(better))
         moved = [
             not np.array_equal(*pair)
-            for pair in zip(cells, _signs(surface, search, rows), strict=True)
+            for pair in zip(cells, _signs(objective, result, rows), strict=True)
         ]
-        rows = rows[(search.value[rows] < before - SMALLEST_GAIN) & moved]
+        rows = rows[(result.value[rows] < before - MIN_GAIN) & moved]
 
 
-def _signs(surface: Objective, search: NewtonResult, rows: np.ndarray) -> list[np.ndarray]:
-    return [surface.process.residuals(search.point[i], surface.returns(i)) < 0 for i in rows]
+def _signs(objective: Objective, result: NewtonResult, rows: np.ndarray) -> list[np.ndarray]:
+    return [objective.process.residuals(result.point[i], objective.returns(i)) < 0 for i in rows]
 
 
-def _best_piece(surface: Objective, points: np.ndarray, axis: int) -> NewtonResult:
+def _best_piece(objective: Objective, points: np.ndarray, axis: int) -> NewtonResult:
     count = len(points)
-    reach = REACH / np.sqrt(surface.expand(points).outer[:, axis, axis])
-    pieces = [_pieces(surface, row, points[row], axis, reach[row]) for row in range(count)]
+    reach = REACH / np.sqrt(objective.derivatives(points).outer[:, axis, axis])
+    pieces = [_pieces(objective, row, points[row], axis, reach[row]) for row in range(count)]
     sizes = np.array([len(piece) for piece in pieces])
     owners, ends = np.repeat(np.arange(count), sizes), np.concatenate(pieces)
     trials = points[owners]
     trials[:, axis] = ends.mean(axis=1)
-    ranked = np.lexsort((surface.take(owners).values(trials), owners))
+    ranked = np.lexsort((objective.take(owners).values(trials), owners))
     places = np.minimum(np.arange(FINALISTS), sizes[:, None] - 1)
     chosen = ranked[(np.cumsum(sizes) - sizes)[:, None] + places].ravel()
-    finalists = surface.take(owners[chosen])
-    low, high = finalists.walls_at_mean(trials[chosen])
+    finalists = objective.take(owners[chosen])
+    low, high = finalists.bounds_at_mean(trials[chosen])
     low[:, axis], high[:, axis] = ends[chosen].T
-    found = finalists.descend(trials[chosen], low, high)
+    found = finalists.minimise(trials[chosen], low, high)
     return found.take(FINALISTS * np.arange(count) + found.value.reshape(count, -1).argmin(axis=1))
 
 
-def _pieces(surface: Objective, row: int, point: np.ndarray, axis: int, reach: float) -> np.ndarray:
+def _pieces(
+    objective: Objective, row: int, point: np.ndarray, axis: int, reach: float
+) -> np.ndarray:
     """The (piece, end) intervals within `reach` of the point, on which no residual changes sign."""
-    returns, process = surface.returns(row), surface.process
+    returns, process = objective.returns(row), objective.process
     residuals = process.residuals(point, returns)
     slopes = process.residuals(point + np.eye(len(point))[axis], returns) - residuals
     zeros = -residuals / slopes

@@ -1,7 +1,7 @@
 """Many windows of one series at once, in float64: likelihoods, their derivatives, and paths.
 
-Each window has a lane of its own, and nothing passes between lanes. So a window's figures do
-not depend on which others are computed beside it.
+Each window is a column of a batch, and nothing passes between columns. So a window's results do
+not depend on which others are computed beside it. Derivatives are by forward-mode differentiation.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,9 +21,9 @@ from bayesvar.inference.mle.newton import Derivatives, NewtonResult, minimise
 from bayesvar.models.base import Array, Day, Model
 from bayesvar.models.garch import DAILY_OUTPUTS, Process
 
-# Enough lanes to repay the fixed cost of a day, and few enough for their second derivatives
+# Enough windows to repay the fixed cost of a day, and few enough for their second derivatives
 # to stay in the L1 cache.
-LANES = 32
+BATCH = 32
 
 IMAGINARY_STEP = 1e-30
 
@@ -45,7 +45,7 @@ class Spans(NamedTuple):
     def take(self, rows: Any) -> "Spans":
         return Spans(*(column[rows] for column in self))
 
-    def first(self, mean: Array) -> Array:
+    def initial_variance(self, mean: Array) -> Array:
         """The variance before the sample: the mean squared distance of the returns from `mean`."""
         return 1 + (self.centre - mean) ** 2
 
@@ -56,13 +56,13 @@ def padded(returns: np.ndarray) -> np.ndarray:
 
 def values(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> np.ndarray:
     """Minus the log-likelihood of a `padded` series, at (parameter, window) `params`."""
-    return np.asarray(_in_lanes(_values, model, series, params, spans))
+    return np.asarray(_in_batches(_values, model, series, params, spans))
 
 
-def expand(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> Derivatives:
+def derivatives(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> Derivatives:
     """The same with its exact derivatives."""
     return Derivatives(
-        *(np.moveaxis(x, -1, 0) for x in _in_lanes(_expand, model, series, params, spans))
+        *(np.moveaxis(x, -1, 0) for x in _in_batches(_derivatives, model, series, params, spans))
     )
 
 
@@ -76,17 +76,17 @@ def paths(
     series, count = padded(returns), params.shape[1]
     firsts, starts, lasts = (np.broadcast_to(x, count) for x in (firsts, starts, lasts))
     lengths = lasts - starts + 1
-    for begin, rows in zip(range(0, count, LANES), _batches(count), strict=True):
+    for begin, rows in zip(range(0, count, BATCH), _batches(count), strict=True):
         block = _paths(model, series, params[:, rows], firsts[rows], starts[rows], lengths[rows])
-        for lane, length in enumerate(lengths[begin : begin + LANES]):
-            yield block[:length, :, lane].T.copy()
+        for column, length in enumerate(lengths[begin : begin + BATCH]):
+            yield block[:length, :, column].T.copy()
 
 
 def _batches(count: int) -> list[np.ndarray]:
-    return [np.minimum(np.arange(at, at + LANES), count - 1) for at in range(0, count, LANES)]
+    return [np.minimum(np.arange(at, at + BATCH), count - 1) for at in range(0, count, BATCH)]
 
 
-def _in_lanes(
+def _in_batches(
     compiled: Callable[..., Any], model: Model, series: np.ndarray, params: np.ndarray, spans: Spans
 ) -> Any:
     def run(rows: np.ndarray) -> Any:
@@ -102,12 +102,14 @@ def _day(series: Array, at: Array, unit: Array = 1) -> Day:
     return Day(ret, jnp.zeros_like(ret))
 
 
-def _begin(model: Model, spans: Spans, params: Array) -> Any:
+def _initial_state(model: Model, spans: Spans, params: Array) -> Any:
     b = model.named(params)
-    return model.start(b, spans.first(b.mean))
+    return model.start(b, spans.initial_variance(b.mean))
 
 
-def _advance(model: Model, day: Day, inside: Array, params: Array, state: Any) -> tuple[Any, Array]:
+def _step_and_loss(
+    model: Model, day: Day, inside: Array, params: Array, state: Any
+) -> tuple[Any, Array]:
     b = model.named(params)
     return model.step(b, state, day), jnp.where(inside, model.day_loss(b, state, day, None), 0)
 
@@ -116,33 +118,33 @@ def _advance(model: Model, day: Day, inside: Array, params: Array, state: Any) -
 def _values(model: Model, series: Array, params: Array, spans: Spans) -> Array:
     def one_day(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         day = _day(series, spans.start + t, spans.unit)
-        state, loss = _advance(model, day, t < spans.length, params, carry[0])
+        state, loss = _step_and_loss(model, day, t < spans.length, params, carry[0])
         return state, carry[1] + loss
 
-    begin = _begin(model, spans, params), jnp.zeros(LANES)
+    begin = _initial_state(model, spans, params), jnp.zeros(BATCH)
     return over_days(one_day, begin, spans.length.max())[1]
 
 
-def _along(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
+def _jvp_rows(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
     """A function's value, and its derivatives along each row of the tangents."""
     return jax.vmap(lambda rows: jax.jvp(function, primals, rows), out_axes=(None, 0))(tangents)
 
 
 @program
-def _expand(model: Model, series: Array, params: Array, spans: Spans) -> Any:
+def _derivatives(model: Model, series: Array, params: Array, spans: Spans) -> Any:
     size = len(params)
-    basis = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, LANES))
+    basis = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, BATCH))
 
     def begin(params: Array) -> Any:
-        return _along(lambda point: _begin(model, spans, point), (params,), (basis,))
+        return _jvp_rows(lambda point: _initial_state(model, spans, point), (params,), (basis,))
 
     def one_day(t: Array, carry: tuple[Any, ...]) -> tuple[Any, ...]:
         state, slopes, curves, (value, gradient, hessian, outer) = carry
         advance = partial(
-            _advance, model, _day(series, spans.start + t, spans.unit), t < spans.length
+            _step_and_loss, model, _day(series, spans.start + t, spans.unit), t < spans.length
         )
-        first, second = _along(
-            lambda params, state, slopes: _along(advance, (params, state), (basis, slopes)),
+        first, second = _jvp_rows(
+            lambda params, state, slopes: _jvp_rows(advance, (params, state), (basis, slopes)),
             (params, state, slopes),
             (basis, slopes, curves),
         )
@@ -150,8 +152,8 @@ def _expand(model: Model, series: Array, params: Array, spans: Spans) -> Any:
         outer += score[:, None] * score[None]
         return state, slopes, curves, (value + loss, gradient + score, hessian + bend, outer)
 
-    (state, slopes), (_, curves) = _along(begin, (params,), (basis,))
-    sums = tuple(jnp.zeros((*[size] * order, LANES)) for order in (0, 1, 2, 2))
+    (state, slopes), (_, curves) = _jvp_rows(begin, (params,), (basis,))
+    sums = tuple(jnp.zeros((*[size] * order, BATCH)) for order in (0, 1, 2, 2))
     return over_days(one_day, (state, slopes, curves, sums), spans.length.max())[-1]
 
 
@@ -168,7 +170,7 @@ def _paths(
         )
         return model.step(b, state, _day(series, starts + t)), record
 
-    blank = jnp.zeros((len(series), DAILY_OUTPUTS, LANES))
+    blank = jnp.zeros((len(series), DAILY_OUTPUTS, BATCH))
     return over_days(one_day, (model.start(b, firsts), blank), lengths.max())[1]
 
 
@@ -181,7 +183,7 @@ def jacobian(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -
 
 @dataclass(frozen=True)
 class Objective:
-    """Points are (window, coordinate) arrays, with one row for each of the spans."""
+    """Minus the log-likelihood in the search's coordinates. Points are (window, coordinate)."""
 
     process: Process
     series: np.ndarray  # padded
@@ -194,36 +196,36 @@ class Objective:
         start, length, unit, _ = self.spans.take(row)
         return np.asarray(self.series[start : start + length] / unit)
 
-    def walls(self) -> tuple[np.ndarray, np.ndarray]:
-        """The box's lowest and highest corner, for each window."""
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper bounds, as (window, coordinate)."""
         sides = np.array([(axis.low, axis.high) for axis in self.process.box])
         low, high = np.tile(sides.T[:, None], (1, len(self.spans.start), 1))
         return low, high
 
-    def walls_at_mean(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same, closed in so that the coefficients of the mean cannot leave `points`."""
-        (low, high), size = self.walls(), self.process.mean_size
+    def bounds_at_mean(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds that also hold the coefficients of the mean at those of `points`."""
+        (low, high), size = self.bounds(), self.process.mean_size
         low[:, :size] = high[:, :size] = points[:, :size]
         return low, high
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        params = self.process.place(points.T)
+        params = self.process.to_params(points.T)
         return values(self.process.model, self.series, params, self.spans)
 
-    def in_coefficients(self, points: np.ndarray) -> Derivatives:
-        params = self.process.place(points.T)
-        return expand(self.process.model, self.series, params, self.spans)
+    def derivatives_by_coefficient(self, points: np.ndarray) -> Derivatives:
+        params = self.process.to_params(points.T)
+        return derivatives(self.process.model, self.series, params, self.spans)
 
-    def expand(self, points: np.ndarray) -> Derivatives:
-        """In the box's coordinates.
+    def derivatives(self, points: np.ndarray) -> Derivatives:
+        """By the search's coordinates.
 
         The curvature of the map to coefficients is left out. The region's faces are flat, so
         at an optimum it adds nothing, and Newton's method keeps its rate.
         """
-        value, gradient, *matrices = self.in_coefficients(points)
-        slopes = jacobian(self.process.place, points)
+        value, gradient, *matrices = self.derivatives_by_coefficient(points)
+        slopes = jacobian(self.process.to_params, points)
         hessian, outer = (slopes.transpose(0, 2, 1) @ matrix @ slopes for matrix in matrices)
         return Derivatives(value, np.einsum("pi,pij->pj", gradient, slopes), hessian, outer)
 
-    def descend(self, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> NewtonResult:
-        return minimise(lambda points, rows: self.take(rows).expand(points), start, low, high)
+    def minimise(self, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> NewtonResult:
+        return minimise(lambda points, rows: self.take(rows).derivatives(points), start, low, high)

@@ -1,4 +1,9 @@
-"""Damped Newton steps inside a box, for many independent problems side by side."""
+"""Newton's method inside a box: for a batch of problems side by side, and for a single one.
+
+Both are projected Newton methods (Bertsekas, 1982) that take the absolute value of a negative
+curvature. They are written here because optimistix has no minimiser with bounds, and SciPy's take
+one problem at a time, at many times the cost.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,10 +15,12 @@ from bayesvar.models.base import Array
 MAX_ITERATIONS = 100
 # A search ends when a step promises less log-likelihood than this, which leaves the
 # coefficients within about 1e-5 standard errors of the optimum.
-SMALLEST_GAIN = 1e-11
+MIN_GAIN = 1e-11
 # The size of rounding error in a log-likelihood, relative to the log-likelihood.
 ROUNDING = 1e-13
 FIRST_DAMPING, LOOSEN, TIGHTEN = 0.1, 0.1, 8.0
+# The limits of `minimise_one`, whose steps are far cheaper.
+MAX_SINGLE_ITERATIONS, MAX_HALVINGS = 200, 40
 # Curvatures, relative to those of single coordinates, below which a direction counts as flat.
 FLAT, RIDGE = 1e-10, 1e-3
 
@@ -32,7 +39,7 @@ class NewtonResult(NamedTuple):
 
     point: np.ndarray
     value: np.ndarray  # infinite if the start was not valid
-    shortfall: np.ndarray  # the further fall in value that the last expansion promises
+    predicted_decrease: np.ndarray  # what one more Newton step would take off the value
     iterations: np.ndarray
 
     def take(self, rows: Any) -> "NewtonResult":
@@ -44,40 +51,46 @@ class NewtonResult(NamedTuple):
 
 
 def minimise(
-    expand: Callable[[np.ndarray, np.ndarray], Derivatives],
+    derivatives: Callable[[np.ndarray, np.ndarray], Derivatives],
     start: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
 ) -> NewtonResult:
-    """Search from each row of `start`. `expand` takes points and the rows that they belong to."""
+    """Minimise each problem, damping its steps as Levenberg and Marquardt do.
+
+    Args:
+        derivatives: (points, the problems that they belong to) -> the objective there.
+        start: as (problem, coordinate).
+        low, high: the bounds, which broadcast against `start`. Equal ones hold a coordinate.
+    """
     point, count = start.copy(), len(start)
     low, high = np.broadcast_to(low, start.shape), np.broadcast_to(high, start.shape)
-    here = expand(point, np.arange(count))
-    valid = _finite(here)
-    damping, shortfall = np.full(count, FIRST_DAMPING), np.full(count, np.inf)
+    here = derivatives(point, np.arange(count))
+    valid = is_finite(here)
+    damping, predicted_decrease = np.full(count, FIRST_DAMPING), np.full(count, np.inf)
     rows, iterations = np.flatnonzero(valid), np.zeros(count, int)
     for remaining in range(MAX_ITERATIONS, -1, -1):
         local = Derivatives(*(x[rows] for x in here))
-        trial, gain, shortfall[rows] = propose(
+        trial, gain, predicted_decrease[rows] = propose(
             local, point[rows], low[rows], high[rows], damping[rows]
         )
-        rows, trial = rows[gain > SMALLEST_GAIN], trial[gain > SMALLEST_GAIN]
+        rows, trial = rows[gain > MIN_GAIN], trial[gain > MIN_GAIN]
         if not (len(rows) and remaining):
             break
-        there, before = expand(trial, rows), here.value[rows]
-        better = _finite(there) & (there.value <= before + ROUNDING * np.abs(before))
+        there, before = derivatives(trial, rows), here.value[rows]
+        better = is_finite(there) & (there.value <= before + ROUNDING * np.abs(before))
         for kept, new in zip((point, *here), (trial, *there), strict=True):
             kept[rows[better]] = new[better]
         tighter = TIGHTEN * np.maximum(damping[rows], FIRST_DAMPING)
         damping[rows] = np.where(better, LOOSEN * damping[rows], tighter)
         iterations[rows] += 1
-    return NewtonResult(point, np.where(valid, here.value, np.inf), shortfall, iterations)
+    return NewtonResult(point, np.where(valid, here.value, np.inf), predicted_decrease, iterations)
 
 
 def propose(
     here: Derivatives, point: np.ndarray, low: np.ndarray, high: np.ndarray, damping: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The next point, the gain that it promises, and the gain that an undamped step would."""
+    """The next point, its predicted decrease in value, and that of an undamped, unbounded step."""
     information = np.einsum("pii->pi", here.outer)
     pressed = np.where(here.gradient > 0, point <= low, point >= high)
     free = ~pressed & (information > 0)
@@ -87,7 +100,9 @@ def propose(
     # Away from an optimum the curvature can be negative. Its size still gives a step's length.
     curvature, axes = np.linalg.eigh(here.hessian * both)
     curvature = np.maximum(np.abs(curvature), FLAT)
-    shortfall = np.sum(np.einsum("pij,pi->pj", axes, gradient) ** 2 / curvature, axis=1) / 2
+    predicted_decrease = (
+        np.sum(np.einsum("pij,pi->pj", axes, gradient) ** 2 / curvature, axis=1) / 2
+    )
     matrix = (axes * curvature[:, None]) @ axes.transpose(0, 2, 1)
     matrix += damping[:, None, None] * (here.outer * both + RIDGE * identity)
     root = np.sqrt(information)
@@ -97,30 +112,76 @@ def propose(
     moved = np.select(
         [~free, step <= below, step >= above], [point, low, high], point + step * scale
     )
-    return np.clip(moved, low, high), gain, shortfall
+    return np.clip(moved, low, high), gain, predicted_decrease
 
 
 def _bounded_step(
     matrix: np.ndarray, gradient: np.ndarray, below: np.ndarray, above: np.ndarray, free: np.ndarray
 ) -> np.ndarray:
-    """Go down the quadratic as far as the first wall, then on along it, and so forth."""
+    """Minimise the quadratic model, holding each coordinate once it reaches a bound."""
     step, free, identity = np.zeros_like(gradient), free.copy(), np.eye(gradient.shape[1])
     rows = np.arange(len(step))
     while len(rows):
         slope = gradient[rows] + np.einsum("pij,pj->pi", matrix[rows], step[rows])
         reduced = np.where(free[rows, :, None] & free[rows, None], matrix[rows], identity)
         direction = -np.linalg.solve(reduced, (slope * free[rows])[..., None])[..., 0]
-        wall = np.where(direction < 0, below[rows], above[rows])
+        bound = np.where(direction < 0, below[rows], above[rows])
         reach = np.full_like(direction, np.inf)
-        np.divide(wall - step[rows], direction, out=reach, where=direction != 0)
+        np.divide(bound - step[rows], direction, out=reach, where=direction != 0)
         length = np.minimum(reach.min(axis=1, keepdims=True), 1)
         blocked = reach <= length
-        step[rows] = np.where(blocked, wall, step[rows] + length * direction)
+        step[rows] = np.where(blocked, bound, step[rows] + length * direction)
         free[rows] &= ~blocked
         rows = rows[blocked.any(axis=1)]
     return step
 
 
-def _finite(expansion: Derivatives) -> np.ndarray:
-    sums = (x.sum(axis=tuple(range(1, x.ndim))) for x in expansion)
+def is_finite(derivatives: Derivatives) -> np.ndarray:
+    sums = (x.sum(axis=tuple(range(1, x.ndim))) for x in derivatives)
     return np.isfinite(sum(sums))
+
+
+class Minimum(NamedTuple):
+    """Where a single problem's search ended."""
+
+    point: np.ndarray
+    last_step: np.ndarray  # too small to check, and so not taken
+    variances: np.ndarray  # the inverse Hessian's diagonal; NaN on a bound, or if not converged
+    converged: bool
+
+
+def minimise_one(
+    derivatives: Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]],
+    start: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    tolerance: float,
+) -> Minimum:
+    """Minimise one cheap function by halving its steps, without the overhead of a batch.
+
+    Args:
+        derivatives: a point -> the value, the gradient, and the Hessian or its expectation.
+        start: in coordinates for which 1 is a long step.
+        low, high: the bounds. Equal ones hold a coordinate.
+        tolerance: the squared Newton decrement at which the search has converged.
+    """
+    point, variances = start, np.full(len(start), np.nan)
+    value, gradient, hessian = derivatives(point)
+    for _ in range(MAX_SINGLE_ITERATIONS):
+        if not np.isfinite(hessian).all():
+            break
+        free, step = np.where(gradient > 0, point > low, point < high), np.zeros(len(point))
+        curvatures, axes = np.linalg.eigh(hessian[free][:, free])
+        step[free] = -axes @ (gradient[free] @ axes / np.maximum(np.abs(curvatures), FLAT))
+        if -gradient @ step < tolerance and curvatures[0] > 0:
+            variances[free] = axes**2 @ (1 / curvatures)
+            return Minimum(point, step, variances, True)
+        step /= max(1.0, np.abs(step).max())
+        for halvings in range(MAX_HALVINGS):
+            trial = np.clip(point + step / 2**halvings, low, high)
+            if -np.inf < (there := derivatives(trial))[0] < value:
+                point, (value, gradient, hessian) = trial, there
+                break
+        else:
+            break
+    return Minimum(point, np.zeros(len(point)), variances, False)
