@@ -79,7 +79,7 @@ def cores(data: Path) -> None:
     with (
         ProcessPoolExecutor(1, spawn, pin, (two[:1],)) as one,
         ProcessPoolExecutor(1, spawn, pin, (two,)) as both,
-        Workers(count=2).executor(cached=True) as workers,
+        Workers(count=2).executor("cpu") as workers,
     ):
         rounds = [
             [
@@ -165,8 +165,7 @@ def main() -> None:
     arguments.add_argument("--only", action="append", choices=list(parts))
     options = arguments.parse_args()
     with tempfile.TemporaryDirectory() as cache:
-        for name in ("JAX_COMPILATION_CACHE_DIR", "BAYESVAR_CACHE"):
-            os.environ.setdefault(name, cache)
+        os.environ.setdefault("BAYESVAR_CACHE", cache)
         for name in options.only or parts:
             parts[name](options.data)
 

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from bayesvar.studies.result import Study
     from bayesvar.studies.study import study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Backtest",

@@ -4,9 +4,7 @@ import difflib
 from collections.abc import Iterable
 from numbers import Integral, Real
 
-from bayesvar.errors import (
-    InputError,
-)
+from bayesvar.errors import InputError
 
 
 def check_choice(what: str, value: object, choices: Iterable[str]) -> str:
@@ -27,6 +25,13 @@ def check_count(name: str, value: object, least: int, most: int | None = None) -
             return count
     wanted = f"of at least {least}" if most is None else f"from {least} to {most}"
     raise InputError(f"{name} must be a whole number {wanted}; got {value!r}.")
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return `value` if it is True or False, from Python or NumPy."""
+    if type(value).__name__ != "bool":
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
 
 
 def check_alpha(alpha: object) -> float:

@@ -16,7 +16,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayesvar as bv
-from bayesvar.cli import main, worker_flags
+from bayesvar.cli import main
+from bayesvar.execution import pools
 
 CHEAP = {"model": "hs-100", "days": 120, "alpha": 0.05}
 STUDY = ("study", *(f"--{name}={value}" for name, value in CHEAP.items()))
@@ -25,10 +26,7 @@ PATIENCE = 120  # seconds, after which something that should have happened never
 
 
 @pytest.fixture
-def run(capsys, monkeypatch):
-    for module in ("estimation_flags", "study"):
-        monkeypatch.setattr(sys.modules[f"bayesvar.cli.{module}"], "use_cache", lambda wanted: None)
-
+def run(capsys):
     def call(*arguments, status=0):
         assert main([str(argument) for argument in arguments]) == status
         return capsys.readouterr()
@@ -97,7 +95,7 @@ def test_bad_markets_are_reported_and_the_rest_is_written(run, tmp_path, returns
 
 @pytest.mark.parametrize(("cores", "count"), [(8, 2), (8, 3), (2, 2), (2, 5)])
 def test_workers_share_out_the_cores(cores, count):
-    shares = [worker_flags.share_of(list(range(cores)), number, count) for number in range(count)]
+    shares = [pools.share_of(list(range(cores)), number, count) for number in range(count)]
     assert all(shares)
     assert set().union(*shares) == set(range(cores))
     assert sum(map(len, shares)) == max(cores, count)
@@ -124,7 +122,7 @@ def test_a_killed_run_leaves_no_worker_and_resumes(run, tmp_path, unbroken, endi
 
 
 def test_a_missing_extra_and_a_missing_scheduler_are_named(run, monkeypatch):
-    monkeypatch.setattr(worker_flags, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         arguments = (*STUDY, "--cluster", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
@@ -160,5 +158,5 @@ def test_a_dask_cluster_gives_the_same_results_even_if_a_worker_dies(run, unbrok
         assert bv.study(replications=MANY, executor=Killing(), **CHEAP).results.equals(unbroken)
         assert unfinished
 
-        monkeypatch.setattr(worker_flags, "__version__", "9.9")
+        monkeypatch.setattr(pools, "__version__", "9.9")
         assert "and this is 9.9" in run(*on_cluster, status=2).err

@@ -4,6 +4,8 @@ import sys
 import threading
 import warnings
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from functools import partial
+from unittest import mock
 
 import jax.numpy as jnp
 import pytest
@@ -11,7 +13,7 @@ from numpyro import distributions
 
 import bayesvar as bv
 from bayesvar.backtesting.backtest import BacktestSpec
-from bayesvar.execution import tasks
+from bayesvar.execution import remote
 from bayesvar.execution.checkpoints import Checkpoint
 from bayesvar.fitting.options import ConfiguredModel
 from bayesvar.forecasters.base import Settings
@@ -56,7 +58,7 @@ def test_results_do_not_depend_on_the_executor_or_the_order(returns):
 
 def test_batches_and_a_limit_on_waiting_ones_change_nothing(monkeypatch):
     monkeypatch.setattr("bayesvar.studies.study.BATCHES", 4)
-    monkeypatch.setattr(tasks, "MAX_SUBMITTED", 2)
+    monkeypatch.setattr(remote, "MAX_SUBMITTED", 2)
     there = bv.study(replications=11, executor=Backwards(2), **CHEAP)
     assert there.results.equals(bv.study(replications=11, **CHEAP).results)
 
@@ -67,16 +69,16 @@ def test_every_model_and_a_prior_can_be_sent():
         name: ConfiguredModel(get_forecaster(name), Settings("smc", prior=prior))
         for name in BUILDERS
     }
-    arrived = tasks._unpacked(tasks._packed(BacktestSpec(methods, [0.01], 0.9))).methods
+    arrived = remote._unpacked(remote._packed(BacktestSpec(methods, [0.01], 0.9))).methods
     assert all(arrived[name].forecaster is methods[name].forecaster for name in BUILDERS)
     assert arrived["gjr-t"].settings.prior["slope"].log_prob(0.3) == prior["slope"].log_prob(0.3)
 
 
 def test_a_users_model_is_sent_and_built_once():
     arguments = {"process": mine(), "params": [0.1], "replications": 3, **CHEAP}
-    tasks._unpacked.cache_clear()
+    remote._unpacked.cache_clear()
     assert bv.study(executor=Backwards(), **arguments).results.equals(bv.study(**arguments).results)
-    assert tasks._unpacked.cache_info().misses == 1
+    assert remote._unpacked.cache_info().misses == 1
 
 
 def test_a_model_that_cannot_be_sent_is_refused(returns, monkeypatch):
@@ -93,7 +95,7 @@ def test_a_worker_of_another_version_is_refused(monkeypatch):
     class Older(Backwards):
         def answer(self, future, call):
             with monkeypatch.context() as patch:
-                patch.setattr(tasks, "__version__", "0.0.9")
+                patch.setattr(remote, "__version__", "0.0.9")
                 super().answer(future, call)
 
     with pytest.raises(bv.InputError, match=r"A worker has bayesvar 0\.0\.9"):
@@ -114,6 +116,28 @@ def test_lost_workers_stop_the_run_and_a_lost_task_does_not(returns):
     Losing.error = RuntimeError("It ended three workers.")
     with pytest.warns(bv.DataWarning, match="hs on b is left out.*three workers"):
         assert list(bv.backtest(**arguments).scores["series"]) == ["a"]
+
+
+@pytest.mark.parametrize("fatal", [[4], [0, 8], range(11)])
+def test_a_task_that_ends_its_worker_fails_alone(fatal):
+    class Blaming(Executor):
+        """Like Dask, fails all that wait beside a fatal task. It works when the run is idle."""
+
+        def submit(self, function, *arguments):
+            waiting.append((Future(), partial(function, *arguments), pickle.loads(arguments[2])))
+            return waiting[-1][0]
+
+    def work():
+        died = any(number in fatal for *_, tasks in waiting for number in tasks.values())
+        while waiting:
+            future, call, _ = waiting.pop()
+            future.set_exception(RuntimeError("killed")) if died else future.set_result(call())
+
+    waiting, outcomes, tasks = [], {}, {str(number): number for number in range(11)}
+    with mock.patch.object(remote, "IDLE_SECONDS", 0.001):
+        remote.run_on(Blaming(), dict, tasks, 3, outcomes.__setitem__, work)
+    assert outcomes.keys() == tasks.keys()
+    assert {n for name, n in tasks.items() if outcomes[name] != n} == set(fatal)
 
 
 def test_a_warning_is_not_lost_in_a_worker(returns):
@@ -152,7 +176,7 @@ def test_an_executor_that_works_within_submit_has_its_work_saved_as_it_goes(tmp_
 def test_a_finished_batch_is_saved_while_the_next_is_awaited(tmp_path, monkeypatch):
     monkeypatch.setattr("bayesvar.studies.study.BATCHES", 2)
     monkeypatch.setattr("bayesvar.studies.study.SECONDS_BETWEEN_WRITES", 1e9)
-    monkeypatch.setattr(tasks, "IDLE_SECONDS", 0.01)
+    monkeypatch.setattr(remote, "IDLE_SECONDS", 0.01)
     saved, flush = [], Checkpoint.flush
 
     def flush_then_answer(folder):

@@ -193,17 +193,17 @@ def test_other_versions(tmp_path):
     path.write_text(json.dumps({"bayesvar_run_format": 2}))
     refused(tmp_path, "has format 2.*Upgrade")
     path.write_text(json.dumps(written | {"bayesvar": "0.0.9"}))
-    refused(tmp_path, r"made by bayesvar 0\.0\.9")
+    with pytest.warns(bv.DataWarning, match=r"work of bayesvar 0\.0\.9.*versions are mixed"):
+        backtest(tmp_path)
     path.write_text(json.dumps(written | {"libraries": written["libraries"] | {"jax": "0.1"}}))
     with pytest.warns(bv.DataWarning, match=r"jax is 0\.1 there"):
         backtest(tmp_path)
 
 
 @pytest.mark.versions
-@pytest.mark.filterwarnings("ignore:The run in .* began with other libraries")
-def test_a_folder_of_format_1_resumes(tmp_path, monkeypatch, calls):
-    monkeypatch.setattr(manifest, "__version__", "0.1.0")
-    resumed = backtest(shutil.copytree(FORMAT_1, tmp_path / "run"))
+def test_a_folder_of_format_1_resumes(tmp_path, calls):
+    with pytest.warns(bv.DataWarning, match="versions are mixed"):
+        resumed = backtest(shutil.copytree(FORMAT_1, tmp_path / "run"))
     assert len(calls) == 1
     pd.testing.assert_frame_equal(resumed.forecasts, backtest().forecasts)
 

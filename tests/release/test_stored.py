@@ -132,7 +132,6 @@ def as_written_by(version, folder):
         runs.write_piece(path, piece | {"run": digest})
 
 
-@pytest.mark.xfail(strict=False, reason="a folder of another version is still refused")
 @pytest.mark.parametrize("kind", ["backtest", "study"])
 def test_a_run_folder_of_another_version_goes_on_with_a_warning(tmp_path, kind):
     folder = shutil.copytree(RELEASE / kind, tmp_path / kind)

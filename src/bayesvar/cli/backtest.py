@@ -61,7 +61,7 @@ def backtest(
 
     from bayesvar.backtesting.backtest import backtest as run_backtest
 
-    with (workers or Workers()).executor(estimation.cache) as executor:
+    with (workers or Workers()).executor(estimation.device) as executor:
         run = run_backtest(
             markets,
             model,

@@ -103,7 +103,7 @@ def study(
     from bayesvar.report.terminal import show_table
     from bayesvar.studies.study import study as run_study
 
-    with (workers or Workers()).executor(cache) as executor:
+    with (workers or Workers()).executor(device) as executor:
         found = run_study(
             process,
             model,

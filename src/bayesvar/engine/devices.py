@@ -2,22 +2,24 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import jax
-
 from bayesvar.checks import check_choice
-from bayesvar.errors import InputError
+from bayesvar.engine import gpus
+from bayesvar.errors import BayesvarWarning, InputError, warn
 
 # Names the plan to use whatever the device, so that the GPU's can be tried without one.
 PLAN_VARIABLE = "BAYESVAR_PLAN"
 # The share of a device's memory that one batch may take, and the bytes if its size is unknown.
 MEMORY_SHARE, UNKNOWN_MEMORY = 0.5, 2**31
+# "auto" keeps fewer problems than this on the CPU: they would fill a small part of a GPU, and not
+# repay its start-up and its slower compilation. It is an estimate, since no GPU has run the code.
+MIN_GPU_PROBLEMS = 16
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,29 @@ PLANS = {plan.name: plan for plan in (CPU_PLAN, GPU_PLAN)}
 
 
 @dataclass(frozen=True)
+class FirstCpu(Sequence[Any]):
+    """JAX's first CPU device, looked up only when a program needs it."""
+
+    def __len__(self) -> int:
+        return 1
+
+    def __getitem__(self, index: Any) -> Any:
+        return _cpus()[:1][index]
+
+
+@dataclass(frozen=True)
 class Placement:
     """Local devices of one kind, their plan, and the bytes that a batch may take on each."""
 
-    devices: tuple[Any, ...]
+    devices: Sequence[Any]
     plan: Plan
     budget: int
     asked_as: str  # the name that finds it again, also in another process
 
     @property
     def name(self) -> str:
+        if isinstance(self.devices, FirstCpu):
+            return "cpu"
         first = self.devices[0]
         if first.platform == "cpu" and self.plan == CPU_PLAN:
             return "cpu"
@@ -84,9 +99,17 @@ def check_name(device: object) -> str:
     return str(device)
 
 
-def find(device: object = "auto") -> Placement:
-    """The placement for a device's name: "auto" is the GPUs if there are any."""
-    return _find(check_name(device), os.environ.get(PLAN_VARIABLE, ""))
+def find(device: object = "auto", problems: int = 1) -> Placement:
+    """The placement for a device's name: "auto" gives many problems to any GPUs."""
+    name = check_name(device)
+    if name == "auto" and _wants_gpu(problems):
+        found = gpus.local()
+        if found.failure:
+            warn(
+                f"CUDA failed to start, so the CPU is used: {found.failure}.", BayesvarWarning
+            )
+        name = "gpu" if found.devices else name
+    return _find(name, os.environ.get(PLAN_VARIABLE, ""))
 
 
 def current() -> Placement:
@@ -103,33 +126,41 @@ def placed(placement: Placement) -> Iterator[None]:
         _placement.reset(token)
 
 
+def _wants_gpu(problems: int) -> bool:
+    no_cpu = "cpu" not in (os.environ.get("JAX_PLATFORMS") or "cpu")
+    return (problems >= MIN_GPU_PROBLEMS or no_cpu) and gpus.may_exist()
+
+
 @cache
 def _find(device: str, forced_plan: str) -> Placement:
-    kind, _, number = device.partition(":")
-    if kind == "auto":
-        kind = "gpu" if _local("gpu") else "cpu"
-    found = _local(kind)
+    kind, _, number = device.replace("auto", "cpu").partition(":")
+    plan = PLANS[check_choice(f"plan in {PLAN_VARIABLE}:", forced_plan or kind, PLANS)]
+    if kind == "cpu" and not number and not plan.batched:
+        return Placement(FirstCpu(), plan, UNKNOWN_MEMORY, device)
+    found = _cpus() if kind == "cpu" else gpus.local().devices
     if not found:
-        advice = "Install bayesvar's cuda extra and check that nvidia-smi lists one"
         raise InputError(
-            f"device is {device!r}, but JAX finds no {kind.upper()} here. "
-            f"{advice if kind == 'gpu' else 'Add cpu to JAX_PLATFORMS'}, or use device 'auto'."
+            f"device is {device!r}, but {gpus.why_none(gpus.local())}, or use device 'cpu'."
         )
     if number and int(number) >= len(found):
         known = ", ".join(f"{kind}:{i}" for i in range(len(found)))
         raise InputError(f"device is {device!r}, but this machine has only {known}.")
-    plan = PLANS[check_choice(f"plan in {PLAN_VARIABLE}:", forced_plan or kind, PLANS)]
-    devices = [found[int(number)]] if number else found
+    devices = (found[int(number)],) if number else found
     # The CPU plan's threads already use every core, however many devices JAX makes of them.
     devices = devices if plan.batched else devices[:1]
-    return Placement(tuple(devices), plan, min(map(_budget, devices)), device)
+    return Placement(devices, plan, min(map(_budget, devices)), device)
 
 
-def _local(kind: str) -> list[Any]:
+@cache
+def _cpus() -> tuple[Any, ...]:
+    import jax
+
     try:
-        return list(jax.local_devices(backend=kind))
-    except RuntimeError:
-        return []
+        return tuple(jax.local_devices(backend="cpu"))
+    except RuntimeError as error:
+        raise InputError(
+            f"JAX cannot start on the CPU: {error} Set JAX_PLATFORMS=cpu to use the CPU alone."
+        ) from None
 
 
 def _budget(device: Any) -> int:

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from bayesvar.atomic import PARTIAL, replacing
 from bayesvar.errors import DataWarning, InputError, Result, StoppedError, warn
@@ -46,19 +45,31 @@ class Checkpoint(NoCheckpoint):
     """A locked folder. Results that arrive within `pause` seconds of a write share the next."""
 
     def __init__(self, path: Path, manifest: Manifest, pause: float) -> None:
-        self._path, self._run, self._pause = path, manifest.digest, pause
+        self._path, self._own, self._pause = path, manifest, pause
+        self.first = manifest  # that of the run which began the folder
         self._waiting: dict[str, Result] = {}
         self._written, self._open, self._mutex = -np.inf, True, threading.RLock()
 
     def finished(self) -> dict[str, Result]:
         results: dict[str, Result] = {}
+        versions = {self.first.bayesvar}
         for piece in sorted((self._path / PIECES).glob(f"*{SUFFIX}")):
             try:
-                results |= self._read(piece)
+                version, found = self._read(piece)
             except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError):
                 warn(f"{piece} is damaged, so its work is done again.", DataWarning)
                 with suppress(OSError):
                     piece.unlink()
+            else:
+                results |= found
+                versions.add(version)
+        if results and (others := sorted(versions - {self._own.bayesvar})):
+            warn(
+                f"The run in {self._path} holds work of bayesvar {' and '.join(others)}, and this "
+                f"is {self._own.bayesvar}. That work is kept and any rest is computed, so "
+                "versions are mixed. For the numbers of one version, choose another folder.",
+                DataWarning,
+            )
         return results
 
     def add(self, name: str, result: Result) -> None:
@@ -71,7 +82,8 @@ class Checkpoint(NoCheckpoint):
         with self._mutex:
             if not (self._waiting and self._open):
                 return
-            content = {"run": self._run, "results": self._waiting}
+            made_by = {"run": self.first.digest, "bayesvar": self._own.bayesvar}
+            content = made_by | {"results": self._waiting}
             text = json.dumps(content, default=lambda array: array.tolist())
             piece = self._path / PIECES / f"{uuid.uuid4().hex}{SUFFIX}"
             with writing_to(self._path):
@@ -94,11 +106,12 @@ class Checkpoint(NoCheckpoint):
                 self.flush()
             self._open = False
 
-    def _read(self, piece: Path) -> dict[str, Result]:
+    def _read(self, piece: Path) -> tuple[str, dict[str, Result]]:
+        """The version that wrote a piece, and its results."""
         content = json.loads(gzip.decompress(piece.read_bytes()))
-        if content["run"] != self._run:
+        if content["run"] not in (self.first.digest, self._own.digest):
             raise ValueError
-        return {
+        return str(content.get("bayesvar", self.first.bayesvar)), {
             name: {k: np.array(v) if isinstance(v, list) else v for k, v in result.items()}
             for name, result in content["results"].items()
         }
@@ -120,6 +133,8 @@ def run_folder(
     out: Any, manifest: Manifest, outputs: Sequence[str], pause: float = 0.0
 ) -> Iterator[Checkpoint]:
     """Take `out` for this run, or refuse and leave it as it is. `outputs` are its final files."""
+    from filelock import FileLock, Timeout
+
     path = check_folder(out)
     _check_owner(path, manifest, outputs)  # before the lock, whose file would be a change
     lock = FileLock(path / LOCK, blocking=False)
@@ -135,10 +150,13 @@ def run_folder(
     try:
         earlier = _check_owner(path, manifest, outputs)
         with writing_to(path):
-            if new := earlier is None:
+            if earlier is None:
+                new = True
                 manifest.write(path)
             else:
-                manifest.warn_of_libraries(earlier, path)
+                folder.first = earlier
+                if earlier.bayesvar == manifest.bayesvar:
+                    manifest.warn_of_libraries(earlier, path)
                 _remove_partials(path, outputs)
         yield folder
     except (InputError, StoppedError):

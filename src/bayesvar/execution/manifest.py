@@ -73,12 +73,6 @@ class Manifest:
                 f"{folder} holds a different run: {listed}. Choose another folder, or delete "
                 "this one to start afresh."
             )
-        if earlier.bayesvar != self.bayesvar:
-            raise InputError(
-                f"The run in {folder} was made by bayesvar {earlier.bayesvar}, and this is "
-                f"{self.bayesvar}, whose numbers may differ. Go on with {earlier.bayesvar}, or "
-                "choose another folder."
-            )
 
     def warn_of_libraries(self, earlier: "Manifest", folder: Path) -> None:
         if found := _differences(earlier.libraries, self.libraries, ""):
@@ -106,12 +100,14 @@ def describe_settings(settings: "Settings") -> dict[str, Any]:
 
 def describe_model(forecaster: "Forecaster") -> str:
     """A name says all about a built-in model. A user's is known by what its functions compute."""
+    if forecaster.registered:
+        return forecaster.name
     import jax
 
     from bayesvar.forecasters.caviar import Caviar
     from bayesvar.models.base import Day
 
-    if forecaster.registered or not isinstance(forecaster, Caviar):
+    if not isinstance(forecaster, Caviar):
         return forecaster.name
     model = forecaster.model
 

@@ -2,23 +2,24 @@
 
 import ast
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from bayesvar.checks import check_choice, check_count
 from bayesvar.errors import InputError, UndefinedTestWarning, warn
-from bayesvar.evaluation.dynamic_quantile import quadratic_form, regression
 from bayesvar.forecasters.base import Estimate
-from bayesvar.forecasters.caviar.estimates import CaviarEstimate
-from bayesvar.inference.pinball.asymptotics import Asymptotics, inverse
+
+if TYPE_CHECKING:
+    from bayesvar.inference.pinball.asymptotics import Asymptotics
 
 NEWS_POINTS, MAX_NEWS_DRAWS = 201, 4096
 
 
-def point_of(estimate: Estimate) -> Asymptotics:
+def point_of(estimate: Estimate) -> "Asymptotics":
+    from bayesvar.forecasters.caviar.estimates import CaviarEstimate
+
     if not isinstance(estimate, CaviarEstimate):
         raise InputError(
             "This needs a CAViaR model, such as as or tcav, without the options ar and fit_alpha."
@@ -33,6 +34,8 @@ def covariance(estimate: Estimate, bandwidth: str | None) -> np.ndarray:
 
 
 def wald(estimate: Estimate, restrictions: Any, bandwidth: str | None) -> pd.Series:
+    from bayesvar.inference.pinball.asymptotics import inverse
+
     matrix, values = read_restrictions(restrictions, estimate.names)
     used = matrix.any(axis=0)
     spread = (
@@ -54,6 +57,8 @@ def lagrange_multiplier(estimate: Estimate, restrictions: Any, seed: int) -> pd.
 
 def in_sample_dq(estimate: Estimate, lags: int, extra: np.ndarray, bandwidth: str) -> pd.Series:
     """A constant and VaR are left out: estimation has already made the hits orthogonal to them."""
+    from bayesvar.evaluation.dynamic_quantile import quadratic_form, regression
+
     point = point_of(estimate)
     if not 0 < check_count("lags", lags, 0) + extra.shape[1] < len(extra) / 2:
         raise InputError(
@@ -145,6 +150,8 @@ def _not_linear(text: str) -> InputError:
 
 
 def _chi_squared(name: str, statistic: Any, df: int) -> pd.Series:
+    from scipy.special import chdtrc
+
     if np.isnan(statistic):
         warn(
             f"The {name} test is NaN: there are no hits, or the data do not identify the "

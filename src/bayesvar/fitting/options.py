@@ -1,6 +1,6 @@
 """Checks on the options of `fit`, `backtest` and `study`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.checks import check_choice, check_count
+from bayesvar.checks import check_choice, check_count, check_flag
 from bayesvar.engine import devices
 from bayesvar.errors import FewHitsWarning, InputError, warn
 from bayesvar.fitting.position import exog_series
 from bayesvar.forecasters.base import Forecaster, Settings
 from bayesvar.forecasters.combinations import Ensemble
 from bayesvar.forecasters.empirical.historical import Historical
-from bayesvar.inference.priors import check_prior
 
 MIN_DAYS = 50
 MIN_EXPECTED_HITS = 5
@@ -52,8 +51,7 @@ def check_level(level: object) -> float:
 
 
 def check_settings(settings: Settings) -> Settings:
-    if not isinstance(settings.calibrate, bool | np.bool_):
-        raise InputError(f"calibrate must be True or False; got {settings.calibrate!r}.")
+    check_flag("calibrate", settings.calibrate)
     check_choice("starts", settings.starts, ("smc", "paper"))
     counts = {
         name: check_count(name, getattr(settings, name), least)
@@ -62,8 +60,16 @@ def check_settings(settings: Settings) -> Settings:
     }
     settings = replace(settings, calibrate=bool(settings.calibrate), **counts)  # type: ignore[arg-type]
     return replace(
-        settings, prior=check_prior(settings.prior), seed=check_count("seed", settings.seed, 0)
+        settings, prior=_check_prior(settings.prior), seed=check_count("seed", settings.seed, 0)
     )
+
+
+def _check_prior(prior: Any) -> Any:
+    if not isinstance(prior, Mapping):
+        return check_choice("prior", prior, ("weak", "flat"))
+    from bayesvar.inference.priors import check_prior  # it imports JAX
+
+    return check_prior(prior)
 
 
 def with_method(settings: Settings, forecaster: Forecaster) -> Settings:

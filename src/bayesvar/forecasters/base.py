@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvar.errors import InputError
-from bayesvar.inference.problem import Sample, Settings, Windows
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.inputs import Sample, Settings, Windows
+from bayesvar.inference.plain import Saved
 
 __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", "Windows"]
 

@@ -20,7 +20,7 @@ from bayesvar.forecasters.base import (
     by_name,
     with_default_method,
 )
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.plain import Saved
 
 MEMBERS = ("as", "gjr-gpd")
 # Standard deviations of the members' VaR added to their mean. Doubt about the model widens the

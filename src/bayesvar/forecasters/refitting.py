@@ -17,7 +17,7 @@ from bayesvar.forecasters.base import (
     Tick,
     Windows,
 )
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.plain import Saved
 
 # What one window leaves for the next. It may save time, and must never change a result.
 WarmStarts = dict[Any, np.ndarray]

@@ -2,25 +2,50 @@
 
 import ast
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from bayesvar.checks import check_choice
 from bayesvar.errors import InputError
-from bayesvar.forecasters import caviar, empirical, regression, volatility
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.combinations import ensemble
 
 # A builder's keyword arguments, all with defaults, are the options of its model.
-BUILDERS: dict[str, Callable[..., Forecaster]] = {
-    **caviar.BUILDERS,
-    **empirical.BUILDERS,
-    **volatility.BUILDERS,
-    **regression.BUILDERS,
-    "ensemble": ensemble,
-}
+Builder = Callable[..., Forecaster]
+# The subpackages that have `BUILDERS`, in the order in which they are listed and searched.
+FAMILIES = ("caviar", "empirical", "volatility", "regression")
+WITHOUT_JAX = ("empirical", "regression")
+_COMBINATIONS: dict[str, Builder] = {"ensemble": ensemble}
+
+
+def builders_of(family: str) -> dict[str, Builder]:
+    return dict(import_module(f"bayesvar.forecasters.{family}").BUILDERS)
+
+
+class _Builders(Mapping[str, Builder]):
+    """Every model's builder. A look-up imports JAX only if the model needs it."""
+
+    def __getitem__(self, name: str) -> Builder:
+        if name in _COMBINATIONS:
+            return _COMBINATIONS[name]
+        for family in (*WITHOUT_JAX, *FAMILIES):
+            if name in (own := builders_of(family)):
+                return own[name]
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        for family in FAMILIES:
+            yield from builders_of(family)
+        yield from _COMBINATIONS
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+BUILDERS = _Builders()
 
 
 def option_defaults(name: str) -> dict[str, Any]:
@@ -89,7 +114,9 @@ def _plain(value: Any) -> Any:
 
 def _parse(text: Any) -> tuple[str, dict[str, Any]]:
     name, bracket, rest = text.partition("(") if isinstance(text, str) else (text, "", "")
-    name = check_choice("model", name.strip() if bracket else name, BUILDERS)
+    name = name.strip() if bracket else name
+    if not (isinstance(name, str) and name in BUILDERS):
+        check_choice("model", name, BUILDERS)
     if not bracket:
         return name, {}
     try:
