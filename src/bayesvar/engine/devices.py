@@ -105,9 +105,7 @@ def find(device: object = "auto", problems: int = 1) -> Placement:
     if name == "auto" and _wants_gpu(problems):
         found = gpus.local()
         if found.failure:
-            warn(
-                f"CUDA failed to start, so the CPU is used: {found.failure}.", BayesvarWarning
-            )
+            warn(f"CUDA failed to start, so the CPU is used: {found.failure}.", BayesvarWarning)
         name = "gpu" if found.devices else name
     return _find(name, os.environ.get(PLAN_VARIABLE, ""))
 

@@ -66,6 +66,4 @@ def visible() -> Gpus:
 def why_none(found: Gpus) -> str:
     if found.failure:
         return f"CUDA failed to start: {found.failure}. Mend that"
-    return (
-        "JAX finds no GPU here. Install the cuda extra and check that nvidia-smi lists one"
-    )
+    return "JAX finds no GPU here. Install the cuda extra and check that nvidia-smi lists one"

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from bayesvar.errors import InputError
+from bayesvar.checks import check_flag
 from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
 
 # How sharply the smoothed hit turns from 0 to 1, for returns in percent.
@@ -12,8 +12,7 @@ GAIN = 10.0
 
 def adaptive(hard: bool = False) -> Model:
     """The 2004 paper's smoothed hit, or with `hard` the 1999 paper's indicator."""
-    if not isinstance(hard, bool):
-        raise InputError(f"hard must be True or False; got {hard!r}.")
+    check_flag("hard", hard)
 
     def step(b: Coefficients, var: Array, day: Day) -> Array:
         alpha, gain = day.exog

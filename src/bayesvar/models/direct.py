@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtri
 
-from bayesvar.errors import InputError
+from bayesvar.checks import check_flag
 from bayesvar.models.base import (
     Array,
     Coefficients,
@@ -78,8 +78,7 @@ def _regions(context: Context) -> np.ndarray:
 
 
 def threshold_garch(normalised: bool = True) -> Model:
-    if not isinstance(normalised, bool):
-        raise InputError(f"normalised must be True or False; got {normalised!r}.")
+    check_flag("normalised", normalised)
     delay = Parameter("delay", 2.0, 2.0, bounds=(0.501, 3.499), whole=True)
     model = Model(
         name="threshold-garch",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import cast
 
-from bayesvar.errors import InputError
+from bayesvar.checks import check_flag
 from bayesvar.forecasters.base import Forecaster, by_name
 from bayesvar.forecasters.caviar.ar_prefilter import filtered
 from bayesvar.forecasters.caviar.evt import FIT_ALPHA, extreme
@@ -26,10 +26,7 @@ def _with_lags(model: Model) -> Callable[..., Forecaster]:
 
 def _with_threshold(model: Model) -> Callable[..., Forecaster]:
     def build(estimate_threshold: bool = False, regressors: int = 0) -> Forecaster:
-        if not isinstance(estimate_threshold, bool):
-            raise InputError(
-                f"estimate_threshold must be True or False; got {estimate_threshold!r}."
-            )
+        check_flag("estimate_threshold", estimate_threshold)
         chosen = threshold.with_estimated_threshold(model) if estimate_threshold else model
         return Caviar.of(extra_terms.with_regressors(chosen, regressors))
 
