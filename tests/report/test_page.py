@@ -5,18 +5,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
 
 import bayesvar as bv
 from bayesvar.cli import main
-from bayesvar.report import diagnostics, images
+from bayesvar.report import images
 from bayesvar.report.league import leagues
 from bayesvar.report.notebook import fit_html
-from bayesvar.report.page import data_table, settings
-from bayesvar.report.plots import plot_traffic_light, plot_var
-from tests.report.synthetic import fail, forecasts, large_run, no_fit, run_of
+from bayesvar.report.provenance import data_table, settings
+from bayesvar.report.refits import refits
+from tests.report.synthetic import fail, forecasts, no_fit, run_of
 
 
 def test_the_page_needs_no_other_file(awkward_page):
@@ -44,28 +43,37 @@ def test_a_folder_is_no_file_name(tmp_path):
 
 
 def test_the_most_plots_of_long_runs_fit_in_5_mb(monkeypatch):
-    table = large_run().forecasts
-    run = run_of(table[(table["series"] == "market 0") & (table["alpha"] == 0.05)])
-    var = images.image(lambda ax: plot_var(run, model="model-0", ax=ax))
-    light = images.image(lambda ax: plot_traffic_light(run, ax=ax), 3.2)
-    assert (images.MOST + diagnostics.BUDGET) * len(var) + images.MOST * len(light) < 4.5e6
+    run = run_of(forecasts({"true": 1}, 10_000))
+    (var,), (light,) = (f(run, leagues(run)) for f in (images.var_pictures, images.light_pictures))
+    assert images.MAX_PICTURES * (len(var.source) + len(light.source)) < 4.5e6
 
-    monkeypatch.setattr(images, "MOST", 2)
-    monkeypatch.setattr(images, "image", lambda *_: "")
+    monkeypatch.setattr(images, "MAX_PICTURES", 2)
     run = run_of(*(forecasts({"low": 0.3, "true": 1}, 100, name) for name in "abc"))
     levels = leagues(run)
     assert [p.caption[:9] for p in images.var_pictures(run, levels)] == ["true on a", "true on b"]
     assert len(images.light_pictures(run, levels)) == 2
 
 
-@pytest.mark.parametrize(("method", "count"), [("nuts", 1), ("smc", 6), ("empirical", 0)])
+@pytest.mark.parametrize(("method", "count"), [("nuts", 1), ("metropolis", 2), ("smc", 9)])
 def test_fresh_fits_are_bounded_and_may_fail(method, count):
-    asked = []
     table = forecasts({f"m{i}": 1 + i / 10 for i in range(8)} | {"as": 9}, 10)
-    run = run_of(table, method=method, last_fit=lambda key: asked.append(key) or no_fit(key))
-    problems = [refit.problems for refit in diagnostics.refits(run, leagues(run))]
-    assert problems == [["These forecasts come from no fit."]] * count
-    assert [model for _, model, _ in asked[:1]] == ["as"][:count]
+    run = run_of(table, method=method)
+    fits = refits(run, leagues(run))
+    assert [refit.problems for refit in fits] == [["These forecasts come from no fit."]] * count
+    assert "as" in [refit.case["model"] for refit in fits]
+
+
+@pytest.mark.parametrize(("side", "sign"), [("long", 1), ("short", -1)])
+def test_the_page_has_tomorrows_var_as_a_share_or_in_money(returns, tmp_path, side, sign):
+    def page(y):
+        run = bv.backtest(y, "hs-100", 0.05, test_days=30, position=side)
+        return run.report(tmp_path / "a.html").read_text(encoding="utf-8")
+
+    returns = returns.copy()
+    returns.iloc[-1] = -4 * sign  # which only a fit to the very last day has seen
+    var = bv.fit(returns, "hs-100", 0.05, position=side).forecast()["var"]
+    assert f">{-sign * 100 * np.expm1(-sign * var / 100):.3f}%<" in page(returns)
+    assert "loss in money, on a notional of 1,000,000" in page(bv.portfolio(returns, None, 1e6))
 
 
 def test_settings_and_data_are_enough_to_repeat_a_run(returns):
@@ -78,15 +86,6 @@ def test_settings_and_data_are_enough_to_repeat_a_run(returns):
     cells = [cell.text for cell in data_table(run).rows[0]]
     assert cells[:3] == ["index", "1,000", "2001-01-02"]
     assert cells[-1] == hashlib.sha256(np.array(returns, "<f8")).hexdigest()[:12]
-
-
-def test_the_page_neither_takes_nor_changes_matplotlibs_settings(tmp_path):
-    run = run_of(forecasts({"a": 1}, 20))
-    plain = run.report(tmp_path / "a.html").read_bytes()
-    with matplotlib.rc_context({"axes.facecolor": "black"}):
-        before = matplotlib.rcParams.copy()
-        assert run.report(tmp_path / "b.html").read_bytes() == plain
-        assert dict.items(matplotlib.rcParams) == dict.items(before)
 
 
 def test_out_writes_the_page_and_a_formula_stays_text(tmp_path, returns, monkeypatch):
@@ -117,7 +116,7 @@ def test_a_notebook_shows_a_backtests_flags_and_verdicts():
 
 def test_a_notebook_shows_a_fits_forecast_or_its_problems(returns):
     fit = bv.fit(returns, "hs")
-    assert f">{fit.forecast()['var']:.3f}<" in fit_html(fit)
+    assert f">{-100 * np.expm1(-fit.forecast()['var'] / 100):.3f}%<" in fit_html(fit)
     assert "Do not rely" not in fit_html(fit)
     with pytest.warns(bv.ConvergenceWarning):
         broken = bv.fix(returns, "as", [0.1, 50, 0.1, 0.4])

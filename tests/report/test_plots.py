@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 import bayesvar as bv
 from bayesvar.report.days import daily_zones
-from bayesvar.report.plots import ZONES, plot_news_impact, plot_traffic_light, plot_var
+from bayesvar.report.drawing.charts import ZONES
+from bayesvar.report.plots import plot_news_impact, plot_traffic_light, plot_var
 from tests.report.synthetic import fail, forecasts, run_of
 
 
@@ -67,5 +68,18 @@ def test_news_impact_follows_the_models_equation(ax, returns):
     params = {"intercept": 0.1, "persistence": 0.8, "slope_up": 0.1, "slope_down": 0.4}
     fit = bv.fix(returns, "as", params)
     x, y = plot_news_impact(fit, ax).lines[0].get_data()
+    x = 100 * np.log1p(x / 100)  # the plot has true changes, and the model log returns
     expected = 0.1 + 0.8 * fit.var.median() + np.where(x > 0, 0.1, -0.4) * x
-    np.testing.assert_allclose(y, expected, rtol=1e-5)
+    np.testing.assert_allclose(y, -100 * np.expm1(-expected / 100), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("side", "sign"), [("long", -1), ("short", 1)])
+def test_prices_are_drawn_as_true_changes_and_money_as_money(ax, returns, side, sign):
+    run = bv.backtest(returns, "hs", test_days=20, position=side)
+    prices = np.exp(returns.cumsum() / 100)
+    lines = drawn(plot_var(run, ax=ax))
+    np.testing.assert_allclose(lines["return"], 100 * prices.pct_change()[-20:])
+    np.testing.assert_allclose(lines["VaR"], 100 * np.expm1(sign * run.forecasts["var"] / 100))
+    assert ax.get_ylabel() == "Return, %"
+    run = bv.backtest(bv.portfolio(returns, notional=1e6), "hs", test_days=20)
+    assert plot_var(run, ax=ax).get_ylabel() == "Profit and loss"

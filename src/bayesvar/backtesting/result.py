@@ -54,11 +54,12 @@ class Backtest:
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write the verdict, league table, plots and settings as one HTML page; return its path.
 
-        The page works offline. For news impact and sampler health, a few models are fitted again.
+        The page works offline. For tomorrow's VaR and diagnostics, models are fitted again.
         """
-        from bayesvar.report.page import write_page
+        from bayesvar.report.markup import write_page
+        from bayesvar.report.page import page_html
 
-        return write_page(self, path)
+        return write_page(lambda: page_html(self), path)
 
     def _repr_html_(self) -> str:
         from bayesvar.report.notebook import backtest_html

@@ -1,18 +1,33 @@
-"""Picking a backtest's days apart, for tables and plots."""
+"""Selecting and naming a backtest's days, for tables and plots."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.units import Units, units_of
 from bayesvar.errors import InputError
 from bayesvar.evaluation.basel import YEAR, zone
 
+if TYPE_CHECKING:
+    from bayesvar.backtesting.result import Backtest
+
+
+def horizon_of(run: "Backtest") -> int:
+    return int(run.settings.get("horizon", 1))
+
+
+def units_in(run: "Backtest", series: Any) -> Units:
+    """The units of one of the run's markets."""
+    if notional := run.settings.get("notional"):
+        return Units("money", notional)
+    return units_of(run._returns[series]) if series in run._returns else Units()
+
 
 def choose(forecasts: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
-    """The rows with these values. None will do for a column that has only one."""
+    """The rows with these values. A value may be None if its column has only one."""
     for column, value in wanted.items():
         codes, values = forecasts[column].factorize()
         present = list(values)

@@ -7,9 +7,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvar.checks import position_sign
+from bayesvar.data.units import Units
 from bayesvar.errors import DataWarning, InputError
 from bayesvar.evaluation import compare
-from bayesvar.report.markup import Columns, faults, formatted, graded, noting, p_value, plain
+from bayesvar.report.days import units_in
+from bayesvar.report.markup import (
+    Columns,
+    faults,
+    formatted,
+    graded,
+    in_units,
+    noting,
+    p_value,
+    plain,
+)
 from bayesvar.report.terminal import verdict
 
 if TYPE_CHECKING:
@@ -67,6 +79,7 @@ class League(NamedTuple):
     alpha: float
     markets: dict[Any, Standing]
     overall: Standing
+    days: dict[Any, pd.DataFrame]  # each market's forecasts
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -74,7 +87,7 @@ class League(NamedTuple):
 
 
 def outcome(row: Mapping[Any, Any]) -> str:
-    """The tests' verdict, held back where a pass would say too much."""
+    """The tests' verdict. A pass is qualified if days are flagged or under one hit is expected."""
     word = verdict(row)
     if word == "passes" and row["days"] * row["alpha"] < 1:
         return "inconclusive"
@@ -91,14 +104,25 @@ def leagues(run: "Backtest") -> list[League]:
     scores, found = judged(run.scores), []
     for _, level in run.forecasts.groupby("alpha", sort=False):
         alpha, markets = float(level["alpha"].iloc[0]), {}
-        for series, days in level.groupby("series", sort=False):
+        each = dict(list(level.groupby("series", sort=False)))
+        for series, days in each.items():
             own = scores[scores["series"].isin([series]) & (scores["alpha"] == alpha)]
+            own = _with_true_mean_var(own, days, units_in(run, series), run.settings["position"])
             markets[series] = _ranked(own, _compared(days, run.settings))
-        league = League(alpha, markets, next(iter(markets.values())))
+        league = League(alpha, markets, next(iter(markets.values())), each)
         if len(markets) > 1:
             league = league._replace(overall=_overall(league.scores, level, run.settings))
         found.append(league)
     return found
+
+
+def _with_true_mean_var(
+    scores: pd.DataFrame, days: pd.DataFrame, units: Units, position: str
+) -> pd.DataFrame:
+    if not units.is_share:
+        return scores
+    means = units.loss(days["var"], position_sign(position)).groupby(days["model"]).mean()
+    return scores.assign(mean_var=[in_units(means[model], units) for model in scores["model"]])
 
 
 def _overall(scores: pd.DataFrame, days: pd.DataFrame, settings: dict[str, Any]) -> Standing:
@@ -110,9 +134,11 @@ def _overall(scores: pd.DataFrame, days: pd.DataFrame, settings: dict[str, Any])
     ).groupby("model", sort=False)
     table = counts[["markets", "passed", "failed", "red", "flagged"]].sum(min_count=1)
     table = table.assign(ratio=counts["ratio"].mean()).reset_index()
+    if scores["zone"].isna().all():
+        table = table.drop(columns="red")
     if days["date"].dtype == object:  # such as markets in different time zones
         days = days.assign(date=days["date"].map(_local))
-    if _share_a_clock(days):
+    if _days_line_up(days):
         return _ranked(table, _compared(days, settings))
     note = "The markets' days cannot be matched by date, so see each market's own table."
     return _ranked(table, _uncompared(note))
@@ -122,7 +148,7 @@ def _local(day: Any) -> Any:
     return day.tz_localize(None) if isinstance(day, pd.Timestamp) else day
 
 
-def _share_a_clock(days: pd.DataFrame) -> bool:
+def _days_line_up(days: pd.DataFrame) -> bool:
     """Unless days line up, markets that crash together would count as separate evidence."""
     if pd.api.types.is_datetime64_any_dtype(days["date"]):
         return True
@@ -135,6 +161,8 @@ def _compared(days: pd.DataFrame, settings: dict[str, Any]) -> Standing:
     named = days[["series", "model", "alpha", "return", "var"]]
     named = named.astype({"series": str}).assign(date=days["date"].infer_objects())
     options = {name: settings[name] for name in ("position", "seed")}
+    if settings.get("horizon", 1) > 1:
+        options["horizon"] = settings["horizon"]
     try:
         with noting() as caught:
             table = compare(named, pooled=named["series"].nunique() > 1, size=SET_SIZE, **options)
@@ -148,10 +176,12 @@ def _compared(days: pd.DataFrame, settings: dict[str, Any]) -> Standing:
 
 
 def _uncompared(*notes: str) -> Standing:
-    return Standing(pd.DataFrame(columns=["model", *COMPARED]), list(notes))
+    return Standing(pd.DataFrame(), list(notes))
 
 
 def _ranked(table: pd.DataFrame, comparison: Standing) -> Standing:
+    if comparison.table.empty:
+        return Standing(table.assign(**dict.fromkeys(COMPARED, np.nan)), comparison.notes)
     figures = comparison.table.set_index("model").astype(float)
     table = table.join(figures, on="model").sort_values("rank", kind="stable")
     return Standing(table, comparison.notes)

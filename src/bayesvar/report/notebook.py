@@ -2,10 +2,21 @@
 
 from typing import TYPE_CHECKING
 
-from bayesvar.report.days import day_name, level_name
-from bayesvar.report.diagnostics import diagnostics_line
+import pandas as pd
+
+from bayesvar.checks import position_sign
+from bayesvar.report.days import level_name
 from bayesvar.report.league import COLUMNS, judged
-from bayesvar.report.markup import noting, plain, render, tabulate
+from bayesvar.report.markup import (
+    LOSS_COLUMNS,
+    diagnostics_line,
+    losses,
+    noting,
+    plain,
+    render,
+    tabulate,
+)
+from bayesvar.report.terminal import span_text
 from bayesvar.report.verdicts import alerts
 from bayesvar.text import counted
 
@@ -17,8 +28,6 @@ LEVEL = 0.9
 MAX_ROWS = 60  # as pandas shows
 SUMMARY = {"parameter": "Coefficient", "estimate": "Estimate", "se": "Standard error"}
 SUMMARY |= {"low": "Low", "high": "High"}
-FORECAST = {"var": "VaR", "var_low": "VaR low", "var_high": "VaR high"}
-FORECAST |= {"es": "ES", "es_low": "ES low", "es_high": "ES high"}
 
 
 def fit_html(fit: "Fit") -> str:
@@ -26,14 +35,17 @@ def fit_html(fit: "Fit") -> str:
     with noting():
         forecast, summary = fit.forecast(LEVEL), fit.summary(LEVEL)
     problems, status = fit.diagnostics["problems"], forecast.attrs["status"]
+    units = fit._position.units
+    figures = losses(forecast, units, position_sign(fit.position))
     return render(
         "fit.html",
         title=f"{fit.model}: {level_name(fit.alpha)} of a {fit.position} position",
         scope=f"{fit.method}, {counted(len(fit.returns), 'day')}",
         alerts=[] if status == "ok" else [f"Do not rely on this fit ({status}).", *problems],
         level=f"{LEVEL:.0%}",
-        day=day_name(forecast.name),
-        forecast=tabulate(forecast.to_frame().T, {k: (v, plain) for k, v in FORECAST.items()}),
+        span=span_text(fit._position.returns.index),
+        units="percent of the position" if units.is_share else units.words,
+        forecast=tabulate(pd.DataFrame([figures]), LOSS_COLUMNS),
         summary=tabulate(summary.reset_index(), {k: (v, plain) for k, v in SUMMARY.items()}),
         diagnostics=diagnostics_line(fit.diagnostics),
     )

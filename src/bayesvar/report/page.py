@@ -1,25 +1,13 @@
 """A backtest as one self-contained HTML page."""
 
-import hashlib
-import os
-import platform
-from collections.abc import Mapping
-from importlib.metadata import version
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-
-from bayesvar import __version__
-from bayesvar.atomic import replacing
-from bayesvar.errors import InputError
-from bayesvar.report import diagnostics, images, verdicts
-from bayesvar.report.days import day_name, level_name
+from bayesvar.report import images, provenance, refits, verdicts
+from bayesvar.report.days import horizon_of, level_name, units_in
 from bayesvar.report.league import COLUMNS, League, Standing, leagues
-from bayesvar.report.markup import Table, plain, render, tabulate
-from bayesvar.report.terminal import conjoined
-from bayesvar.text import counted, printable
+from bayesvar.report.markup import Table, diagnostics_line, faults, plain, render, tabulate
+from bayesvar.report.terminal import conjoined, number
+from bayesvar.text import counted
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest
@@ -27,23 +15,10 @@ if TYPE_CHECKING:
 
 MAX_NAMED = 3  # markets in the title
 
-PACKAGES = ("jax", "jaxlib", "numpyro", "numpy", "scipy", "pandas", "arch")
-DIGITS = 12  # of a checksum: enough to tell two versions of a file apart
-
-
-def write_page(run: "Backtest", path: str | os.PathLike[str]) -> Path:
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"The report needs a file name, such as {path / 'report.html'}.")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as stream:
-        stream.write(page_html(run))
-    return path
-
 
 def page_html(run: "Backtest") -> str:
     levels = leagues(run)
-    refits = diagnostics.refits(run, levels)
+    fits = refits.refits(run, levels)
     markets = run.scores["series"].unique()
     return render(
         "page.html",
@@ -53,26 +28,34 @@ def page_html(run: "Backtest") -> str:
         levels=[_level(league) for league in levels],
         cases=len(run.scores),
         contests=sum(len(league.markets) for league in levels),
+        horizon=horizon_of(run),
+        level=f"{100 * run.settings['level']:g}%",
+        forecasts=refits.forecast_table(run, fits),
         var_pictures=images.var_pictures(run, levels),
         light_pictures=images.light_pictures(run, levels),
-        news_pictures=images.news_pictures(refits),
-        statuses=diagnostics.status_table(run),
-        refits=refits,
-        diagnostics_line=diagnostics.diagnostics_line,
-        data=data_table(run),
+        news_pictures=images.news_pictures(fits),
+        statuses=_status_table(run),
+        refits=refits.inspected(fits),
+        diagnostics_line=diagnostics_line,
+        data=provenance.data_table(run),
         whole_data=bool(run._returns),
-        settings=settings(run),
-        versions=versions(),
+        settings=provenance.settings(run),
+        versions=provenance.versions(),
     )
 
 
 def _scope(run: "Backtest") -> str:
-    days = run.scores["days"] + run.scores["missing"]
-    units = "money" if run.settings.get("notional") else "the units of the returns"
+    days, horizon = run.scores["days"] + run.scores["missing"], horizon_of(run)
+    every = [units_in(run, series) for series in run.scores["series"].unique()]
+    words = {"percent of the position" if units.is_share else units.words for units in every}
+    stated = words.pop() if len(words) == 1 else "each market's own units"
+    if notional := run.settings.get("notional"):
+        stated += f", on a notional of {number(notional)}"
+    span = "one day" if horizon == 1 else f"{horizon} days together"
     return (
         f"{counted(run.scores['model'].nunique(), 'model')}, {counted(days.max(), 'test day')}, "
-        f"a {run.settings['position']} position. Each forecast is for one day, from earlier days "
-        f"alone. VaR is a positive loss in {units}, and a hit is a day that lost more."
+        f"a {run.settings['position']} position. Each forecast is for {span}, from earlier days "
+        f"alone. VaR is a positive loss in {stated}, and a hit is a larger loss."
     )
 
 
@@ -93,46 +76,10 @@ def _table(standing: Standing) -> Table:
     return tabulate(shown, COLUMNS)
 
 
-def data_table(run: "Backtest") -> Table:
-    """Each market's returns, or only its test days if the run has kept no others."""
-    rows = []
-    for series, days in run.forecasts.drop_duplicates(["series", "date"]).groupby(
-        "series", sort=False
-    ):
-        returns = run._returns.get(series, days.set_index("date")["return"])
-        rows.append(
-            {
-                "Series": str(series),
-                "Returns": len(returns),
-                "From": day_name(returns.index[0]),
-                "To": day_name(returns.index[-1]),
-                "Tested from": day_name(days["date"].iloc[0]),
-                "Standard deviation": returns.std(),
-                "Checksum": hashlib.sha256(returns.to_numpy("<f8").tobytes()).hexdigest()[:DIGITS],
-            }
-        )
-    return tabulate(pd.DataFrame(rows), {name: (name, plain) for name in rows[0]})
-
-
-def settings(run: "Backtest") -> dict[str, str]:
-    chosen = {"models": run.forecasts["model"].unique(), "alpha": run.forecasts["alpha"].unique()}
-    return {name: printable(describe(value)) for name, value in (chosen | run.settings).items()}
-
-
-def versions() -> dict[str, str]:
-    packages = {name: version(name) for name in PACKAGES}
-    system = f"{platform.system()} {platform.machine()}"
-    return {"bayesvar": __version__, "Python": platform.python_version(), **packages, "on": system}
-
-
-def describe(value: Any) -> str:
-    """A setting in full, without the addresses in memory that some objects print."""
-    if isinstance(value, Mapping | pd.Series):
-        return ", ".join(f"{key}: {describe(item)}" for key, item in value.items())
-    if hasattr(value, "arg_constraints"):  # a numpyro distribution
-        names = [name for name in ("base_dist", *value.arg_constraints) if hasattr(value, name)]
-        listed = ", ".join(f"{name}={describe(getattr(value, name))}" for name in names)
-        return f"{type(value).__name__}({listed})"
-    if isinstance(value, list | tuple) or np.ndim(value):
-        return ", ".join(map(describe, value))
-    return str(getattr(value, "__name__", value))
+def _status_table(run: "Backtest") -> Table:
+    """Each model's forecasts by status, over all markets and levels."""
+    counts = run.forecasts.groupby(["model", "status"], sort=False).size().unstack(fill_value=0)
+    table = counts.assign(ok=counts.get("ok", 0), method=counts.index.map(run.settings["method"]))
+    columns = {"model": ("Model", plain), "method": ("Method", plain), "ok": ("Days ok", plain)}
+    flags = {str(status): (f"Days {status}", faults) for status in counts if status != "ok"}
+    return tabulate(table.reset_index(), columns | flags)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtr
 
 from bayesvar.evaluation.coverage import kupiec
 from bayesvar.report.league import MIN_TO_COMPARE, SET_SIZE, League
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest
 
 Paragraph = tuple[str, str]  # a short answer, and its grounds
-WEAK = 0.2  # missing a gross fault more often than this is under the customary power of 80%
-ROUGH = 10  # expected hits under which a large-sample comparison is only a hint
+MAX_MISS_RATE = 0.2  # the complement of the customary power of 80%
+MIN_TO_TRUST = 10  # expected hits under which a large-sample comparison is only a hint
 STATUSES = {
     "failed": "have no forecast: they are left out of the scores, which flatters a model that "
     "failed in a crisis",
@@ -45,12 +45,14 @@ def paragraphs(league: League) -> list[Paragraph]:
     """Which models pass, how much that shows, which is best, and whether it is clearly so."""
     scores = league.scores
     passing = _one_market(scores) if len(league.markets) == 1 else _many_markets(league)
-    return [passing, *_power(scores, league.alpha), *_best(league), *_shortfall(league)]
+    overlapping = "horizon" in scores  # such hits are not independent, as `miss_rate` assumes
+    power = [] if overlapping else _power(scores, league.alpha)
+    return [passing, *power, *_best(league), *_shortfall(league)]
 
 
 def miss_rate(days: int, alpha: float) -> float:
     """How often Kupiec's exact test passes independent hits that come at twice the stated rate."""
-    chances = binom.pmf(np.arange(days + 1), days, 2 * alpha)
+    chances = np.diff(bdtr(np.arange(days + 1), days, 2 * alpha), prepend=0)
     return sum(
         float(chances[hits])
         for hits in np.flatnonzero(chances > 1e-7)
@@ -119,7 +121,7 @@ def _power(scores: pd.DataFrame, alpha: float) -> Iterator[Paragraph]:
     if unrejected.empty:
         return
     days = int(unrejected.min())
-    if (missed := miss_rate(days, alpha)) > WEAK:
+    if (missed := miss_rate(days, alpha)) > MAX_MISS_RATE:
         share = "over 99%" if missed > 0.99 else f"{missed:.0%}"
         yield (
             "A pass is weak evidence here.",
@@ -169,7 +171,7 @@ def _significance(ranked: pd.DataFrame, alpha: float) -> Paragraph:
     tied = rivals.loc[rivals["mcs_p"] >= SET_SIZE, "model"]
     worse = rivals.loc[rivals["mcs_p"] < SET_SIZE, "model"]
     name = f"the {1 - SET_SIZE:.0%} model confidence set"
-    doubt = " With so few hits, take that as a hint only." if expected < ROUGH else ""
+    doubt = " With so few hits, take that as a hint only." if expected < MIN_TO_TRUST else ""
     if tied.empty:
         answer = f"That lead {'looks' if doubt else 'is'} significant at the {SET_SIZE:.0%} level."
         return answer, f"No other model is in {name}.{doubt}"
