@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesvar.errors import InputError
+from bayesvar.errors import DataWarning, InputError
 from bayesvar.evaluation import evaluate, score, traffic_light
 from bayesvar.evaluation.basel import zone
 
@@ -79,6 +79,35 @@ def test_daily_capital_agrees_with_a_loop(garch):
     assert traffic_light(-returns, var, 0.01, position="short").equals(daily)
 
 
+def test_a_day_without_a_var_is_an_exception(with_hits):
+    hits = np.arange(100, 340, 30)
+    returns, var = with_hits(340, hits)
+    whole, daily = evaluate(returns, var, 0.01), traffic_light(returns, var, 0.01)
+    var[hits[2:]] = np.nan
+    with pytest.warns(DataWarning, match="count each as an exception"):
+        blanked, blanked_daily = evaluate(returns, var, 0.01), traffic_light(returns, var, 0.01)
+    rules = ["zone", "zone_hits", "zone_all", "multiplier", "frtb_multiplier", "mean_capital"]
+    assert blanked[rules].equals(whole[rules])
+    assert blanked[["hits", "missing", "zone", "multiplier"]].tolist() == [2, 6, "yellow", 3.75]
+    assert blanked_daily.equals(daily)
+
+
+def test_blanks_on_calm_days_can_fail_a_desk(with_hits):
+    returns, var = with_hits(250, [])
+    var[-13:] = np.nan
+    scores = score(returns, var, 0.01)
+    assert (scores["zone"], scores["frtb_desk"], scores["hits"]) == ("red", "fail", 0)
+
+
+def test_days_before_the_first_var_are_no_exceptions(with_hits):
+    returns, var = with_hits(400, [5, 200, 300])
+    var[:100] = np.nan
+    with pytest.warns(DataWarning, match="starts at the first VaR"):
+        scores, daily = evaluate(returns, var, 0.01), traffic_light(returns, var, 0.01)
+    assert scores.drop("missing").equals(evaluate(returns[100:], var[100:], 0.01).drop("missing"))
+    assert daily.index[0] == 349
+
+
 def test_the_daily_light_needs_a_year(with_hits):
-    with pytest.raises(InputError, match="at least 250 days with a VaR; got 249"):
+    with pytest.raises(InputError, match="at least 250 days from the first VaR on; got 249"):
         traffic_light(*with_hits(249, [3]), 0.01)

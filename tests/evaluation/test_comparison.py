@@ -7,7 +7,7 @@ from scipy import stats
 
 from bayesvar.errors import DataWarning, InputError, UndefinedTestWarning
 from bayesvar.evaluation import compare, score
-from bayesvar.evaluation.comparison import diebold_mariano
+from bayesvar.evaluation.loss_tests import diebold_mariano
 from bayesvar.evaluation.losses import check_loss
 
 ALPHA = 0.05
@@ -106,6 +106,14 @@ def test_identical_models_share_a_place(market):
         result = by_model(frame(returns, models | {"twin": models["true"]}), benchmark="true")
     assert result.loc["twin", ["rank", "mcs_p"]].equals(result.loc["true", ["rank", "mcs_p"]])
     assert result["mcs_p"].drop("twin").equals(by_model(frame(*market))["mcs_p"])
+
+
+def test_models_with_equal_mean_losses_are_both_kept():
+    swings = np.tile([1.0, 2.0, 3.0, 2.0], 25)
+    models = {"early": swings, "late": np.roll(swings, 2), "high": 2 * np.roll(swings, 1) + 9}
+    result = by_model(frame(pd.Series(np.zeros(100)), models).assign(alpha=0.25))
+    assert result["rank"].tolist() == [1, 1, 3]
+    assert result["in_mcs"].tolist() == [True, True, False]
 
 
 def test_models_meet_on_the_days_that_all_have(market):

@@ -6,7 +6,7 @@ from scipy import stats
 from bayesvar.errors import DataWarning, InputError, UndefinedTestWarning
 from bayesvar.evaluation import dq_test, evaluate, score
 from bayesvar.evaluation.dynamic_quantile import quadratic_form, simulated_dq
-from bayesvar.evaluation.monte_carlo import independent_hits
+from bayesvar.evaluation.monte_carlo import Sequences
 
 STEPS = {
     "sav": lambda b, v, y, a: b[0] + b[1] * v + b[2] * abs(y),
@@ -16,13 +16,13 @@ STEPS = {
 }
 
 
-def least_squares_dq(hit, alpha, lags, columns):
-    centred = hit - alpha
+def least_squares_dq(hit, alpha, lags, columns, horizon=1):
+    centred, first = hit - alpha, lags and lags + horizon - 1
     rows = [
-        [*(column[day] for column in columns), *centred[day - lags : day]]
-        for day in range(lags, len(hit))
+        [*(column[day] for column in columns), *centred[day - first : day][:lags]]
+        for day in range(first, len(hit))
     ]
-    slopes, _, rank, _ = np.linalg.lstsq(np.array(rows), centred[lags:])
+    slopes, _, rank, _ = np.linalg.lstsq(np.array(rows), centred[first:])
     return np.sum((np.array(rows) @ slopes) ** 2) / (alpha * (1 - alpha)), rank
 
 
@@ -62,6 +62,12 @@ def test_each_set_agrees_with_least_squares(garch, name, constant, uses_var, lag
     assert result["dq"] == pytest.approx(dq)
     assert result["dq_df"] == rank == constant + uses_var + lags
     assert result["dq_p"] == pytest.approx(stats.chi2.sf(dq, rank))
+
+
+def test_lagged_hits_start_a_horizon_back(garch):
+    returns, var, _ = (x.to_numpy() for x in garch(400, 0.05, horizon=10).dated())
+    dq, _ = least_squares_dq(returns < -var, 0.05, 4, [np.ones(400), var], horizon=10)
+    assert dq_test(returns, var, 0.05, horizon=10)["dq"] == pytest.approx(dq)
 
 
 def test_the_default_is_the_test_in_evaluate(garch):
@@ -107,17 +113,18 @@ def test_a_constant_var_loses_one_degree_of_freedom(garch):
     assert rank == 5
 
 
-@pytest.mark.parametrize(("days", "alpha", "lags"), [(30, 0.03, 4), (41, 0.4, 5), (200, 0.05, 0)])
-def test_simulated_statistics_agree_with_least_squares(days, alpha, lags):
+@pytest.mark.parametrize(
+    ("days", "alpha", "count", "horizon"),
+    [(30, 0.03, 4, 1), (41, 0.4, 5, 1), (200, 0.05, 0, 1), (60, 0.3, 3, 10), (20, 0.45, 2, 12)],
+)
+def test_simulated_statistics_agree_with_least_squares(days, alpha, count, horizon):
     rng = np.random.default_rng(0)
-    columns = [np.ones(days), rng.lognormal(size=days)]
-    basis = np.linalg.qr(np.column_stack(columns)[lags:])[0]
-    positions = independent_hits(rng, 100, days, alpha)
-    expected = [
-        least_squares_dq(np.isin(np.arange(days), row), alpha, lags, columns)[0]
-        for row in positions
-    ]
-    np.testing.assert_allclose(simulated_dq(positions, basis, lags, alpha), expected, rtol=1e-8)
+    columns, lags = [np.ones(days), rng.lognormal(size=days)], (0, *range(horizon, horizon + count))
+    basis = np.linalg.qr(np.column_stack(columns)[lags[-1] :])[0]
+    hit = rng.random((100, days)) < alpha
+    hits = Sequences(hit.sum(axis=1), hit.nonzero()[1], np.zeros(hit.sum()), days)
+    expected = [least_squares_dq(row, alpha, count, columns, horizon)[0] for row in hit]
+    np.testing.assert_allclose(simulated_dq(hits, basis, lags, alpha), expected, rtol=1e-8)
 
 
 def test_the_quadratic_form_takes_any_covariance():

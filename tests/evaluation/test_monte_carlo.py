@@ -4,10 +4,17 @@ import pytest
 from scipy import stats
 
 from bayesvar.evaluation import score
-from bayesvar.evaluation.monte_carlo import DRAWS, independent_hits, monte_carlo_p, shuffled_hits
+from bayesvar.evaluation.monte_carlo import (
+    DRAWS,
+    batch_sizes,
+    independent_hits,
+    monte_carlo_p,
+    overlapping_hits,
+    shuffled_hits,
+)
 
 FALSE_ALARM = 1e-4  # the chance that right code fails a check here
-SIMULATED = ["dq_p_mc", "duration_p_mc"]
+SIMULATED = ["dq_p_mc", "duration_p_mc", "z1_p", "z2_p", "nz_p"]
 CONSERVATIVE = ["uc_p_exact", "ind_p_exact", "cc_p_exact", "mf_p"]
 
 
@@ -27,10 +34,24 @@ def test_shuffled_hits_make_every_choice_of_days_equally_likely():
     assert stats.chisquare(counts).pvalue > FALSE_ALARM
 
 
+def test_overlapping_hits_are_independent_a_horizon_apart():
+    hits = overlapping_hits(np.random.default_rng(0), 2000, 200, 0.05, 10)
+    hit = np.zeros((2000, 200), bool)
+    hit[hits.draw, hits.day] = True
+    assert hit.mean() == pytest.approx(0.05, rel=0.06)
+    assert hit[:, 10:][hit[:, :-10]].mean() == pytest.approx(0.05, rel=0.25)
+    assert hit[:, 1:][hit[:, :-1]].mean() > 0.5
+    assert hits.depth.mean() == pytest.approx(1, rel=0.06)
+
+
 @pytest.mark.parametrize("days", [10, 25_000, 10**7])
-def test_batches_add_up_and_ties_count_against_rejection(days):
-    assert monte_carlo_p(1.0, lambda rng, draws: np.ones(draws), days, seed=0) == 1
-    assert monte_carlo_p(2.0, lambda rng, draws: np.ones(draws), days, seed=0) == 1 / (DRAWS + 1)
+def test_batches_add_up(days):
+    assert sum(batch_sizes(days)) == DRAWS
+
+
+def test_ties_count_against_rejection_and_undefined_draws_not_at_all():
+    assert monte_carlo_p(1.0, np.ones(99)) == 1
+    assert monte_carlo_p(2.0, np.r_[np.ones(99), np.full(50, np.nan)]) == 0.01
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from bayesvar.evaluation import score
 from bayesvar.evaluation.losses import fz0_loss
-from bayesvar.evaluation.shortfall import mcneil_frey, shortfall_scores, tail_size
+from bayesvar.evaluation.shortfall import pareto_shape
 
 
 def test_figures_agree_with_a_loop_and_scipy(garch):
@@ -31,19 +32,42 @@ def test_the_expected_fz0_loss_is_least_at_the_truth():
     assert min(mean, key=mean.get) == (1, 1)
 
 
-def test_z1_and_z2_average_zero_under_a_correct_model(garch):
+def test_a_correct_model_gives_the_statistics_their_expected_values(garch):
     paths = garch(500, 0.05, paths=300)
-    days = list(zip(paths.returns, paths.var, paths.es, strict=True))
-    z1 = [tail_size(*path)["z1"] for path in days]
-    z2 = [shortfall_scores(*path, 0.05)["z2"] for path in days]
-    assert np.all(np.abs(stats.ttest_1samp([z1, z2], 0, axis=1).statistic) < 4)
+    days = zip(paths.returns, paths.var, paths.es, strict=True)
+    scores = pd.DataFrame(score(y, var, 0.05, es) for y, var, es in days)
+    # A Wald statistic averages its degrees of freedom only if its covariance is right.
+    errors = scores[["z1", "z2", "nz"]] - [0, 0, 2]
+    assert np.all(np.abs(stats.ttest_1samp(errors, 0).statistic) < 4)
 
 
-def test_the_bootstrap_rejects_an_es_that_is_too_small_but_not_one_too_large(garch):
+def test_an_es_that_is_too_large_fails_only_the_two_sided_test(garch):
     returns, var, es = (x.to_numpy() for x in garch(2500, 0.05).dated())
-    assert mcneil_frey(returns, var, 0.8 * es, seed=0)["mf_p"] < 0.01
-    assert mcneil_frey(returns, var, 1.25 * es, seed=0)["mf_p"] > 0.5
-    assert tail_size(returns, var, 0.8 * es)["z1"] < 0 < tail_size(returns, var, 1.25 * es)["z1"]
+    small, large = (pd.Series(score(returns, var, 0.05, factor * es)) for factor in (0.8, 1.4))
+    assert small[["mf_p", "z1_p", "nz_p"]].max() < 0.01
+    assert small["z2_p"] < score(returns, var, 0.05, es)["z2_p"] < large["z2_p"]
+    assert large[["mf_p", "z1_p", "z2_p"]].min() > 0.5 > 0.05 > large["nz_p"]
+    assert small["z1"] < 0 < large["z1"]
+
+
+@pytest.mark.parametrize(("degrees", "critical"), [(1000, -0.70), (3, -0.82)])
+def test_z2_has_acerbi_and_szekelys_critical_values(with_hits, degrees, critical):
+    var = stats.t.isf(0.025, degrees)
+    es = stats.t.expect(args=(degrees,), lb=var, conditional=True)
+    returns = with_hits(250, range(0, 200, 20))[0] / 2 * es * (1 - critical) * 6.25 / 10
+    scores = [score(returns, np.full(250, var), 0.025, np.full(250, es), seed) for seed in range(5)]
+    assert scores[0]["z2"] == pytest.approx(critical)
+    assert np.mean([each["z2_p"] for each in scores]) == pytest.approx(0.05, abs=0.008)
+
+
+@pytest.mark.parametrize("degrees", [4, 8, 200])
+def test_the_simulated_tail_is_spread_like_students(degrees):
+    excess = stats.t.isf(0.01 * (np.arange(4000) + 0.5) / 4000, degrees)
+    var = stats.t.isf(0.01, degrees)
+    shape = pareto_shape(var / excess.mean(), 0.01)
+    pareto = stats.genpareto(shape, scale=(excess.mean() - var) * (1 - shape))
+    shares = [0.25, 0.5, 0.9, 0.99]
+    np.testing.assert_allclose(pareto.ppf(shares), np.quantile(excess - var, shares), rtol=0.04)
 
 
 @pytest.mark.parametrize(
@@ -52,10 +76,12 @@ def test_the_bootstrap_rejects_an_es_that_is_too_small_but_not_one_too_large(gar
         (0, 1.5, {"mf", "z1"}, "no hits"),
         (4, 1.5, {"mf"}, "needs 5 hits and has 4"),
         (6, 1.5, {"mf"}, "same multiple"),
-        (6, 0.0, {"fz0", "mf", "z1", "z2"}, "not positive"),
+        (4, 1.0, {"mf", "nz"}, "never above VaR"),
+        (6, 0.0, {"fz0", "mf", "z1", "z2", "nz"}, "not positive"),
     ],
 )
 def test_undefined_figures_say_why(with_hits, hits, es, undefined, reason):
     figures = score(*with_hits(200, range(5, 5 + 20 * hits, 20)), 0.025, np.full(200, es))
-    assert {name for name in ("fz0", "mf", "z1", "z2") if np.isnan(figures[name])} == undefined
+    tests = ("fz0", "mf", "z1", "z2", "nz")
+    assert {name for name in tests if np.isnan(figures[name])} == undefined
     assert reason in figures["notes"]

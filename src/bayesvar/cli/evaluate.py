@@ -11,9 +11,12 @@ from bayesvar.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-GROUPS = ("series", "model", "alpha", "position")
+GROUPS = ("series", "model", "alpha", "position", "horizon")
 HEADINGS = {
-    **{name: name for name in ("series", "model", "alpha", "days", "hits", "ratio", "loss")},
+    **{
+        name: name
+        for name in ("series", "model", "alpha", "horizon", "days", "hits", "ratio", "loss")
+    },
     **{"uc_p_exact": "UC p", "cc_p_exact": "CC p", "dq_p_mc": "DQ p"},
     **{name: name for name in ("zone", "verdict", "flagged")},
 }
@@ -29,6 +32,7 @@ def evaluate(
     *,
     alpha: float | None = None,
     position: Literal["long", "short"] | None = None,
+    horizon: int | None = None,
     seed: int = 0,
     format: Format = "table",
     reading: ForecastReading | None = None,
@@ -43,6 +47,9 @@ def evaluate(
         The tail probability: 0.01 for 99% VaR. Needed unless the file has a column for it.
     position
         The side held. Long, unless the file has a column for it.
+    horizon
+        How many days each return and forecast covers, if they overlap. 1, unless the file has a
+        column for it.
     seed
         For the Monte Carlo p-values.
     format
@@ -57,14 +64,15 @@ def evaluate(
     if alpha is None and "alpha" not in table:
         raise InputError("Give --alpha, the tail probability of the forecasts: 0.01 for 99% VaR.")
     table = _having(_having(table, "alpha", alpha), "position", position)
+    table = _having(table, "horizon", horizon)
     keys = [name for name in GROUPS if name in table]
     rows = []
     for key, days in table.groupby(keys, sort=False, dropna=False):
         row: dict[str, Any] = dict(zip(keys, key, strict=True))
         es = days["es"] if "es" in days and days["es"].notna().any() else None
-        side = row.get("position", "long")
+        options = {name: row[name] for name in ("position", "horizon") if name in row}
         figures = evaluation.evaluate(
-            days["return"], days["var"], row["alpha"], es, position=side, seed=seed
+            days["return"], days["var"], row["alpha"], es, seed=seed, **options
         )
         rows.append(row | dict(figures))
     show_scores(pd.DataFrame(rows), format)

@@ -5,26 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from bayesvar.checks import check_choice, check_count, check_size
 from bayesvar.errors import DataWarning, UndefinedTestWarning, warn
-from bayesvar.evaluation.inputs import read_losses
-from bayesvar.evaluation.losses import Floats, Undefined
+from bayesvar.evaluation.loss_tests import confidence_set_p, diebold_mariano
+from bayesvar.evaluation.losses import Undefined
+from bayesvar.evaluation.tables import read_horizon, read_losses
 
-MIN_DAYS = 30  # both tests lean on a normal law for the mean loss
+# Both tests take the mean loss to be normal, which needs so many days and so many horizons.
+MIN_DAYS, MIN_HORIZONS = 30, 10
 POOLED = "all"
 COLUMNS = (
     *("series", "alpha", "model", "days", "mean_loss", "loss_ratio", "rank"),
     *("benchmark", "dm", "dm_p", "mcs_p", "in_mcs", "notes"),
 )
 
-MCS_DRAWS = 1000
-ROUNDING = 1e-10  # of the largest loss
-
 
 class Contest(NamedTuple):
-    """The models to be compared on one series at one level."""
+    """The models to be compared on one series at one alpha."""
 
     series: Any
     alpha: Any
@@ -41,6 +39,7 @@ def compare(
     size: float = 0.1,
     position: str = "long",
     seed: int = 0,
+    horizon: int | None = None,
 ) -> pd.DataFrame:
     """Rank models by loss, with Diebold-Mariano tests and the model confidence set.
 
@@ -55,11 +54,13 @@ def compare(
     benchmark
         The model that the others are tested against. By default, the best.
     pooled
-        Compare once at each level, over all series together, and not series by series.
+        Compare once at each alpha, over all series together, and not series by series.
     size
         The chance that the confidence set leaves out the truly best model.
     position, seed
         As in `evaluate`.
+    horizon
+        As in `evaluate`. By default that of the table's `horizon` column, or 1 if it has none.
 
     Returns
     -------
@@ -67,14 +68,22 @@ def compare(
         A row for each series, alpha and model, best first: `days`, `mean_loss`, `loss_ratio`
         (check loss only), `rank`, `benchmark`, `dm` (positive if worse than the benchmark), its
         two-sided `dm_p`, `mcs_p`, `in_mcs` and `notes`.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> run = bv.backtest(bv.example("sp500"), ["hs", "hs-25"], alpha=0.05, test_days=2000)
+    >>> bv.compare(run.forecasts)["model"].tolist()
+    ['hs-25', 'hs']
     """
     loss = check_choice("loss", loss, ("check", "fz0"))
     size, seed = check_size(size), check_count("seed", seed, 0)
-    losses = read_losses(forecasts, loss, position)
+    horizon = read_horizon(forecasts, horizon)
+    losses = read_losses(forecasts, loss, position, horizon)
     if benchmark is not None and benchmark not in set(losses["model"]):
         check_choice("benchmark", benchmark, map(str, losses["model"].unique()))
     contests = _pooled_contests(losses, loss) if pooled else _contests(losses)
-    tables = [_judge(contest, loss, benchmark, size, seed) for contest in contests]
+    tables = [_judge(contest, loss, benchmark, size, seed, horizon) for contest in contests]
     result = pd.concat(tables, ignore_index=True)[list(COLUMNS)]
     if reasons := [note for note in result["notes"].unique() if note]:
         warn(f"The comparison is incomplete. {' '.join(reasons)}", UndefinedTestWarning)
@@ -82,7 +91,7 @@ def compare(
 
 
 def _contests(losses: pd.DataFrame) -> Iterator[Contest]:
-    """One contest for each series and level."""
+    """One contest for each series and alpha."""
     for (series, alpha), rows in losses.groupby(["series", "alpha"], sort=False):
         models = pd.Index(rows["model"].unique())
         table = rows.pivot(index="date", columns="model", values="loss")[models]
@@ -91,7 +100,7 @@ def _contests(losses: pd.DataFrame) -> Iterator[Contest]:
 
 
 def _pooled_contests(losses: pd.DataFrame, loss: str) -> Iterator[Contest]:
-    """One contest for each level, on losses averaged over the series that trade on each date.
+    """One contest for each alpha, on losses averaged over the series that trade on each date.
 
     Averaging within dates keeps markets that crash together from counting as separate evidence.
     """
@@ -120,7 +129,9 @@ def _common_days(table: pd.DataFrame, where: str) -> pd.DataFrame:
     return common
 
 
-def _judge(contest: Contest, loss: str, benchmark: Any, size: float, seed: int) -> pd.DataFrame:
+def _judge(
+    contest: Contest, loss: str, benchmark: Any, size: float, seed: int, horizon: int
+) -> pd.DataFrame:
     common = contest.losses
     if benchmark is None and common.size:
         benchmark = common.mean().idxmin()
@@ -135,12 +146,16 @@ def _judge(contest: Contest, loss: str, benchmark: Any, size: float, seed: int) 
     notes: dict[Any, list[str]] = {model: [] for model in common}
     for model in common.columns.drop([benchmark], errors="ignore"):
         try:
-            result.loc[model, ["dm", "dm_p"]] = _against_benchmark(common, model, benchmark)
+            result.loc[model, ["dm", "dm_p"]] = _against_benchmark(
+                common, model, benchmark, horizon
+            )
         except Undefined as reason:
             notes[model].append(f"dm undefined: {reason}.")
     try:
-        _require_days(common)
-        result["mcs_p"] = pd.Series(confidence_set_p(common.to_numpy(), seed), common.columns)
+        _require_days(common, horizon)
+        result["mcs_p"] = pd.Series(
+            confidence_set_p(common.to_numpy(), seed, horizon), common.columns
+        )
     except Undefined as reason:
         for note in notes.values():
             note.append(f"mcs_p undefined: {reason}.")
@@ -150,44 +165,15 @@ def _judge(contest: Contest, loss: str, benchmark: Any, size: float, seed: int) 
     return result.sort_values("rank", kind="stable").rename_axis("model").reset_index()
 
 
-def _against_benchmark(common: pd.DataFrame, model: Any, benchmark: Any) -> tuple[float, float]:
-    _require_days(common)
+def _against_benchmark(
+    common: pd.DataFrame, model: Any, benchmark: Any, horizon: int
+) -> tuple[float, float]:
+    _require_days(common, horizon)
     if benchmark not in common:
         raise Undefined("the benchmark is left out")
-    return diebold_mariano(common[model].to_numpy(), common[benchmark].to_numpy())
+    return diebold_mariano(common[model].to_numpy(), common[benchmark].to_numpy(), horizon)
 
 
-def _require_days(common: pd.DataFrame) -> None:
-    if len(common) < MIN_DAYS:
-        raise Undefined(f"the models share fewer than {MIN_DAYS} days")
-
-
-def diebold_mariano(losses: Floats, benchmark: Floats) -> tuple[float, float]:
-    """The t ratio of the mean excess loss and its p-value, by Newey and West's variance."""
-    differences = losses - benchmark
-    if np.ptp(differences) <= ROUNDING * np.abs(losses).max():
-        raise Undefined("the difference from the benchmark never varies")
-    centred = differences - differences.mean()
-    lags = int(4 * (centred.size / 100) ** (2 / 9))
-    variance = centred @ centred + 2 * sum(
-        (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1)
-    )
-    statistic = float(differences.sum() / np.sqrt(variance))
-    return statistic, float(2 * ndtr(-abs(statistic)))
-
-
-def confidence_set_p(losses: Floats, seed: int) -> Floats:
-    """Hansen, Lunde and Nason's p-value for each column of losses (day, model)."""
-    from arch.bootstrap import MCS  # slow to import
-
-    # arch needs every difference to vary, so equal columns enter once and share a p-value.
-    noise = ROUNDING * np.abs(losses).max()
-    twins = [np.argmax(np.ptp(losses - column[:, None], axis=0) <= noise) for column in losses.T]
-    if np.abs(losses - losses[:, twins]).max() > noise:
-        raise Undefined("two models' losses differ by the same amount every day")
-    distinct, owner = np.unique(twins, return_inverse=True)
-    if distinct.size == 1:
-        return np.ones(len(twins))
-    test = MCS(losses[:, distinct], size=0.1, reps=MCS_DRAWS, seed=seed)  # p does not use size
-    test.compute()
-    return test.pvalues["Pvalue"].sort_index().to_numpy()[owner]
+def _require_days(common: pd.DataFrame, horizon: int) -> None:
+    if len(common) < (needed := max(MIN_DAYS, MIN_HORIZONS * horizon)):
+        raise Undefined(f"the models share fewer than {needed} days")

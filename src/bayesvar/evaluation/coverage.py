@@ -1,17 +1,19 @@
 """Kupiec's and Christoffersen's likelihood ratio tests, as in section 8.1 of Liu (2006).
 
-All three depend on a sequence only through a few counts, so their finite-sample laws are
-sums over those counts and need no simulation.
+All three depend on a sequence only through a few counts, so their finite-sample distributions
+are sums over those counts and need no simulation.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtrc, gammaln, xlogy
 
 from bayesvar.evaluation.losses import (
     Bools,
-    Figures,
     Floats,
     Ints,
+    Statistics,
     Undefined,
     at_least,
     require_both_outcomes,
@@ -21,17 +23,14 @@ Counts = Ints | int
 COUNTS_AT_ONCE = 64  # bounds the memory when there are thousands of hits
 
 
-def kupiec(hit: Bools, alpha: float) -> Figures:
+def kupiec(hit: Bools, alpha: float) -> Statistics:
     """Test that the share of hits is alpha."""
-    days = hit.size
-    counts = np.arange(days + 1)
-    statistics = _coverage_ratio(counts, days, alpha)
+    chance, statistics = _coverage_distribution(hit.size, alpha)
     uc = float(statistics[hit.sum()])
-    chance = _binomial(counts, days, alpha)
     return {"uc": uc, "uc_p": chdtrc(1, uc), "uc_p_exact": _tail(chance, statistics, uc)}
 
 
-def christoffersen(hit: Bools, alpha: float) -> Figures:
+def christoffersen(hit: Bools, alpha: float) -> Statistics:
     """Test that a hit is no likelier after a hit (ind), and that together with coverage (cc).
 
     The exact p-value of `ind` is given the number of hits, so it holds at any hit rate.
@@ -41,8 +40,8 @@ def christoffersen(hit: Bools, alpha: float) -> Figures:
         raise Undefined(f"only the last day is {'a hit' if hit[-1] else 'free of a hit'}")
     days, hits = hit.size, int(hit.sum())
     pairs = int(np.sum(hit[1:] & hit[:-1]))
-    ind = float(_independence_ratio(days, hits, pairs, int(hit[0]), int(hit[-1])))
-    cc = float(_coverage_ratio(hits, days, alpha)) + ind
+    ind = float(independence_ratio(days - 1, int(hit[:-1].sum()), int(hit[1:].sum()), pairs))
+    cc = float(coverage_ratio(hits, days, alpha)) + ind
 
     _, log_ways, statistics = _patterns(days, np.array([hits]))
     ind_p_exact = _tail(np.exp(log_ways - _log_choose(days, hits)), statistics, ind)
@@ -56,14 +55,22 @@ def christoffersen(hit: Bools, alpha: float) -> Figures:
     }
 
 
+@lru_cache(maxsize=16)
+def _coverage_distribution(days: int, alpha: float) -> tuple[Floats, Floats]:
+    """The chance of each number of hits, and its statistic."""
+    counts = np.arange(days + 1)
+    chance = np.exp(_log_choose(days, counts) + _log_sequence(counts, days, alpha))
+    return chance, coverage_ratio(counts, days, alpha)
+
+
 def _joint_tail(days: int, alpha: float, cc: float) -> float:
     """The chance that a correct model's conditional coverage statistic reaches `cc`."""
-    every = np.arange(days + 1)
-    uc = _coverage_ratio(every, days, alpha)
-    tail = _tail(_binomial(every, days, alpha), uc, cc)
+    chance, uc = _coverage_distribution(days, alpha)
+    tail = _tail(chance, uc, cc)
     # The order of the hits matters only where their number falls short of `cc` by itself.
-    undecided = every[~at_least(uc, cc) & (every > 0) & (every < days)]
-    undecided = np.intersect1d(undecided, _likely_counts(days * alpha, days * alpha))
+    likely = _likely_counts(days * alpha, days * alpha)
+    likely = likely[(likely > 0) & (likely < days)]
+    undecided = likely[~at_least(uc[likely], cc)]
     for start in range(0, undecided.size, COUNTS_AT_ONCE):
         counts, log_ways, ind = _patterns(days, undecided[start : start + COUNTS_AT_ONCE])
         tail += _tail(np.exp(log_ways + _log_sequence(counts, days, alpha)), uc[counts] + ind, cc)
@@ -85,7 +92,7 @@ def _patterns(days: int, counts: Ints) -> tuple[Ints, Floats, Floats]:
         axis[possible] for axis in (hits, pairs, first, last, calm_runs)
     )
     log_ways = _log_choose(hits - 1, pairs) + _log_choose(days - hits - 1, calm_runs - 1)
-    return hits, log_ways, _independence_ratio(days, hits, pairs, first, last)
+    return hits, log_ways, independence_ratio(days - 1, hits - last, hits - first, pairs)
 
 
 def _likely_counts(lowest_mean: float, highest_mean: float) -> Ints:
@@ -94,20 +101,18 @@ def _likely_counts(lowest_mean: float, highest_mean: float) -> Ints:
     return np.arange(max(0, int(lowest_mean - reach)), int(highest_mean + reach) + 1)
 
 
-def _coverage_ratio(hits: Counts, days: int, alpha: float) -> Floats:
+def coverage_ratio(hits: Counts, days: int, alpha: float) -> Floats:
+    """Kupiec's statistic."""
     gain = _best_log_likelihood(hits, days) - _log_sequence(hits, days, alpha)
     return _twice(gain)
 
 
-def _independence_ratio(
-    days: int, hits: Counts, pairs: Counts, first: Counts, last: Counts
-) -> Floats:
-    """`pairs` counts the hits that follow a hit; `first` and `last` are 1 for a hit there."""
-    after_hit, later_hits = hits - last, hits - first
+def independence_ratio(transitions: int, from_hit: Counts, to_hit: Counts, pairs: Counts) -> Floats:
+    """Christoffersen's statistic, from the transitions that start on a hit, end on one, or both."""
     gain = (
-        _best_log_likelihood(pairs, after_hit)
-        + _best_log_likelihood(later_hits - pairs, days - 1 - after_hit)
-        - _best_log_likelihood(later_hits, days - 1)
+        _best_log_likelihood(pairs, from_hit)
+        + _best_log_likelihood(to_hit - pairs, transitions - from_hit)
+        - _best_log_likelihood(to_hit, transitions)
     )
     return _twice(gain)
 
@@ -120,10 +125,6 @@ def _twice(gain: Floats) -> Floats:
 def _best_log_likelihood(hits: Counts, days: Counts) -> Floats:
     rate = hits / np.maximum(days, 1)
     return xlogy(hits, rate) + xlogy(days - hits, 1 - rate)
-
-
-def _binomial(hits: Ints, days: int, alpha: float) -> Floats:
-    return np.exp(_log_choose(days, hits) + _log_sequence(hits, days, alpha))
 
 
 def _log_sequence(hits: Counts, days: int, alpha: float) -> Floats:

@@ -3,25 +3,28 @@
 With H = hit - alpha and regressors X, the statistic is H'X (X'X)^-1 X'H / (alpha (1 - alpha)).
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from bayesvar.checks import check_alpha, check_choice, check_count
 from bayesvar.errors import UndefinedTestWarning, warn
-from bayesvar.evaluation.inputs import align_forecasts, read_regressors
+from bayesvar.evaluation.inputs import align_forecasts, check_horizon, read_regressors
 from bayesvar.evaluation.losses import (
     Bools,
-    Figures,
     Floats,
     Ints,
+    Statistics,
     Undefined,
     find_hits,
     require_both_outcomes,
 )
-from bayesvar.evaluation.monte_carlo import independent_hits, monte_carlo_p
+from bayesvar.evaluation.monte_carlo import Sequences, monte_carlo_p, simulate
 
 ROUNDING = 1e-6  # a regressor that differs from the others by less may be float32 noise
 
@@ -42,26 +45,27 @@ REGRESSORS = {
     "1999-4": Regressors(constant=True, var=True, lags=5),
     "constant": Regressors(constant=True, var=False, lags=0),
 }
-DQ_FIGURES = ("dq", "dq_p", "dq_p_mc", "dq_df")
+DQ_COLUMNS = ("dq", "dq_p", "dq_p_mc", "dq_df")
 
 
 def dq_test(
-    returns: Any,
-    var: Any,
+    returns: pd.Series | ArrayLike,
+    var: pd.Series | ArrayLike,
     alpha: float,
     *,
     regressors: str = "default",
     lags: int | None = None,
-    extra: Any = None,
+    extra: pd.DataFrame | pd.Series | ArrayLike | None = None,
     position: str = "long",
     seed: int = 0,
+    horizon: int = 1,
 ) -> pd.Series:
     """The out-of-sample dynamic quantile test, with a choice of regressors.
 
     Parameters
     ----------
-    returns, var, alpha, position, seed
-        As in `evaluate`.
+    returns, var, alpha, position, seed, horizon
+        As in `evaluate`. Lagged hits start at lag `horizon`, the latest known to the forecast.
     regressors
         "default" (a constant, VaR and four lagged hits), "constant", or a set of the 1999 paper:
         "1999-1" (a constant and five lagged hits), "1999-2" (VaR alone), "1999-3" (a constant, VaR
@@ -69,29 +73,39 @@ def dq_test(
     lags
         The number of lagged hits, in place of the set's own.
     extra
-        Further regressors, one row a day. A day's row must be known before that day.
+        Further regressors, one row a day. A day's row must be known when its VaR is.
 
     Returns
     -------
     Series
         `dq`, its chi-squared p-value `dq_p`, its Monte Carlo p-value `dq_p_mc`, the degrees of
         freedom `dq_df`, and `notes`, which says why if the test is undefined.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> y = bv.example("sp500")
+    >>> var = -y.rolling(250).quantile(0.01).shift().dropna()
+    >>> bv.dq_test(y, var, 0.01, regressors="constant", extra=y.abs().shift())["dq_p_mc"]
+    0.0005
     """
     alpha, seed = check_alpha(alpha), check_count("seed", seed, 0)
+    horizon = check_horizon(horizon)
     chosen = REGRESSORS[check_choice("set of regressors", regressors, REGRESSORS)]
     if lags is not None:
         chosen = chosen._replace(lags=check_count("lags", lags, 0))
-    forecasts = align_forecasts(returns, var, None, alpha, position)
-    columns = None if extra is None else read_regressors(extra, forecasts, chosen.lags)
+    forecasts = align_forecasts(returns, var, None, alpha, position, horizon)
+    skipped = _lags(chosen.lags, horizon)[-1]
+    columns = None if extra is None else read_regressors(extra, forecasts, skipped)
     days = forecasts.known()
     known_var = days["var"].to_numpy()
     hit = find_hits(days["return"].to_numpy(), known_var)
     try:
-        figures = dynamic_quantile(hit, known_var, alpha, seed, chosen, columns) | {"notes": ""}
+        result = dynamic_quantile(hit, known_var, alpha, seed, chosen, columns, horizon)
     except Undefined as reason:
-        figures = dict.fromkeys(DQ_FIGURES, np.nan) | {"notes": f"dq undefined: {reason}."}
+        result = dict.fromkeys(DQ_COLUMNS, np.nan) | {"notes": f"dq undefined: {reason}."}
         warn(f"The DQ test is NaN: {reason}. Evaluate more days.", UndefinedTestWarning)
-    return pd.Series(figures, dtype=object)
+    return pd.Series({**result, "notes": result.get("notes", "")}, dtype=object)
 
 
 def dynamic_quantile(
@@ -101,47 +115,54 @@ def dynamic_quantile(
     seed: int,
     regressors: Regressors = REGRESSORS["default"],
     extra: Floats | None = None,
-) -> Figures:
-    """The DQ figures of clean arrays. The simulation redraws the hits and holds the rest."""
-    days, lags = hit.size, regressors.lags
+    horizon: int = 1,
+) -> Statistics:
+    """The DQ test of checked arrays. The simulation redraws the hits and holds the rest."""
+    days, lags = hit.size, _lags(regressors.lags, horizon)
     wanted = [(np.ones(days), regressors.constant), (var, regressors.var), (extra, True)]
     fixed = np.column_stack([column for column, used in wanted if used and column is not None])
-    needed = 2 * lags + fixed.shape[1] + 1
+    needed = lags[-1] + regressors.lags + fixed.shape[1] + 1
     if days < needed:
         raise Undefined(f"these regressors need at least {needed} days")
-    if lags:
+    if regressors.lags:
         require_both_outcomes(hit)
-    basis = _orthonormal(fixed[lags:])
-    centred, design = regression(hit, basis, lags, alpha)
+    basis = _orthonormal(fixed[lags[-1] :])
+    centred, design = regression(hit, basis, regressors.lags, alpha, horizon)
     form, rank = quadratic_form(design.T @ centred, design.T @ design)
     if rank == 0:
         raise Undefined("every regressor is zero")
     dq = float(form) / (alpha * (1 - alpha))
 
-    def simulate(rng: np.random.Generator, draws: int) -> Floats:
-        return simulated_dq(independent_hits(rng, draws, days, alpha), basis, lags, alpha)
+    def statistic(hits: Sequences) -> Floats:
+        simulated = simulated_dq(hits, basis, lags, alpha)
+        # Overlapping hits come in so few clusters that many draws have none, and no test.
+        untested = (hits.counts == 0) & (horizon > 1) & (regressors.lags > 0)
+        return np.where(untested, np.nan, simulated)
 
-    return {
-        "dq": dq,
-        "dq_p": chdtrc(rank, dq),
-        "dq_p_mc": monte_carlo_p(dq, simulate, days, seed),
-        "dq_df": int(rank),
-    }
+    p = monte_carlo_p(dq, simulate(statistic, days, alpha, horizon, seed))
+    chi_squared_p = chdtrc(rank, dq) if horizon == 1 else p
+    return {"dq": dq, "dq_p": chi_squared_p, "dq_p_mc": p, "dq_df": int(rank)}
 
 
-def regression(hit: Bools, fixed: Floats, lags: int, alpha: float) -> tuple[Floats, Floats]:
-    """H and X (day, regressor) on the days after the first `lags`, which `fixed` covers."""
-    centred = hit.astype(np.float64) - alpha
-    lagged = [centred[lags - lag : hit.size - lag] for lag in range(1, lags + 1)]
-    return centred[lags:], np.column_stack([fixed, *lagged])
+def _lags(count: int, horizon: int) -> tuple[int, ...]:
+    """Lag 0, which is the hit to be predicted, and then those of `count` regressors."""
+    return (0, *range(horizon, horizon + count))
+
+
+def regression(
+    hit: Bools, fixed: Floats, lags: int, alpha: float, horizon: int = 1
+) -> tuple[Floats, Floats]:
+    """H and X (day, regressor) on the days that have every lag, which are those of `fixed`."""
+    centred, every = hit.astype(np.float64) - alpha, _lags(lags, horizon)
+    today, *lagged = (centred[every[-1] - lag : hit.size - lag] for lag in every)
+    return today, np.column_stack([fixed, *lagged])
 
 
 def quadratic_form(moments: Floats, gram: Floats) -> tuple[Floats, Ints]:
     """m' G^-1 m and the rank of G, for m (regressor, ...) and G (regressor, regressor, ...).
 
-    Regressors that earlier ones explain are passed over. G is apart from m because it is X'X
-    only out of sample: in sample it is M'M, where M is X less the part that estimating the
-    coefficients has absorbed.
+    A regressor that is collinear with earlier ones is skipped. Out of sample G is X'X. In sample
+    it is M'M, where M is X corrected for the estimation of the coefficients.
     """
     form = np.zeros(moments.shape[1:])
     rank = np.zeros(moments.shape[1:], dtype=np.int64)
@@ -156,27 +177,21 @@ def quadratic_form(moments: Floats, gram: Floats) -> tuple[Floats, Ints]:
     return form, rank
 
 
-def simulated_dq(positions: Ints, basis: Floats, lags: int, alpha: float) -> Floats:
-    """DQ for each padded row of hit positions, from counts instead of a design matrix each.
+def simulated_dq(hits: Sequences, basis: Floats, lags: tuple[int, ...], alpha: float) -> Floats:
+    """DQ for each sequence, from sums over its hits instead of a design matrix.
 
-    `basis` (day, regressor) is orthonormal, and covers the days after the first `lags`.
+    `basis` (day, regressor) is orthonormal, and covers the days that have all of `lags`.
     """
-    draws, (rows, width) = len(positions), basis.shape
-    days = rows + lags
-    hit = np.zeros((draws, days + 1), dtype=bool)
-    hit[np.arange(draws)[:, None], positions] = True
-    bits = [np.packbits(hit[:, lags - lag : days - lag], axis=1) for lag in range(lags + 1)]
-    both = np.empty((lags + 1, lags + 1, draws))
-    for i, j in zip(*np.triu_indices(lags + 1), strict=True):
-        both[i, j] = both[j, i] = np.bitwise_count(bits[i] & bits[j]).sum(axis=1, dtype=np.int32)
+    draws, (rows, width) = len(hits.counts), basis.shape
+    both = hits.coincidences(lags)
     counts = np.einsum("iid->id", both)
     gram = both - alpha * (counts[:, None] + counts[None, :]) + alpha**2 * rows
 
-    padded = np.pad(basis.T, ((0, 0), (lags, lags + 1)))
-    along = np.empty((lags + 1, width, draws))
-    for lag, column in np.ndindex(lags + 1, width):
-        along[lag, column] = padded[column, lag:][positions].sum(axis=1)
-    along -= alpha * basis.sum(axis=0)[:, None]
+    padded = np.zeros((hits.days + lags[-1], width))
+    padded[lags[-1] : hits.days] = basis
+    shifted = np.hstack([padded[lag : lag + hits.days] for lag in lags])
+    along = hits.total(shifted).T.reshape(len(lags), width, draws)
+    along = along - alpha * basis.sum(axis=0)[:, None]
 
     identity = np.broadcast_to(np.eye(width)[:, :, None], (width, width, draws))
     top = np.concatenate([identity, along[1:].swapaxes(0, 1)], axis=1)
@@ -186,7 +201,7 @@ def simulated_dq(positions: Ints, basis: Floats, lags: int, alpha: float) -> Flo
 
 
 def _orthonormal(columns: Floats) -> Floats:
-    """A basis of the columns' span, which frees the test of their units and their repeats."""
+    """An orthonormal basis of the columns, so that their units and collinearity do not matter."""
     sizes = np.linalg.norm(columns, axis=0)
     basis, strengths, _ = np.linalg.svd(columns / np.where(sizes, sizes, 1), full_matrices=False)
     return basis[:, strengths > ROUNDING]

@@ -1,20 +1,19 @@
-"""Checks on the forecasts that users pass: one series of days, or a long table of several."""
+"""One series of users' forecasts, checked and matched to its returns day by day."""
 
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from bayesvar.checks import check_alpha, position_sign
+from bayesvar.checks import check_count, position_sign
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.evaluation.losses import Floats, check_loss, find_hits, fz0_loss
+from bayesvar.evaluation.losses import Floats
 from bayesvar.evaluation.screening import describe_days, describe_span, screen
 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 
-ONLY_SERIES = "returns"  # the name given when a table has no series column
+MAX_HORIZON = 260
 
 
 class Aligned(NamedTuple):
@@ -28,7 +27,14 @@ class Aligned(NamedTuple):
         return self.days.dropna(subset="var")
 
 
-def align_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str) -> Aligned:
+def check_horizon(horizon: object) -> int:
+    """Return `horizon` if it is a whole number of days, up to a year's."""
+    return check_count("horizon", horizon, 1, MAX_HORIZON)
+
+
+def align_forecasts(
+    returns: Any, var: Any, es: Any, alpha: float, position: str, horizon: int = 1
+) -> Aligned:
     """Align and check the inputs."""
     sign = position_sign(position)
     realised = _as_series("returns", returns)
@@ -45,7 +51,7 @@ def align_forecasts(returns: Any, var: Any, es: Any, alpha: float, position: str
         shortfall = _as_series("es", es, len(forecast))
         days["es"] = _match("es", shortfall, _has_labels(es), forecast.index)
     days["return"] *= sign
-    screen(days, alpha, sign)
+    screen(days, alpha, sign, horizon)
     return Aligned(days, forecast.index)
 
 
@@ -111,7 +117,7 @@ def _as_index(what: str, index: pd.Index) -> pd.Index:
         faulty = index[index.duplicated() | pd.isna(index.to_numpy())].unique()
         raise InputError(
             f"{what} must have one value for each date, but the date is repeated or absent on "
-            f"{describe_days(faulty)}. Pass one series, model and level at a time."
+            f"{describe_days(faulty)}. Pass one series, model and alpha at a time."
         )
     return index
 
@@ -176,80 +182,3 @@ def _join(returns: pd.Series, var: pd.Series) -> pd.DataFrame:
         )
     covered = np.flatnonzero(days.index.isin(var.index))
     return days.iloc[covered[0] : covered[-1] + 1].copy()
-
-
-def read_table(
-    what: str, table: object, keys: Sequence[str], numbers: Sequence[str]
-) -> pd.DataFrame:
-    """The columns series, model, alpha, `keys` and `numbers`, with one row for each key."""
-    labels = ["model", "alpha", *keys]
-    if not isinstance(table, pd.DataFrame) or table.empty:
-        got = "an empty one" if isinstance(table, pd.DataFrame) else type(table).__name__
-        raise InputError(f"{what} must be a DataFrame such as a backtest's .{what}; got {got}.")
-    if absent := [name for name in (*labels, *numbers) if name not in table]:
-        raise InputError(
-            f"{what} needs the columns {', '.join([*labels, *numbers])}, but has no "
-            f"{', '.join(absent)}. Add or rename them, or pass a backtest's .{what}."
-        )
-    result = table[labels].reset_index(drop=True).astype({"model": object})
-    result["series"] = table["series"].to_numpy() if "series" in table else ONLY_SERIES
-    for alpha in result["alpha"].unique():
-        check_alpha(alpha)
-    faulty = result.duplicated() | result.isna().any(axis=1)
-    if faulty.any():
-        raise InputError(
-            f"{what} must have one row for each {', '.join(result.columns)}, but "
-            f"{result[faulty].iloc[0].to_dict()} is repeated or incomplete. Drop or rename it."
-        )
-    return result.assign(**{name: as_numbers(name, table[name]) for name in numbers})
-
-
-def read_losses(forecasts: pd.DataFrame, loss: str, position: str) -> pd.DataFrame:
-    """The table of forecasts with each row's `loss`, which is NaN where there is no forecast."""
-    sign = position_sign(position)
-    numbers = ["return", "var", *(["es"] if loss == "fz0" else [])]
-    table = read_table("forecasts", forecasts, ["date"], numbers)
-    table["return"] *= sign
-    _require_same_returns(table)
-    if "hit" in forecasts:
-        _require_same_hits(table, as_numbers("hit", forecasts["hit"], flags=True), position)
-    table["loss"] = np.nan
-    for (series, model, alpha), rows in table.groupby(["series", "model", "alpha"], sort=False):
-        days = rows.dropna(subset=numbers[1:]).sort_values("date")
-        if days.empty:
-            continue
-        level = check_alpha(alpha)
-        where = f"Model {model!r} on {series!r} at alpha={level:g}: "
-        screen(days.set_index("date").reindex(columns=["return", "var", "es"]), level, sign, where)
-        returns, var = days["return"].to_numpy(), days["var"].to_numpy()
-        if loss == "check":
-            table.loc[days.index, "loss"] = check_loss(returns, var, level)
-        elif days["es"].min() <= 0:
-            raise InputError(f"{where}the FZ0 loss needs a positive es. Write NaN where it is not.")
-        else:
-            table.loc[days.index, "loss"] = fz0_loss(returns, var, days["es"].to_numpy(), level)
-    return table
-
-
-def _require_same_returns(table: pd.DataFrame) -> None:
-    returns = table.groupby(["series", "date"])["return"]
-    spread = returns.transform("max") - returns.transform("min")
-    differs = spread > 1e-4 * table["return"].abs().groupby(table["series"]).transform("median")
-    if differs.any():
-        row = table[differs].iloc[0]
-        raise InputError(
-            f"Models must be compared on the same returns, but {row['series']!r} has several on "
-            f"{row['date']}. Use one set of units and dates, and a series name for each market."
-        )
-
-
-def _require_same_hits(table: pd.DataFrame, stated: Floats, position: str) -> None:
-    """A backtest's frame shows its position only through its hits."""
-    returns, var = table["return"].to_numpy(), table["var"].to_numpy()
-    clear = np.isfinite(stated) & np.isfinite(var) & ~np.isclose(returns, -var, rtol=1e-4, atol=0)
-    wrong = clear & (find_hits(returns, var) != (stated == 1))
-    if wrong.any():
-        raise InputError(
-            f"The hit column disagrees on {wrong.sum()} rows with the hits of a {position} "
-            "position and a positive VaR. Pass the backtest's position, or mend var."
-        )

@@ -1,4 +1,4 @@
-"""What every backtest has in common: hits, losses and the way to say that it is undefined."""
+"""Hits (violations), the losses that rank forecasts, and what every backtest has in common."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-Figures = dict[str, Any]
+Statistics = dict[str, Any]  # by column of the scores
 
 
 class Undefined(Exception):
@@ -21,7 +21,7 @@ def find_hits(returns: Floats, var: Floats) -> Bools:
 
 
 def check_loss(returns: Floats, var: Floats, alpha: float) -> Floats:
-    """Each day's quantile loss, (alpha - hit) (return + VaR)."""
+    """Each day's check (pinball) loss, (alpha - hit) (return + VaR)."""
     return (alpha - find_hits(returns, var)) * (returns + var)
 
 
@@ -40,5 +40,5 @@ def require_both_outcomes(hit: Bools) -> None:
 
 
 def at_least(values: Floats, observed: float) -> Bools:
-    """Mark the statistics as extreme as `observed`, so that rounding cannot break a tie."""
+    """Mark the values that reach `observed`, counting those within rounding error as ties."""
     return values >= observed - 1e-8 * (1 + abs(observed))

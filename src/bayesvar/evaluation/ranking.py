@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import check_size
-from bayesvar.evaluation.inputs import read_table
-from bayesvar.evaluation.losses import Figures
+from bayesvar.evaluation.losses import Statistics
+from bayesvar.evaluation.tables import read_table
 
 FINITE_SAMPLE = {"uc": "uc_p_exact", "cc": "cc_p_exact", "dq": "dq_p_mc"}
 ASYMPTOTIC = {"uc": "uc_p", "cc": "cc_p", "dq": "dq_p"}
@@ -22,7 +22,7 @@ def rank_models(
     Parameters
     ----------
     scores
-        One row for each series, model and alpha, with the figures of `evaluate`.
+        One row for each series, model and alpha, with the scores of `evaluate`.
     size
         A test rejects when its p-value is at most this.
     asymptotic
@@ -33,6 +33,14 @@ def rank_models(
     -------
     DataFrame
         A row for each alpha and model, by mean rank. docs/evaluation.md describes the columns.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> markets = {name: bv.example(name) for name in ("sp500", "nasdaq")}
+    >>> run = bv.backtest(markets, ["hs", "hs-25"], alpha=0.05)
+    >>> bv.rank_models(run.scores)["model"].tolist()
+    ['hs-25', 'hs']
     """
     size = check_size(size)
     tests = ASYMPTOTIC if asymptotic else FINITE_SAMPLE
@@ -48,7 +56,7 @@ def rank_models(
     return pd.DataFrame(rows).sort_values(["alpha", "rank_mean"], ignore_index=True)
 
 
-def _summarise(markets: pd.DataFrame, tests: dict[str, str], size: float) -> Figures:
+def _summarise(markets: pd.DataFrame, tests: dict[str, str], size: float) -> Statistics:
     p_values = markets[list(tests.values())]
     rejected = p_values <= size
     return {
@@ -64,7 +72,7 @@ def _summarise(markets: pd.DataFrame, tests: dict[str, str], size: float) -> Fig
     }
 
 
-def _spread(name: str, values: pd.Series) -> Figures:
+def _spread(name: str, values: pd.Series) -> Statistics:
     """The paper's "Std." is the sum of squared deviations from 1 over one less than the count."""
     msd = ((values - 1) ** 2).sum() / (len(values) - 1) if len(values) > 1 else np.nan
     return {f"{name}_mean": values.mean(), f"{name}_median": values.median(), f"{name}_msd": msd}

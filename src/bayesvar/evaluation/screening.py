@@ -15,6 +15,9 @@ MIN_DAYS = 20  # fewer say too little about the size and shape of the returns
 UNITS_FACTOR = 15  # beyond a bad model's error, and well short of percent against fractions
 LEAK_CORRELATION = 0.45  # honest forecasts are near 0; GARCH dated a day early is near 1
 LEAK_ERRORS = 5  # standard errors of that correlation, so that short samples raise no alarm
+# Neighbouring sums of h days have a correlation of 1 - 1 / h. Stale prices give up to about 0.3.
+OVERLAP_CORRELATION, OVERLAP_ERRORS = 0.35, 4
+LONGEST_SOUGHT = 65  # days of overlap: a quarter
 
 
 def describe_days(labels: pd.Index) -> str:
@@ -33,17 +36,17 @@ def _label(label: object) -> str:
     return str(label).removesuffix(" 00:00:00")
 
 
-def screen(days: pd.DataFrame, alpha: float, sign: int, where: str = "") -> None:
+def screen(days: pd.DataFrame, alpha: float, sign: int, horizon: int, where: str = "") -> None:
     """Check aligned days, whose `return` is the market's times `sign`. `where` opens a message."""
     try:
-        doubts = list(_doubts(days, alpha, sign))
+        doubts = list(_doubts(days, alpha, sign, horizon))
     except InputError as error:
         raise InputError(f"{where}{error}") from None
     for doubt in doubts:
         warn(f"{where}{doubt}", DataWarning)
 
 
-def _doubts(days: pd.DataFrame, alpha: float, sign: int) -> Iterator[str]:
+def _doubts(days: pd.DataFrame, alpha: float, sign: int, horizon: int) -> Iterator[str]:
     known = days.dropna(subset="var")
     if known.empty:
         raise InputError("var must hold forecasts, but is NaN on every day. Check how it was made.")
@@ -61,14 +64,28 @@ def _doubts(days: pd.DataFrame, alpha: float, sign: int) -> Iterator[str]:
     if len(known) >= MIN_DAYS:
         yield from _check_units(returns, var, alpha)
         yield from _check_timing(returns, var)
+        yield from _check_overlap(returns, horizon)
     yield from _check_shortfall(known)
     if len(known) < len(days):
-        yield (
-            f"var is missing on {describe_days(days.index[days['var'].isna()])} of the "
-            f"{len(days)} with a return. They are left out, not counted as days without a hit. "
-            "If the forecasts failed in a crisis the figures flatter the model; if the dates "
-            "do not line up, mend them."
-        )
+        yield _describe_missing(days, horizon)
+
+
+def _describe_missing(days: pd.DataFrame, horizon: int) -> str:
+    missing = days["var"].isna()
+    late = int((missing & (~missing).cummax()).sum())
+    text = (
+        f"var is missing on {describe_days(days.index[missing])} of the {len(days)} with a "
+        "return. The tests leave them out"
+    )
+    if not late:
+        return f"{text}, and the backtest starts at the first VaR."
+    if horizon == 1:
+        those = "each" if late == missing.sum() else f"the {late} after the first VaR each"
+        text += f"; the Basel zone, multipliers and capital count {those} as an exception"
+    return (
+        f"{text}. If the forecasts failed in a crisis the tests flatter the model; if the dates "
+        "do not line up, mend them."
+    )
 
 
 def _refuse_prices(returns: Floats, var: Floats) -> None:
@@ -124,6 +141,39 @@ def _check_timing(returns: Floats, var: Floats) -> Iterator[str]:
         )
 
 
+def _check_overlap(returns: Floats, horizon: int) -> Iterator[str]:
+    """Notice returns that overlap by more or less than `horizon` says."""
+    correlation = _rank_correlation(returns[1:], returns[:-1])
+    noise = OVERLAP_ERRORS / np.sqrt(returns.size)
+    fact = f"each has a rank correlation of {correlation:.2f} with the last"
+    if correlation > max(OVERLAP_CORRELATION, noise):
+        span, clear = _summed_days(returns)
+        if horizon == 1 or (clear and span > horizon):
+            yield (
+                f"The returns seem to overlap, as sums of {span} days would: {fact}. Tests at a "
+                f"horizon of {horizon} then reject correct forecasts. If they are such sums, pass "
+                f"horizon={span} (--horizon {span})."
+            )
+    elif horizon > 1 and correlation < min(OVERLAP_CORRELATION, 1 - 1 / horizon - noise):
+        yield (
+            f"The returns do not overlap as sums of {horizon} days would: {fact}. For daily log "
+            f"returns pass returns.rolling({horizon}).sum(). For periods that follow one another, "
+            "leave the horizon out."
+        )
+
+
+def _summed_days(returns: Floats) -> tuple[int, bool]:
+    """How many days each return sums, and whether that is clear.
+
+    A day enters the sum, and h days later leaves it: changes h days apart correlate by -0.5.
+    """
+    changes = np.diff(returns)
+    changes = np.sign(changes) * np.sqrt(np.abs(changes))  # so that no one day decides
+    lags = np.arange(2, min(LONGEST_SOUGHT, changes.size // 2) + 1)
+    products = np.array([changes[lag:] @ changes[:-lag] for lag in lags]) / (changes @ changes)
+    return int(lags[products.argmin()]), bool(products.min() < -OVERLAP_CORRELATION)
+
+
 def _rank_correlation(first: Floats, second: Floats) -> float:
     if np.ptp(first) == 0 or np.ptp(second) == 0:
         return 0.0
@@ -141,7 +191,7 @@ def _check_shortfall(days: pd.DataFrame) -> Iterator[str]:
     if len(below):
         yield (
             f"es is below var on {describe_days(below)}, which a mean loss beyond VaR cannot be. "
-            "Check that both have the same level and units, and are not swapped."
+            "Check that both have the same alpha and units, and are not swapped."
         )
     elif var > 0 and es > UNITS_FACTOR * var:
         yield (
