@@ -14,7 +14,7 @@ from bayesvar.errors import DataWarning, UndefinedTestWarning
 from bayesvar.evaluation import evaluate, score
 from bayesvar.evaluation.scoring import SCORE_COLUMNS
 
-ES_FIGURES = ["fz0", "mf", "mf_p", "z1", "z2"]
+ES_FIGURES = ["fz0", "mf", "mf_p", "z1", "z2", "z1_p", "z2_p", "nz", "nz_p"]
 
 
 def test_the_leading_figures_agree_with_a_loop(garch):
@@ -59,10 +59,11 @@ def test_the_seed_moves_only_simulated_p_values(garch):
     returns, var, es = garch(500, 0.05).dated()
     first, again, other = (evaluate(returns, var, 0.05, es, seed=s).dropna() for s in (0, 0, 1))
     assert first.equals(again)
-    assert set() < set(first.index[first != other]) <= {"dq_p_mc", "duration_p_mc", "mf_p"}
+    simulated = {"dq_p_mc", "duration_p_mc", "mf_p", "z1_p", "z2_p", "nz_p"}
+    assert set() < set(first.index[first != other]) <= simulated
 
 
-def test_failed_days_are_left_out(garch):
+def test_failed_days_are_left_out_of_the_tests(garch):
     returns, var, es = garch(500, 0.05).dated()
     failed = np.arange(500) % 10 == 0
     with pytest.warns(DataWarning, match="missing on 50 days") as caught:
@@ -70,7 +71,8 @@ def test_failed_days_are_left_out(garch):
     assert len(caught) == 1
     assert (figures["days"], figures["missing"]) == (450, 50)
     kept = evaluate(returns[~failed], var[~failed], 0.05, es[~failed])
-    assert figures.drop("missing").equals(kept.drop("missing"))
+    others = ["missing", "zone", "zone_hits", "zone_all"]
+    assert figures.drop(others).equals(kept.drop(others))
 
 
 def test_undefined_tests_give_nan_a_note_and_one_warning(with_hits):
@@ -94,16 +96,17 @@ def test_no_var_at_all_is_scored_as_nothing():
     }
 
 
-def test_odd_sequences_give_plain_figures_and_explain_each_nan():
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_odd_sequences_give_plain_figures_and_explain_each_nan(horizon):
     rng = np.random.default_rng(0)
     for days, rate, alpha in product([1, 2, 3, 11, 40], [0, 0.1, 0.5, 0.9, 1], [1e-6, 0.49]):
         var = rng.lognormal(size=days).astype(np.float32)
         returns = np.where(rng.random(days) < rate, -var - rng.random(days), 0)
-        figures = score(returns, var, alpha, 1.3 * var)
+        figures = score(returns, var, alpha, 1.3 * var, horizon=horizon)
         assert tuple(json.loads(json.dumps(figures))) == SCORE_COLUMNS
         assert all(0 <= figures[n] <= 1 for n in figures if "_p" in n and not np.isnan(figures[n]))
         named = re.findall(r"\w+", " ".join(re.findall(r"([\w, ]+) undefined", figures["notes"])))
-        tests = ("uc", "ind", "cc", "dq", "duration", "fz0", "mf", "z1", "z2")
+        tests = ("uc", "ind", "cc", "dq", "duration", "fz0", "mf", "z1", "z2", "nz")
         assert {name for name in tests if not np.isfinite(figures[name])} == set(named)
 
 
@@ -127,4 +130,4 @@ def test_the_manual_names_every_figure(manual):
 def test_the_manuals_examples_run(manual):
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", manual, flags=re.DOTALL)), names)
-    assert names["figures"].equals(bv.evaluate(names["y"], names["var"], 0.01, names["es"]))
+    assert names["scores"].equals(bv.evaluate(names["y"], names["var"], 0.01, names["es"]))
