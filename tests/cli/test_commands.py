@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -94,7 +95,15 @@ def test_models_lists_equations_and_sources(run):
     listed = {row["model"]: row for row in json.loads(run("models", "--format", "json").out)}
     assert {"sav", "as", "ig", "tcav", "tcavx", "tig"} <= set(listed)
     assert all(row["equation"] and row["source"] for row in listed.values())
-    assert listed["as"]["equation"] in run("models").out
+    assert listed["as"]["equation"] in run("models", "as").out
+    assert "var_lags=2" in run("models", "as(var_lags=2)").out
+    assert "Did you mean 'tcav'" in run("models", "tcavv", status=2).err
+    lines = run("models").out.splitlines()
+    assert lines[0] == "Recommended"
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+    words = [re.split(r"[\[|\]]", word) for line in lines for word in line.split()]
+    assert set(listed) <= {stem + end for stem, *ends in words for end in ["", *ends]}
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 
 import bayesvar as bv
 from bayesvar.cli import main
-from bayesvar.execution import pools
+from bayesvar.execution import pools, remote
 
 CHEAP = {"model": "hs-100", "days": 120, "alpha": 0.05}
 STUDY = ("study", *(f"--{name}={value}" for name, value in CHEAP.items()))
@@ -133,9 +133,8 @@ def test_a_missing_extra_and_a_missing_scheduler_are_named(run, monkeypatch):
 
 def test_a_dask_cluster_gives_the_same_results_even_if_a_worker_dies(run, unbroken, monkeypatch):
     loopback = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", **loopback
-    )
+    options = {"host": "127.0.0.1", "scheduler_kwargs": {"allowed_failures": 1}, **loopback}
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options)
     with cluster, Client(cluster, set_as_default=False) as client:
         backtest = ("backtest", "example:sp500", "example:nasdaq", "--model=hs", "--format=csv")
         on_cluster = (*backtest, "--test-days=20", "--cluster", cluster.scheduler_address)
@@ -157,6 +156,14 @@ def test_a_dask_cluster_gives_the_same_results_even_if_a_worker_dies(run, unbrok
 
         assert bv.study(replications=MANY, executor=Killing(), **CHEAP).results.equals(unbroken)
         assert unfinished
+
+        def fatal(tasks):
+            return os._exit(1) if "3" in tasks else tasks
+
+        outcomes, tasks = {}, {str(n): n for n in range(8)}
+        remote.run_on(inner, fatal, tasks, 2, outcomes.__setitem__, lambda: None)
+        assert "KilledWorker" in outcomes.pop("3").reason
+        assert outcomes == {name: n for name, n in tasks.items() if n != 3}
 
         monkeypatch.setattr(pools, "__version__", "9.9")
         assert "and this is 9.9" in run(*on_cluster, status=2).err

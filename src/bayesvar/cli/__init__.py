@@ -1,6 +1,8 @@
 """The command line: arguments in, text out. Nothing heavy is imported until a command runs."""
 
+import atexit
 import errno
+import gc
 import os
 import sys
 import warnings
@@ -16,11 +18,15 @@ from bayesvar.cli.fit import fit
 from bayesvar.cli.forecast import forecast
 from bayesvar.cli.inspect import inspect
 from bayesvar.cli.models import models
+from bayesvar.cli.selftest import selftest
 from bayesvar.cli.study import study
 from bayesvar.errors import BayesvarWarning, InputError, StoppedError
 
 STOPPED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# JAX and pandas load half a million objects that last. Searching them for garbage, again and again
+# as they load and once more at exit, would take a fifth of a short command's time.
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = App(
     name="bayesvar",
@@ -29,13 +35,25 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS: list[Callable[..., Any]] = [forecast, fit, backtest, study, evaluate, inspect, models]
+_COMMANDS: list[Callable[..., Any]] = [
+    forecast,
+    fit,
+    backtest,
+    study,
+    evaluate,
+    inspect,
+    models,
+    selftest,
+]
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 if done, 1 if a part failed, and 2 for bad input."""
+    if arguments is None:  # the process is the command's own
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("always", BayesvarWarning)
         warnings.showwarning = _OnceEach()

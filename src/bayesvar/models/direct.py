@@ -1,11 +1,11 @@
 """Yu, Li and Jin's (2010) direct-VaR models: indirect GARCH by threshold, and as a mixture."""
 
 from dataclasses import replace
+from statistics import NormalDist
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import ndtri
 
 from bayesvar.checks import check_flag
 from bayesvar.models.base import (
@@ -125,7 +125,7 @@ def first_component_share(
 ) -> float:
     """The paper's first stage: the mean probability that a day came from the first component."""
     terms = np.stack([np.ones(len(returns) - 2), var[1:-1] ** 2, returns[1:-1] ** 2])
-    sds = np.sqrt(params[:6].reshape(2, 3) @ terms + 1e-300) / -ndtri(alpha)
+    sds = np.sqrt(params[:6].reshape(2, 3) @ terms + 1e-300) / -NormalDist().inv_cdf(alpha)
     log_density = -np.log(sds) - 0.5 * np.minimum(np.abs(returns[2:]) / sds, 1e3) ** 2
     odds = np.exp(log_density - log_density.max(axis=0)) * [[params[6]], [1 - params[6]]]
     return float(np.mean(odds[0] / odds.sum(axis=0)))

@@ -15,7 +15,7 @@ import numpy as np
 from bayesvar import __version__
 from bayesvar.atomic import replacing
 from bayesvar.errors import InputError
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.plain import Saved
 
 FORMAT = 1
 MARK, ARRAY = "bayesvar_format", "$array"

@@ -6,10 +6,10 @@ returns. And a fit at one level serves another, scaled by the ratio of the norma
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayesvar.checks import check_alpha, check_count
 from bayesvar.compat import cached_property
@@ -92,7 +92,9 @@ class Filtered(Forecaster):
         return np.linalg.lstsq(design, returns[self.order :])[0]
 
     def _filter(self, weights: np.ndarray, alpha: float) -> Filter:
-        return Filter(weights, ndtri(alpha) / ndtri(self.fit_alpha or alpha))
+        return Filter(
+            weights, NormalDist().inv_cdf(alpha) / NormalDist().inv_cdf(self.fit_alpha or alpha)
+        )
 
 
 class _Restored(Estimate):

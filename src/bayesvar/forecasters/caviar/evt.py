@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayesvar.checks import check_alpha
 from bayesvar.compat import cached_property
@@ -32,7 +32,7 @@ class Multipliers(NamedTuple):
     def applied(self, fitted: Forecasts, level: float) -> Forecasts:
         """The interval adds the tail's error to the posterior's, as independent, in logarithms."""
         with np.errstate(all="ignore"):
-            tail = ndtri((1 + level) / 2) * self.error
+            tail = NormalDist().inv_cdf((1 + level) / 2) * self.error
             below, above = (np.hypot(np.log(x / fitted.var), tail) for x in fitted[1:3])
         var = self.var * fitted.var
         return Forecasts.of(
