@@ -46,14 +46,15 @@ def test_fixing_the_optimum_gives_the_fit_again_and_more_days_only_extend_it(y, 
     assert_array_equal(fit.update(y[900:]).var, bv.fit(y, name).var)
 
 
-def test_riskmetrics_is_an_exponential_average(y):
+def test_riskmetrics_is_an_exponential_average():
+    y = bv.example("sp500").to_numpy()[:4500]  # more days than one call records
     variances = [np.mean(y[:300] ** 2)]
     for ret in y:
         variances.append(0.97 * variances[-1] + 0.03 * ret**2)
     var = stats.norm.isf(0.01) * np.sqrt(variances)
     assert_allclose(bv.fit(y, "riskmetrics", decay=0.97).var, var[:-1])
     run = bv.backtest(y, "riskmetrics(decay=0.97)", test_days=600, refit_every=1)
-    assert_allclose(run.forecasts["var"], var[400:-1])
+    assert_allclose(run.forecasts["var"], var[-601:-1])
 
 
 @pytest.mark.parametrize("tail", ["fhs", "gpd(exceedances=80)", "gev(block=10)"])
@@ -111,8 +112,8 @@ def test_units_do_not_matter(y, name, factor):
     assert_allclose(bv.fit(y * factor, name).var, factor * bv.fit(y, name).var, rtol=1e-6)
 
 
-def test_a_new_market_compiles_nothing(y, caplog):
-    bv.fit(y, "gjr-t")
+def test_a_new_market_compiles_nothing(caplog):
+    bv.backtest(bv.example("sp500"), "gjr-t", test_days=2)
     with jax.log_compiles():
         bv.backtest(bv.example("nasdaq"), "gjr-t", test_days=3)
         assert "Compiling" not in caplog.text
