@@ -74,6 +74,10 @@ class WindowForecaster(Forecaster):
         """The rule with these coefficients, which are those of `parameter_names`."""
         raise NotImplementedError
 
+    def refits(self, windows: Windows) -> np.ndarray:
+        """The rows after the first at which it must be trained again."""
+        return windows.edges()[1:-1]
+
     def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         self.check(len(sample.returns), [alpha])
         rule = self.train(sample.returns, [alpha], {})[0]
@@ -102,7 +106,7 @@ class WindowForecaster(Forecaster):
             self.check(days, alphas)
         warm_starts: WarmStarts = {}
         parts, errors = [], []
-        for rows in np.split(np.arange(len(lengths)), windows.edges()[1:-1]):
+        for rows in np.split(np.arange(len(lengths)), self.refits(windows)):
             try:
                 parts.append(
                     self._one_window(sample.returns, alphas, windows.take(rows), warm_starts)

@@ -56,6 +56,11 @@ class Variance:
     logarithmic: bool = False
     counts_spells: bool = False
 
+    @property
+    def smooth(self) -> bool:
+        """Whether the likelihood has neither the corners of |z| nor the jumps of a spell."""
+        return not (self.logarithmic or self.counts_spells)
+
 
 INTERCEPT = Parameter("intercept", 0.0, 0.3, units=2)
 SLOPE = Parameter("slope", 0.1, 0.2)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesvar.checks import check_choice, check_count
 from bayesvar.errors import FewHitsWarning, InputError, warn
+from bayesvar.forecasters.base import Forecasts, Windows
 from bayesvar.forecasters.refitting import FittedRule, WarmStarts, WindowForecaster
 from bayesvar.forecasters.tails.distributions import INTERPOLATIONS, Tail, empirical_tail
 from bayesvar.inference.serialize import Saved
@@ -40,6 +41,10 @@ class Historical(WindowForecaster):
                 FewHitsWarning,
             )
 
+    def refits(self, windows: Windows) -> np.ndarray:
+        """Never, since there is nothing to estimate."""
+        return np.zeros(0, int)
+
     def rule(self, saved: Saved) -> FittedRule:
         return Recent(model=self, **saved)
 
@@ -63,8 +68,10 @@ class Recent(FittedRule):
     def var(self, returns: np.ndarray) -> np.ndarray:
         return np.concatenate([tail.var for tail in self._tails(returns)])
 
-    def es(self, returns: np.ndarray) -> np.ndarray:
-        return np.concatenate([tail.es for tail in self._tails(returns)])
+    def forecasts(self, returns: np.ndarray, days: int) -> Forecasts:
+        tails = self._tails(returns[len(returns) + 1 - days - self.lead :])
+        var, es = np.hstack([(tail.var, tail.es) for tail in tails])
+        return Forecasts.of(var, es=es)
 
     def _tails(self, returns: np.ndarray) -> list[Tail]:
         model = self.model

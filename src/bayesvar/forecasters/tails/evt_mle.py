@@ -18,6 +18,7 @@ MIN_SHAPE = -0.5
 SMALL_SHAPE = 1e-5
 # A Newton step that promises less log-likelihood than this is the last.
 TOLERANCE = 1e-10
+PROFILE_STEPS, PROFILE_TOLERANCE = 8, 1e-7
 # From the six entries of an upper triangle to the whole matrix.
 SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
@@ -32,22 +33,44 @@ class Optimum(NamedTuple):
 
 def fit_pareto(excesses: np.ndarray) -> Optimum:
     """The Pareto distribution of positive excesses, with its location held at zero."""
-    return _fit(excesses, 0.0, float(excesses.mean()), blocks=False)
+    return _fit(excesses, 0.0, *_pareto_start(excesses), blocks=False)
 
 
 def fit_extreme_value(maxima: np.ndarray) -> Optimum:
     """The extreme-value distribution of maxima that are not all equal, from a Gumbel start."""
     scale = float(maxima.std()) * np.sqrt(6) / np.pi
-    return _fit(maxima, float(maxima.mean()) - np.euler_gamma * scale, scale, blocks=True)
+    return _fit(maxima, float(maxima.mean()) - np.euler_gamma * scale, scale, 0.0, blocks=True)
 
 
-def _fit(values: np.ndarray, origin: float, unit: float, blocks: bool) -> Optimum:
+def _pareto_start(excesses: np.ndarray) -> tuple[float, float]:
+    """Scale and shape, often to full precision, or else those of the exponential distribution.
+
+    Given the ratio of shape to scale, the best shape is the mean of log(1 + ratio x) (Grimshaw,
+    1993). Newton's steps in that ratio alone cost a tenth of those of the full search.
+    """
+    count = len(excesses)
+    mean = excesses.sum() / count
+    with np.errstate(all="ignore"):
+        ratio = 1 / mean - 2 * mean * count / (excesses @ excesses)  # by the method of moments
+        for _ in range(PROFILE_STEPS):
+            scaled = ratio * excesses
+            shape, slopes = np.log1p(scaled).sum() / count, excesses / (1 + scaled)
+            slope, bend = slopes.sum() / count, -(slopes @ slopes) / count
+            gradient = slope + slope / shape - 1 / ratio
+            step = gradient / (bend + bend / shape - (slope / shape) ** 2 + ratio**-2)
+            if abs(step) * mean < PROFILE_TOLERANCE and shape > MIN_SHAPE:
+                return shape / ratio, shape
+            ratio -= step
+    return mean, 0.0
+
+
+def _fit(values: np.ndarray, origin: float, unit: float, shape: float, blocks: bool) -> Optimum:
     """Search over (location, log scale, shape) of the standardised values."""
     reach = np.inf if blocks else 0.0
     low, high = np.array([[-reach, -np.inf, MIN_SHAPE], [reach, np.inf, np.inf]])
     with np.errstate(all="ignore"):
         derivatives = partial(_derivatives, (values - origin) / unit, blocks)
-        found = minimise_one(derivatives, np.zeros(3), low, high, TOLERANCE)
+        found = minimise_one(derivatives, np.array([0, 0, shape]), low, high, TOLERANCE)
         location, log_scale, shape = found.point + found.last_step
         scale = unit * np.exp(log_scale)
         se = np.sqrt(found.variances) * [unit, scale, 1]

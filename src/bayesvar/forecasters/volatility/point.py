@@ -14,6 +14,7 @@ from bayesvar.forecasters.volatility.spec import (
     VolatilitySpec,
     WindowParams,
     describe,
+    stack_tails,
     standardised,
 )
 from bayesvar.inference.mle.estimator import Optima, maximise
@@ -21,7 +22,7 @@ from bayesvar.inference.serialize import Saved, plain
 from bayesvar.models.garch import MIN_DEGREES
 
 # Fits in one batch. More would save little time, and would leave a progress bar standing.
-BATCH_WINDOWS = 512
+BATCH_WINDOWS, SMOOTH_BATCH_WINDOWS = 512, 2048
 # A volatility this far below the window's own has been fitted to stale prices.
 COLLAPSED = 1e-3
 
@@ -142,26 +143,44 @@ def roll(
     tick: Tick,
 ) -> list[Forecasts]:
     """One fit for each distinct window serves all its days and every alpha."""
-    count, edges = len(windows.dates), windows.edges()
-    var, es = np.empty((2, len(alphas), count))
-    converged, tails = np.empty(count, bool), RollingTails(spec, alphas)
-    for at in range(0, len(edges) - 1, BATCH_WINDOWS):
-        batch = edges[at : at + BATCH_WINDOWS + 1]
-        starts, stops, lasts = windows.take(batch[1:] - 1)
-        estimates, optima = _estimate(spec, returns, starts, stops)
-        sound = _sound(optima, len(starts))
-        for i, path in enumerate(spec.paths(returns, estimates, lasts)):
-            rows, window = slice(batch[i], batch[i + 1]), returns[starts[i] : stops[i]]
-            tail = tails.fit(window, path)
-            outputs = [*path[:, windows.dates[rows] - starts[i]], *estimates.params[:, i]]
-            for row, alpha in enumerate(alphas):
-                var[row, rows], es[row, rows] = spec.var_es(outputs, alpha, tail, row)
-            converged[rows] = sound[i] and (tail is None or tail.converged)
-            if optima is not None:
-                converged[rows] &= ~_collapsed(optima, i, path)[windows.dates[rows] - starts[i]]
-        tick(int(batch[-1] - batch[0]) * len(alphas))
-    tails.finish()
-    return [Forecasts.of(v, es=e, converged=converged) for v, e in zip(var, es, strict=True)]
+    edges, rolling, batches = windows.edges(), RollingTails(spec, alphas), []
+    size = SMOOTH_BATCH_WINDOWS if spec.process and spec.process.variance.smooth else BATCH_WINDOWS
+    for batch in np.split(np.arange(len(windows.dates)), edges[size:-1:size]):
+        batches.append(_roll_batch(spec, returns, alphas, windows.take(batch), rolling))
+        tick(len(batch) * len(alphas))
+    rolling.finish()
+    return [Forecasts.joined(one_alpha) for one_alpha in zip(*batches, strict=True)]
+
+
+def _roll_batch(
+    spec: VolatilitySpec,
+    returns: np.ndarray,
+    alphas: Sequence[float],
+    windows: Windows,
+    rolling: RollingTails,
+) -> list[Forecasts]:
+    edges = windows.edges()
+    starts, stops, lasts = windows.take(edges[1:] - 1)
+    estimates, optima = _estimate(spec, returns, starts, stops)
+    converged = _sound(optima, len(starts)).repeat(np.diff(edges))
+    daily, tails = [], []
+    for i, path in enumerate(spec.paths(returns, estimates, lasts)):
+        rows = slice(edges[i], edges[i + 1])
+        days, tail = (
+            windows.dates[rows] - starts[i],
+            rolling.fit(returns[starts[i] : stops[i]], path),
+        )
+        daily.append(path[:, days])
+        tails += [tail] * len(days)
+        converged[rows] &= tail is None or tail.converged
+        if optima is not None:
+            converged[rows] &= ~_collapsed(optima, i, path)[days]
+    outputs, tail = (
+        [*np.hstack(daily), *estimates.params.repeat(np.diff(edges), 1)],
+        stack_tails(tails),
+    )
+    each = (spec.var_es(outputs, alpha, tail, row) for row, alpha in enumerate(alphas))
+    return [Forecasts.of(var, es=es, converged=converged) for var, es in each]
 
 
 def _estimate(
@@ -180,7 +199,11 @@ def _without_variance(optima: Optima) -> np.ndarray:
 
 
 def _sound(optima: Optima | None, count: int) -> np.ndarray:
-    return np.ones(count, bool) if optima is None else optima.converged & ~_without_variance(optima)
+    return (
+        np.ones(count, bool)
+        if optima is None
+        else optima.result.converged & ~_without_variance(optima)
+    )
 
 
 def _collapsed(optima: Optima, window: int, path: np.ndarray) -> np.ndarray:
@@ -201,7 +224,7 @@ def _faults(optima: Optima, window: int, path: np.ndarray) -> list[str]:
             f"The errors' tails are too heavy to have a variance: nu stopped at its limit of "
             f"{MIN_DEGREES}. {stale}, or use the tail -fhs."
         ]
-    if not optima.converged[window]:
+    if not optima.result.converged[window]:
         return [
             f"The search for the greatest likelihood stopped short, after "
             f"{optima.result.iterations[window]} steps. Try more days, a simpler model, or "

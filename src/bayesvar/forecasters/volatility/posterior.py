@@ -9,7 +9,7 @@ from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.point import PointEstimate
-from bayesvar.forecasters.volatility.spec import RollingTails, VolatilitySpec, describe
+from bayesvar.forecasters.volatility.spec import RollingTails, VolatilitySpec, describe, stack_tails
 from bayesvar.inference.calibration import few_draws
 from bayesvar.inference.method import DailyDraws, Draws
 from bayesvar.inference.problem import Problem, robust_scale
@@ -138,10 +138,8 @@ def _draws_var_es(
     spec: VolatilitySpec, daily: DailyDraws, alpha: float, tails: Sequence[Tail | None], row: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's VaR and ES as (chain, day, draw), given a tail for each day."""
-    fitted, together = [tail for tail in tails if tail is not None], None
-    if fitted:
-        figures = np.array([(tail.var, tail.es) for tail in fitted])
-        together = Tail(*figures.transpose(1, 2, 0)[..., None])
+    together = stack_tails(tails)
+    together = together and Tail(together.var[..., None], together.es[..., None])
     return spec.var_es(list(np.moveaxis(daily.outputs, 2, 0)), alpha, together, row)
 
 

@@ -91,6 +91,12 @@ def no_tail(count: int) -> Tail:
     return Tail(np.full(count, np.nan), np.full(count, np.nan))
 
 
+def stack_tails(tails: Sequence[Tail | None]) -> Tail | None:
+    """The days' tails as one, with VaR and ES as (alpha, day); None if they are None."""
+    pairs = [(tail.var, tail.es) for tail in tails if tail is not None]
+    return Tail(*np.transpose(pairs, (1, 2, 0))) if pairs else None
+
+
 class RollingTails:
     """Fits one window's tail after another. A refusal is an error only if every window has one."""
 

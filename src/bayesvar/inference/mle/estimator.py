@@ -1,7 +1,8 @@
 """(Quasi) maximum likelihood for a volatility process, on many windows as one batch.
 
-No window starts from another's optimum. Each gets the answer that it would get alone, so later
-days cannot reach it and a failure cannot spread.
+A window is searched from fixed starts or, where the likelihood has one smooth peak, refitted from
+the optimum of an earlier window that was. So later days cannot reach it. A refit that does not
+converge is searched from the fixed starts after all, so a failure cannot spread.
 """
 
 from dataclasses import dataclass
@@ -9,12 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesvar.inference.mle.likelihood import Objective, Spans, jacobian, padded
-from bayesvar.inference.mle.newton import NewtonResult, propose
+from bayesvar.inference.mle.newton import TOLERANCE, NewtonResult, propose
+from bayesvar.inference.mle.warm_start import refit
 from bayesvar.models.garch import Process
 
-# A search has converged if a Newton step would add less log-likelihood than this: the coefficients
-# are then within 0.015 standard errors of the optimum.
-TOLERANCE = 1e-4
 # |z| has a corner wherever a residual is zero, and at an optimum on one the gradient promises
 # a gain that is not there. Its size is about 1 / days.
 CORNER_TOLERANCE = 0.05
@@ -23,6 +22,8 @@ DAYS_FOR_ONE_START = 1000
 # So are windows whose volatility hardly clusters. The variance of |return| summed over a month
 # is then less than this multiple of what independent days would give.
 MONTH, CLEAR_CLUSTERING = 21, 2.0
+# The first window of each period of this many days is searched, and the rest are refitted from it.
+DAYS_BETWEEN_SEARCHES = 64
 
 # How far `_cross_jumps` looks, in standard errors. At 4 the smooth part of the log-likelihood has
 # fallen by 8.
@@ -60,10 +61,6 @@ class Optima:
         return np.asarray(-self.result.value - spans.length * np.log(spans.unit))
 
     @property
-    def converged(self) -> np.ndarray:
-        return self.result.predicted_decrease < TOLERANCE
-
-    @property
     def on_bound(self) -> np.ndarray:
         """Whether each (parameter, window) has met a limit of the region."""
         low, high = self.objective.bounds()
@@ -85,17 +82,40 @@ class Optima:
 def maximise(
     process: Process, returns: np.ndarray, starts: np.ndarray, stops: np.ndarray
 ) -> Optima:
-    """Fit days `starts[i]` to `stops[i]` - 1, for each i."""
+    """Maximise the likelihood of each window.
+
+    Args:
+        process: the mean, the variance recursion and the errors.
+        returns: the whole series.
+        starts, stops: window i is days `starts[i]` to `stops[i]` - 1. Both rise or stay level.
+    """
     with np.errstate(all="ignore"):  # a trial that overflows is rejected, not an error
         objective = Objective(process, padded(returns), Spans.of(returns, starts, stops))
-        result = _from_start(objective, np.zeros(len(starts), int))
-        unimodal = [_is_unimodal(objective, row) for row in range(len(starts))]
-        _try_other_starts(
-            objective, result, np.flatnonzero(~((result.predicted_decrease < TOLERANCE) & unimodal))
-        )
-        if process.variance.counts_spells:
-            _cross_jumps(objective, result)
+        windows = np.arange(len(starts))
+        unimodal = np.array([_is_unimodal(objective, row) for row in windows])
+        result = NewtonResult.unsolved(np.zeros((len(windows), len(process.box))))
+
+        def search(chosen: np.ndarray) -> None:
+            if len(rows := np.flatnonzero(chosen)):
+                result.put(rows, _search(objective.take(rows), unimodal[rows]))
+
+        periods = (stops - stops[0]) // DAYS_BETWEEN_SEARCHES
+        earlier = np.searchsorted(periods, periods)
+        warm = (earlier < windows) & unimodal & unimodal[earlier] & process.variance.smooth
+        search(~warm)
+        if len(rows := np.flatnonzero(warm & result.converged[earlier])):
+            own, others = objective.take(rows), objective.take(earlier[rows])
+            result.put(rows, refit(own, others, result.point[earlier[rows]]))
+        search(warm & ~result.converged)
     return Optima(objective, result)
+
+
+def _search(objective: Objective, unimodal: np.ndarray) -> NewtonResult:
+    result = _from_start(objective, np.zeros(len(unimodal), int))
+    _try_other_starts(objective, result, np.flatnonzero(~(result.converged & unimodal)))
+    if objective.process.variance.counts_spells:
+        _cross_jumps(objective, result)
+    return result
 
 
 def _is_unimodal(objective: Objective, row: int) -> bool:
@@ -115,7 +135,7 @@ def _try_other_starts(objective: Objective, result: NewtonResult, rows: np.ndarr
     for part in np.split(np.arange(len(found.value)), len(others)):
         rival = found.take(part)
         # A tie goes to the search that has converged, and then to the earlier start.
-        edge = TOLERANCE * np.where(result.predicted_decrease[rows] < TOLERANCE, 1, -1)
+        edge = TOLERANCE * np.where(result.converged[rows], 1, -1)
         better = rival.value < result.value[rows] - edge
         result.put(rows[better], rival.take(better))
 

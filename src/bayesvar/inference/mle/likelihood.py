@@ -1,4 +1,4 @@
-"""Many windows of one series at once, in float64: likelihoods, their derivatives, and paths.
+"""Many windows of one series at once: likelihoods, their derivatives, and paths.
 
 Each window is a column of a batch, and nothing passes between columns. So a window's results do
 not depend on which others are computed beside it. Derivatives are by forward-mode differentiation.
@@ -7,6 +7,7 @@ not depend on which others are computed beside it. Derivatives are by forward-mo
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -24,6 +25,10 @@ from bayesvar.models.garch import DAILY_OUTPUTS, Process
 # Enough windows to repay the fixed cost of a day, and few enough for their second derivatives
 # to stay in the L1 cache.
 BATCH = 32
+# First derivatives in single precision take far less room.
+GRADIENT_BATCH = 128
+# The days of a path that one call returns. Room for the longest series would cost more to clear.
+RECORDED_DAYS = 4096
 
 IMAGINARY_STEP = 1e-30
 
@@ -54,18 +59,6 @@ def padded(returns: np.ndarray) -> np.ndarray:
     return np.asarray(pad(returns, np.zeros(len(returns)), np.float64).ret)
 
 
-def values(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> np.ndarray:
-    """Minus the log-likelihood of a `padded` series, at (parameter, window) `params`."""
-    return np.asarray(_in_batches(_values, model, series, params, spans))
-
-
-def derivatives(model: Model, series: np.ndarray, params: np.ndarray, spans: Spans) -> Derivatives:
-    """The same with its exact derivatives."""
-    return Derivatives(
-        *(np.moveaxis(x, -1, 0) for x in _in_batches(_derivatives, model, series, params, spans))
-    )
-
-
 def paths(
     model: Model, returns: np.ndarray, params: np.ndarray, firsts: Any, starts: Any, lasts: Any
 ) -> Iterator[np.ndarray]:
@@ -77,23 +70,30 @@ def paths(
     firsts, starts, lasts = (np.broadcast_to(x, count) for x in (firsts, starts, lasts))
     lengths = lasts - starts + 1
     for begin, rows in zip(range(0, count, BATCH), _batches(count), strict=True):
-        block = _paths(model, series, params[:, rows], firsts[rows], starts[rows], lengths[rows])
+        own = model, series, params[:, rows], firsts[rows], starts[rows]
+        ends = np.append(np.arange(0, lengths[rows].max(), RECORDED_DAYS), lengths[rows].max())
+        block = np.concatenate([_paths(*own, *days)[:-1] for days in pairwise(ends)])
         for column, length in enumerate(lengths[begin : begin + BATCH]):
             yield block[:length, :, column].T.copy()
 
 
-def _batches(count: int) -> list[np.ndarray]:
-    return [np.minimum(np.arange(at, at + BATCH), count - 1) for at in range(0, count, BATCH)]
+def _batches(count: int, size: int = BATCH) -> list[np.ndarray]:
+    return [np.minimum(np.arange(at, at + size), count - 1) for at in range(0, count, size)]
 
 
 def _in_batches(
-    compiled: Callable[..., Any], model: Model, series: np.ndarray, params: np.ndarray, spans: Spans
+    compiled: Callable[..., Any],
+    model: Model,
+    series: np.ndarray,
+    params: np.ndarray,
+    spans: Spans,
+    size: int = BATCH,
 ) -> Any:
     def run(rows: np.ndarray) -> Any:
         return compiled(model, series, params[:, rows], spans.take(rows))
 
     count = params.shape[1]
-    parts = in_parallel(run, _batches(count))
+    parts = in_parallel(run, _batches(count, size))
     return jax.tree.map(lambda *xs: np.concatenate(xs, axis=-1)[..., :count], *parts)
 
 
@@ -114,15 +114,17 @@ def _step_and_loss(
     return model.step(b, state, day), jnp.where(inside, model.day_loss(b, state, day, None), 0)
 
 
-@program
-def _values(model: Model, series: Array, params: Array, spans: Spans) -> Array:
+def _summed_loss(model: Model, series: Array, params: Array, spans: Spans) -> Array:
     def one_day(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         day = _day(series, spans.start + t, spans.unit)
         state, loss = _step_and_loss(model, day, t < spans.length, params, carry[0])
         return state, carry[1] + loss
 
-    begin = _initial_state(model, spans, params), jnp.zeros(BATCH)
+    begin = _initial_state(model, spans, params), jnp.zeros_like(params[0])
     return over_days(one_day, begin, spans.length.max())[1]
+
+
+_values = program(_summed_loss)
 
 
 def _jvp_rows(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
@@ -130,10 +132,19 @@ def _jvp_rows(function: Callable[..., Any], primals: Any, tangents: Any) -> Any:
     return jax.vmap(lambda rows: jax.jvp(function, primals, rows), out_axes=(None, 0))(tangents)
 
 
+def _basis(params: Array) -> Array:
+    """A tangent for each coefficient."""
+    return jnp.broadcast_to(jnp.eye(len(params))[:, :, None], (len(params), *params.shape))
+
+
+@program
+def _gradient(model: Model, series: Array, params: Array, spans: Spans) -> Any:
+    return _jvp_rows(lambda b: _summed_loss(model, series, b, spans), (params,), (_basis(params),))
+
+
 @program
 def _derivatives(model: Model, series: Array, params: Array, spans: Spans) -> Any:
-    size = len(params)
-    basis = jnp.broadcast_to(jnp.eye(size)[:, :, None], (size, size, BATCH))
+    size, basis = len(params), _basis(params)
 
     def begin(params: Array) -> Any:
         return _jvp_rows(lambda point: _initial_state(model, spans, point), (params,), (basis,))
@@ -159,19 +170,26 @@ def _derivatives(model: Model, series: Array, params: Array, spans: Spans) -> An
 
 @program
 def _paths(
-    model: Model, series: Array, params: Array, firsts: Array, starts: Array, lengths: Array
+    model: Model,
+    series: Array,
+    params: Array,
+    firsts: Array,
+    starts: Array,
+    begin: Array,
+    end: Array,
 ) -> Array:
+    """Days `begin` to `end` - 1 as (day, output, window). A spare last row takes any overrun."""
     b = model.named(params)
 
     def one_day(t: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         state, record = carry
         record = lax.dynamic_update_index_in_dim(
-            record, model.outputs(b, state)[:DAILY_OUTPUTS], t, 0
+            record, model.outputs(b, state)[:DAILY_OUTPUTS], jnp.maximum(t - begin, 0), 0
         )
         return model.step(b, state, _day(series, starts + t)), record
 
-    blank = jnp.zeros((len(series), DAILY_OUTPUTS, BATCH))
-    return over_days(one_day, (model.start(b, firsts), blank), lengths.max())[1]
+    blank = jnp.zeros((RECORDED_DAYS + 1, DAILY_OUTPUTS, BATCH))
+    return over_days(one_day, (model.start(b, firsts), blank), end)[1]
 
 
 def jacobian(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
@@ -210,11 +228,12 @@ class Objective:
 
     def values(self, points: np.ndarray) -> np.ndarray:
         params = self.process.to_params(points.T)
-        return values(self.process.model, self.series, params, self.spans)
+        return np.asarray(_in_batches(_values, self.process.model, self.series, params, self.spans))
 
     def derivatives_by_coefficient(self, points: np.ndarray) -> Derivatives:
         params = self.process.to_params(points.T)
-        return derivatives(self.process.model, self.series, params, self.spans)
+        sums = _in_batches(_derivatives, self.process.model, self.series, params, self.spans)
+        return Derivatives(*(np.moveaxis(x, -1, 0) for x in sums))
 
     def derivatives(self, points: np.ndarray) -> Derivatives:
         """By the search's coordinates.
@@ -226,6 +245,14 @@ class Objective:
         slopes = jacobian(self.process.to_params, points)
         hessian, outer = (slopes.transpose(0, 2, 1) @ matrix @ slopes for matrix in matrices)
         return Derivatives(value, np.einsum("pi,pij->pj", gradient, slopes), hessian, outer)
+
+    def rough_gradient(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the gradient alone, in single precision."""
+        arrays = self.series, self.process.to_params(points.T), self.spans
+        series, params, spans = jax.tree.map(lambda x: x.astype(f"{x.dtype.kind}4"), arrays)
+        model = self.process.model
+        value, gradient = _in_batches(_gradient, model, series, params, spans, GRADIENT_BATCH)
+        return value, np.einsum("ip,pij->pj", gradient, jacobian(self.process.to_params, points))
 
     def minimise(self, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> NewtonResult:
         return minimise(lambda points, rows: self.take(rows).derivatives(points), start, low, high)

@@ -13,6 +13,9 @@ import numpy as np
 from bayesvar.models.base import Array
 
 MAX_ITERATIONS = 100
+# A search has converged if a Newton step would add less log-likelihood than this: the coefficients
+# are then within 0.015 standard errors of the optimum.
+TOLERANCE = 1e-4
 # A search ends when a step promises less log-likelihood than this, which leaves the
 # coefficients within about 1e-5 standard errors of the optimum.
 MIN_GAIN = 1e-11
@@ -33,6 +36,9 @@ class Derivatives(NamedTuple):
     hessian: Array
     outer: Array  # the sum of the days' gradients times their transposes
 
+    def take(self, rows: Any) -> "Derivatives":
+        return Derivatives(*(column[rows] for column in self))
+
 
 class NewtonResult(NamedTuple):
     """Where each problem's search ended. Problems are on the first axis."""
@@ -41,6 +47,15 @@ class NewtonResult(NamedTuple):
     value: np.ndarray  # infinite if the start was not valid
     predicted_decrease: np.ndarray  # what one more Newton step would take off the value
     iterations: np.ndarray
+
+    @classmethod
+    def unsolved(cls, points: np.ndarray) -> "NewtonResult":
+        value, decrease = np.full((2, len(points)), np.inf)
+        return cls(points.copy(), value, decrease, np.zeros(len(points), int))
+
+    @property
+    def converged(self) -> np.ndarray:
+        return self.predicted_decrease < TOLERANCE
 
     def take(self, rows: Any) -> "NewtonResult":
         return NewtonResult(*(column[rows] for column in self))
@@ -70,9 +85,8 @@ def minimise(
     damping, predicted_decrease = np.full(count, FIRST_DAMPING), np.full(count, np.inf)
     rows, iterations = np.flatnonzero(valid), np.zeros(count, int)
     for remaining in range(MAX_ITERATIONS, -1, -1):
-        local = Derivatives(*(x[rows] for x in here))
         trial, gain, predicted_decrease[rows] = propose(
-            local, point[rows], low[rows], high[rows], damping[rows]
+            here.take(rows), point[rows], low[rows], high[rows], damping[rows]
         )
         rows, trial = rows[gain > MIN_GAIN], trial[gain > MIN_GAIN]
         if not (len(rows) and remaining):
