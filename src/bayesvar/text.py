@@ -1,7 +1,11 @@
-"""Words for messages and tables: options, quotations, counts, and text that is safe to show."""
+"""Words for messages and tables: options, quotations, counts, dates, and text safe to show."""
 
+import datetime
 import re
 from collections.abc import Iterable
+
+# The reader compares names by their first 120 characters, so this many identify one.
+_LONGEST_CHOICE = 120
 
 
 def option(name: str, value: str | None = None) -> str:
@@ -21,6 +25,18 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     every = list(names)
     more = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(map(quote, every[:most])) + more
+
+
+def choices(names: Iterable[object], most: int = 12) -> str:
+    """Like `listing`, but with each name whole, so that it can be typed back as an option."""
+    every = [str(name)[:_LONGEST_CHOICE] for name in names]
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(repr, every[:most])) + more
+
+
+def label(day: object) -> str:
+    """A date, or a position in a series without dates, for a message."""
+    return f"{day:%Y-%m-%d}" if isinstance(day, datetime.date) else f"index {day}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.series import label
+from bayesvar.checks import check_choice
+from bayesvar.data.time_zones import on_trading_days
 from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.text import label, option
 
 RECENT_DAYS = 30
 DAILY_SPACING, WEEKLY_SPACING = 0.9, 5  # the least, in calendar days
@@ -14,8 +16,13 @@ LATE_START_DAYS = 5
 STALE_DAYS, AGEING_DAYS = 14, 4
 
 
-def following(index: pd.Index, count: int = 1) -> pd.Index:
-    """Labels for the next days, at the series' own pace. Holidays are not known."""
+def following(index: pd.Index, count: int = 1, calendar: str | None = None) -> pd.Index:
+    """Labels for the next days, at the series' own frequency.
+
+    Holidays are known only from a `calendar`: an exchange's code, such as "XNYS".
+    """
+    if calendar is not None:
+        return _sessions_after(index, count, calendar)
     if not isinstance(index, pd.DatetimeIndex):
         first = index[-1] + 1 if index.dtype.kind in "iu" else len(index)
         return pd.RangeIndex(first, first + count, name=index.name)
@@ -35,6 +42,61 @@ def following(index: pd.Index, count: int = 1) -> pd.Index:
     return pd.date_range(index[-1] + step, periods=count, freq=step, name=index.name)
 
 
+def _sessions_after(index: pd.Index, count: int, calendar: str) -> pd.DatetimeIndex:
+    try:
+        import exchange_calendars
+    except ImportError:
+        raise InputError(
+            f"{option('calendar')} needs another package. Run: pip install exchange-calendars"
+        ) from None
+    code = check_choice("calendar", str(calendar).upper(), exchange_calendars.get_calendar_names())
+    if period_of(index) != "trading day":
+        raise InputError(f"{option('calendar')} is for daily returns with dates. Leave it out.")
+    last = pd.Timestamp(days_of(index[-1:])[0])
+    days = pd.DatetimeIndex([])
+    # The longer span is for long closures, but can pass the last year whose holidays are known.
+    for span in (count * 7 // 5 + 1, count * 7 // 5 + 4, 2 * count + 14, 2 * count + 180):
+        try:
+            end = last + pd.Timedelta(days=span)
+            sessions = exchange_calendars.get_calendar(code, last, end).sessions
+        except exchange_calendars.errors.NoSessionsError:
+            continue
+        except ValueError:
+            break
+        if len(days := sessions[sessions > last]) >= count:
+            break
+    if len(days) < count:
+        raise InputError(
+            f"The calendar {code} does not know the trading days after {label(last)}. Upgrade "
+            f"exchange-calendars, or leave {option('calendar')} out."
+        )
+    if last not in sessions:
+        warn(
+            f"The returns end on {label(last)}, when {code} was shut. Is it the right calendar?",
+            DataWarning,
+        )
+    return pd.DatetimeIndex(days[:count], name=index.name).tz_localize(pd.DatetimeIndex(index).tz)
+
+
+def describe_horizon(index: pd.Index, horizon: int = 1, calendar: str | None = None) -> str:
+    """What a forecast is for, as in "the next trading day after 2018-12-31"."""
+    period = period_of(index)
+    span = f"the next {period}" if horizon == 1 else f"the next {horizon} {period}s"
+    if not isinstance(index, pd.DatetimeIndex):
+        return span
+    day = describe_day(index, horizon, calendar)
+    if period == "trading day" and calendar is None:
+        return f"{span} {day}"
+    return f"{span} ({day})" if period == "trading day" and horizon == 1 else f"{span} (to {day})"
+
+
+def describe_day(index: pd.Index, horizon: int = 1, calendar: str | None = None) -> str:
+    """A forecast's last day for a table, or "after 2018-12-31" if a holiday could move it."""
+    if period_of(index) == "trading day" and calendar is None:
+        return f"after {label(index[-1])}"
+    return label(following(index, horizon, calendar)[-1]).removeprefix("index ")
+
+
 def period_of(index: pd.Index) -> str:
     """What one return spans, in a word."""
     if not isinstance(index, pd.DatetimeIndex):
@@ -51,6 +113,9 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
     """
     if not (isinstance(exog.index, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex)):
         return _by_position(exog, index)
+    if spacing_of(index) >= DAILY_SPACING:
+        both = on_trading_days({"exog": exog, "the returns": pd.Series(0.0, index)})
+        exog, index = both["exog"], pd.DatetimeIndex(both["the returns"].index)
     known, targets = days_of(exog.index), days_of(index[1:].append(following(index)))
     if spacing_of(index) >= WEEKLY_SPACING:
         targets = days_of(index) + 1

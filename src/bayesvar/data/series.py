@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.text import label
 
 # Below this share of one sign a series cannot be returns: it has no loss, or no gain, to speak of.
 SMALLEST_SIGN_SHARE = 0.02
@@ -88,11 +89,6 @@ def split_markets(values: Any) -> dict[Any, Any]:
         return dict(values)
     series = _one_column(values, "The returns")
     return {"returns" if series.name is None else series.name: series}
-
-
-def label(day: Any) -> str:
-    """A date, or a position in a series without dates, for a message."""
-    return f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"index {day}"
 
 
 def _one_column(values: Any, what: str) -> pd.Series:

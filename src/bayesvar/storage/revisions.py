@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.calendar import following
-from bayesvar.data.series import label
 from bayesvar.fitting.position import Position
+from bayesvar.text import label
 
 # Of the largest value. Another machine's logarithm differs by far less, and a cent by far more.
 ROUNDING = 1e-10
