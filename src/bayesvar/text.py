@@ -1,7 +1,9 @@
 """Words for messages and tables: options, quotations, counts, dates, and text safe to show."""
 
 import datetime
+import json
 import re
+import shlex
 from collections.abc import Iterable
 
 # The reader compares names by their first 120 characters, so this many identify one.
@@ -11,7 +13,9 @@ _LONGEST_CHOICE = 120
 def option(name: str, value: str | None = None) -> str:
     """An option as both Python and the command line spell it."""
     flag = "--" + name.replace("_", "-")
-    return f"{name}= ({flag})" if value is None else f'{name}="{value}" ({flag} {value})'
+    if value is None:
+        return f"{name}= ({flag})"
+    return f"{name}={json.dumps(value, ensure_ascii=False)} ({flag} {shlex.quote(value)})"
 
 
 def quote(text: object) -> str:

@@ -31,7 +31,7 @@ def test_a_calendar_gives_the_true_date():
     assert following(DAYS[:-1], 1, "XTKS")[0] == pd.Timestamp("2019-01-04")
     with pytest.warns(DataWarning, match="when XTKS was shut"):
         following(DAYS, 1, "XTKS")
-    with pytest.raises(InputError, match="Unknown calendar 'XNYSS'.* XNYS,"):
+    with pytest.raises(InputError, match=r"Unknown calendar 'XNYSS'.* XNYS,"):
         following(DAYS, 1, "XNYSS")
     with pytest.raises(InputError, match="daily returns"):
         following(DAYS[::5], 1, "XNYS")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import find_markets
-from bayesvar.text import printable
+from bayesvar.text import label, printable
 
 if TYPE_CHECKING:
     from bayesvar.data.reader.markets.market import Market
@@ -40,8 +40,8 @@ def inspect(
 def _statistics(market: "Market") -> dict[str, Any]:
     returns = market.returns
 
-    def day(label: Any) -> str | None:
-        return f"{label:%Y-%m-%d}" if market.dated else None
+    def day(when: object) -> str | None:
+        return label(when) if market.dated else None
 
     return {
         "returns": len(returns),
@@ -84,7 +84,8 @@ def _show(market: "Market") -> None:
     for name, value in _statistics(market).items():
         if value is not None:
             shown = f"{value:.4g}" if isinstance(value, float) else str(value)
-            table.add_row(name.replace("_", " "), shown)
+            changes = name == "returns" and market.kind == "levels"
+            table.add_row("changes" if changes else name.replace("_", " "), shown)
     for warning in market.warnings():
         table.add_row("warning", Text(printable(warning), style="yellow"))
     console = Console(highlight=False)

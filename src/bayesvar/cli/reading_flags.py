@@ -8,7 +8,7 @@ from cyclopts import Group, Parameter
 
 _CHOOSING = Group.create_ordered("Choosing the data")
 _FORM = Group.create_ordered("Overriding the reader's guesses")
-_CHOICE = Parameter(group=_CHOOSING, negative=())
+_CHOICE = Parameter(group=_CHOOSING, negative=(), json_list=False)
 _HOLDING = Parameter(group=Group.create_ordered("Portfolios and money"), allow_leading_hyphen=True)
 _OVERRIDE = Parameter(group=_FORM)
 
@@ -38,7 +38,7 @@ class FileFlags:
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _OVERRIDE] = None
     """Order of day, month and year."""
     timezone: Annotated[str | None, _OVERRIDE] = None
-    """The market's zone, such as Asia/Tokyo, for Unix times and times with an offset."""
+    """The market's zone, such as Asia/Tokyo, for times that are written in another."""
     decimal: Annotated[str | None, _OVERRIDE] = None
     """Decimal mark: a point or a comma."""
     separator: Annotated[str | None, _OVERRIDE] = None
@@ -67,8 +67,8 @@ class Reading(FileFlags):
     """Market of a file that has several. Repeat it for several."""
     all_series: Annotated[bool, _CHOICE] = False
     """Take every market of a wide or long file."""
-    kind: Annotated[Literal["auto", "prices", "returns"], _OVERRIDE] = "auto"
-    """What the column holds."""
+    kind: Annotated[Literal["auto", "prices", "returns", "levels"], _OVERRIDE] = "auto"
+    """What the column holds. levels are yields, spreads and prices that cross zero."""
     weekly: Annotated[bool, _CHOICE] = False
     """Make weekly returns of daily ones: a sum, or with simple --units a product."""
     weights: Annotated[str | None, _HOLDING] = None
@@ -87,8 +87,14 @@ class ForecastReading(FileFlags):
     """How to read a file of forecasts."""
 
     return_column: Annotated[str | None, _CHOICE] = None
-    """Column of returns."""
+    """Column of returns, profits or losses."""
     var_column: Annotated[str | None, _CHOICE] = None
     """Column of VaR forecasts."""
     es_column: Annotated[str | None, _CHOICE] = None
     """Column of expected shortfall forecasts."""
+    outcomes: Annotated[Literal["auto", "returns", "losses"], _OVERRIDE] = "auto"
+    """Whether the column of returns holds returns or losses. auto goes by its name."""
+    var_sign: Annotated[Literal["auto", "positive", "negative"], _OVERRIDE] = "auto"
+    """Whether VaR is written as a positive loss or as a negative quantile."""
+    es_sign: Annotated[Literal["auto", "positive", "negative"], _OVERRIDE] = "auto"
+    """The same for expected shortfall."""

@@ -108,11 +108,11 @@ def test_what_is_not_a_file(tmp_path):
     ("options", "message"),
     [
         ({"colum": "close"}, "Unknown option 'colum'"),
-        ({"column": "clothes"}, "one of: 'date', 'close'"),
+        ({"column": "clothes"}, "one of: 'close'"),
         ({"column": "date"}, "holds the dates"),
         ({"series": "GE"}, "--series-column"),
         ({"sheet": "One"}, "for xlsx"),
-        ({"kind": "level"}, "Unknown kind"),
+        ({"kind": "yields"}, "Unknown kind"),
         ({"encoding": "rot13"}, "Unknown encoding"),
         ({"timezone": "Tokyo"}, "Unknown timezone"),
         ({"separator": "ab"}, "one character"),

@@ -3,9 +3,12 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 
-from bayesvar.data.reader.formats.dataframe import frame_table, read_parquet
+import numpy.typing as npt
+import pandas as pd
+
+from bayesvar.data.reader.formats.dataframe import frame_table
 from bayesvar.data.reader.formats.delimited import SEPARATORS, split_text
 from bayesvar.data.reader.formats.encoding import decode
 from bayesvar.data.reader.formats.files import ZIP_MARK, File, load, name_of
@@ -15,6 +18,9 @@ from bayesvar.data.reader.tables.build import tabulate
 from bayesvar.data.reader.tables.table import Fact, Table
 from bayesvar.errors import InputError
 from bayesvar.text import listing, option, quote
+
+# A path, "-" for standard input, an open file, or data in memory.
+Source = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.Series | pd.DataFrame | npt.ArrayLike
 
 
 def is_file(source: object) -> bool:
@@ -33,7 +39,7 @@ def naming(source: object) -> Iterator[None]:
         raise InputError(f"{name_of(source)}: {error}") from None
 
 
-def open_table(source: Any, options: Options) -> Table:
+def open_table(source: Any, options: Options, columns_named: bool = False) -> Table:
     """Tell the format from the content, since extensions lie."""
     if not is_file(source):
         return frame_table(source)
@@ -47,10 +53,12 @@ def open_table(source: Any, options: Options) -> Table:
     elif options.sheet is not None:
         raise InputError(f"{option('sheet')} is for xlsx workbooks, and this is not one.")
     elif content.startswith(b"PAR1"):
-        table, facts = frame_table(read_parquet(content)), [Fact("format", "Parquet")]
+        from bayesvar.data.reader.formats.parquet import parquet_table  # slow to import
+
+        table, facts = parquet_table(content, columns_named), [Fact("format", "Parquet")]
     else:
         text, encoding = decode(content, options.encoding)
-        table = tabulate(split_text(text, options), options.header_line)
+        table = tabulate(split_text(text, options), options.header_line, options.has_range)
         separator = SEPARATORS.get(table.separator or "", options.separator or "none")
         guessed = options.encoding is None and not encoding.startswith("utf")
         facts = [

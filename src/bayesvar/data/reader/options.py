@@ -7,6 +7,8 @@ from numbers import Integral
 from typing import Any, TypedDict
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from bayesvar.checks import check_choice
 from bayesvar.errors import InputError
 
@@ -45,6 +47,19 @@ class Options:
     encoding: str | None = None
     header_line: int | None = None
     duplicates: str = "error"
+    # The days that are wanted, as YYYY-MM-DD. A bad row outside them is passed over.
+    start: str | None = None
+    end: str | None = None
+
+    @property
+    def has_range(self) -> bool:
+        """Whether only some days are wanted."""
+        return bool(self.start or self.end)
+
+    def side(self, days: np.ndarray) -> np.ndarray:
+        """-1 for a day before the wanted ones, 1 for a day after them, and 0 for any other."""
+        late = days > np.datetime64(self.end or "9999-12-31")
+        return late.astype(int) - (days < np.datetime64(self.start or "0001-01-01"))
 
 
 def check_options(overrides: Mapping[str, Any], sheet: object, kind: object = "auto") -> Options:
@@ -69,10 +84,10 @@ def check_options(overrides: Mapping[str, Any], sheet: object, kind: object = "a
         _check_encoding(given["encoding"])
     if "timezone" in given:
         _check_timezone(given["timezone"])
-    kind = {"price": "prices", "return": "returns"}.get(str(kind), kind)
+    kind = {"price": "prices", "return": "returns", "level": "levels"}.get(str(kind), kind)
     return Options(
         sheet=None if sheet is None else str(sheet),
-        kind=check_choice("kind", kind, ("auto", "prices", "returns")),
+        kind=check_choice("kind", kind, ("auto", "prices", "returns", "levels")),
         header_line=None if line is None else int(line),
         **given,
     )
@@ -103,7 +118,12 @@ def check_limits(**sizes: int) -> None:
     """Refuse input that is over a limit. The keywords are keys of `LIMITS`."""
     for unit, size in sizes.items():
         if size > LIMITS[unit]:
-            raise InputError(
-                f"Too large: it holds more than the limit of {LIMITS[unit]:,} {unit}. "
-                "Keep only the markets and days that you need."
-            )
+            raise too_large(unit)
+
+
+def too_large(unit: str) -> InputError:
+    """The error for input over one of the `LIMITS`."""
+    return InputError(
+        f"Too large: unpacked, it holds more than the limit of {LIMITS[unit]:,} {unit}. "
+        "Keep only the columns and days that you need."
+    )

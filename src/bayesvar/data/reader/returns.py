@@ -1,11 +1,12 @@
 """Read the returns of one market, or of all the markets in a file."""
 
-from typing import Any, Unpack
+from typing import Literal, Unpack
 
 import pandas as pd
 
 from bayesvar.data.reader.markets.market import read_source
 from bayesvar.data.reader.markets.select import Request
+from bayesvar.data.reader.open_table import Source
 from bayesvar.data.reader.options import Overrides, check_limits, check_options
 from bayesvar.errors import InputError
 
@@ -13,11 +14,11 @@ _MAX_NOTES = 20
 
 
 def read_returns(
-    path: Any,
+    path: Source,
     column: str | int | None = None,
     series: str | int | None = None,
     sheet: str | None = None,
-    kind: str = "auto",
+    kind: Literal["auto", "prices", "returns", "levels"] = "auto",
     **overrides: Unpack[Overrides],
 ) -> pd.Series:
     """Read one market's returns from a file as it was downloaded.
@@ -34,13 +35,14 @@ def read_returns(
     sheet
         The name of a workbook's sheet. By default, the first that has dated rows.
     kind
-        "prices", "returns" or "auto".
+        What the column holds: "prices", "returns", or "levels" for yields, spreads and prices that
+        cross zero. "auto" tells prices from returns, and refuses what is named as a yield.
     date_column, series_column
         The column of dates, and the column that names the markets of a long file.
     date_order
         "dmy", "mdy" or "ymd".
     timezone
-        The market's zone, such as "Asia/Tokyo", for Unix times and times with an offset.
+        The market's zone, such as "Asia/Tokyo", for times that are written in another.
     decimal
         "." or ",".
     separator, encoding
@@ -53,14 +55,25 @@ def read_returns(
     Returns
     -------
     Series
-        Percent log returns of prices, or returns in the units that they came in. The index is
-        ascending dates, or a RangeIndex if there are none. `.attrs["note"]` says what was chosen,
-        guessed and dropped.
+        Percent log returns of prices; or returns, or the changes of levels, in the column's units.
+        The index is ascending dates, or a RangeIndex if there are none. `.attrs["note"]` says what
+        was chosen, guessed and dropped. A long position in a level loses when it falls, so a bond's
+        risk is that of a short position in its yield.
 
     Raises
     ------
     InputError
         If the input is wrong or can be read in more than one way.
+
+    Examples
+    --------
+    >>> import io
+    >>> import bayesvar as bv
+    >>> file = "Date,Close,10 Yr\\n2024-01-15,100,3.96\\n2024-01-16,102,4.07"
+    >>> bv.read_returns(io.StringIO(file)).round(2).tolist()
+    [1.98]
+    >>> bv.read_returns(io.StringIO(file), "10 Yr", kind="levels").tolist()
+    [0.11]
     """
     request = Request(_names(column), _names(series))
     if len(request.columns) > 1 or len(request.series) > 1:
@@ -69,17 +82,37 @@ def read_returns(
 
 
 def read_markets(
-    path: Any,
+    path: Source,
     column: str | int | list[str] | None = None,
     series: str | int | list[str] | None = None,
     sheet: str | None = None,
-    kind: str = "auto",
+    kind: Literal["auto", "prices", "returns", "levels"] = "auto",
     **overrides: Unpack[Overrides],
 ) -> pd.DataFrame:
     """Read every market of a wide or long file, or those listed in `column` or `series`.
 
-    Each market's returns are taken on its own calendar, and are NaN on the days when only others
-    traded. The options are those of `read_returns`.
+    Parameters
+    ----------
+    path
+        A file in any form that `read_returns` takes.
+    column, series
+        The columns, or the markets, to read. By default, all the markets.
+    sheet, kind, **overrides
+        As in `read_returns`.
+
+    Returns
+    -------
+    DataFrame
+        A column of returns for each market. They are taken on the market's own calendar, and are
+        NaN on the days when only others traded.
+
+    Examples
+    --------
+    >>> import io
+    >>> import bayesvar as bv
+    >>> file = io.StringIO("Date,GE,IBM\\n2024-01-15,100,50\\n2024-01-16,102,49")
+    >>> bv.read_markets(file).round(2).to_dict("list")
+    {'GE': [1.98], 'IBM': [-2.02]}
     """
     request = Request(_names(column), _names(series), every=True)
     markets = read_source(path, check_options(overrides, sheet, kind), request)
@@ -93,6 +126,8 @@ def read_markets(
     if len(notes) > _MAX_NOTES:  # pandas copies attrs at every step
         notes[_MAX_NOTES:] = [f"And {len(notes) - _MAX_NOTES:,} more markets."]
     frame.attrs["note"] = "\n".join(notes)
+    if all(market.kind == "levels" for market in markets):
+        frame.attrs.update(kind="levels", units="levels")
     return frame
 
 

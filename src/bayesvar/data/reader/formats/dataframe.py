@@ -1,6 +1,7 @@
-"""Make a table of a DataFrame, a Series, an array or a Parquet file."""
+"""Make a table of a DataFrame, a Series or an array."""
 
-import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
@@ -9,59 +10,58 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesvar.data.reader.options import LIMITS, check_limits
-from bayesvar.data.reader.tables.build import read_headings
-from bayesvar.data.reader.tables.cells import as_text, spread, tidy
+from bayesvar.data.reader.tables.cells import SAMPLE_ROWS, as_text, spread, tidy
+from bayesvar.data.reader.tables.headings import read_headings
 from bayesvar.data.reader.tables.table import Table, build_columns
 from bayesvar.errors import InputError
 
 
-def read_parquet(content: bytes) -> pd.DataFrame:
-    """The frame in a Parquet file, if its metadata show that it is within the limits."""
-    import pyarrow.parquet as pq
+@dataclass(frozen=True)
+class Unread:
+    """A column of which only the first values are at hand."""
 
-    try:
-        file = pq.ParquetFile(io.BytesIO(content))
-        groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
-        rows, columns = sum(group.num_rows for group in groups), file.metadata.num_columns
-        size = sum(group.total_byte_size for group in groups)
-        check_limits(rows=rows, columns=columns, cells=rows * columns, bytes=size)
-        table = file.read(use_threads=False)
-        table.validate(full=True)
-        return table.to_pandas(use_threads=False)
-    except InputError:
-        raise
-    except Exception:  # damaged pandas metadata fail in any number of ways
-        raise InputError("The Parquet file is damaged or cut short.") from None
+    head: pd.Series
+    read: Callable[[], pd.Series]
 
 
 def frame_table(data: Any) -> Table:
-    """The table of data in memory. An index that says anything becomes a column."""
+    """The table of data in memory."""
     frame = _as_frame(data)
     check_limits(rows=len(frame), columns=frame.shape[1], cells=frame.size)
-    if frame.empty:
-        raise InputError("The data are empty.")
-    index = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    index = [level for level in index if not _only_counts(level)]
-    parts = [pd.Series(level) for level in index] + [column for _, column in frame.items()]
+    return parts_table(frame.index, frame.columns, [column for _, column in frame.items()])
 
-    depth = frame.columns.nlevels
+
+def parts_table(rows: pd.Index, names: pd.Index, data: Sequence[pd.Series | Unread]) -> Table:
+    """The table of a frame's parts. An index that says anything becomes a column."""
+    if not len(rows) or not data:
+        raise InputError("The data are empty.")
+    index = [rows.get_level_values(level) for level in range(rows.nlevels)]
+    index = [level for level in index if not _only_counts(level)]
+    parts = [*(pd.Series(level) for level in index), *data]
+
+    depth = names.nlevels
     levels = [
         [_label(part.name) if level == depth - 1 else "" for part in index]
-        + [_label(label) for label in frame.columns.get_level_values(level)]
+        + [_label(label) for label in names.get_level_values(level)]
         for level in range(depth)
     ]
-    if isinstance(frame.columns, pd.RangeIndex) and frame.shape[1] == 1:
+    if isinstance(names, pd.RangeIndex) and len(names) == 1:
         levels[0][-1] = ""
     if depth > 1 and index:
         for level in levels:
             level[0] = "ticker"  # so that a level with one label throughout names the market
         levels.append([_label(part.name) or "index" for part in index])
     headings = read_headings(levels, len(parts), set(range(len(index))))
-    rows = spread(len(frame))
-    samples = [_cells(part.iloc[rows]).cast(pa.string()).fill_null("") for part in parts]
+    size = min(len(rows), SAMPLE_ROWS)
+    samples = [_sample(part, size) for part in parts]
     fetchers: list[Any] = [cache(partial(_cells, part)) for part in parts]
     columns = build_columns(headings, fetchers, pa.concat_arrays(samples))
-    return Table(columns, np.arange(len(frame)) + 1, "row")
+    return Table(columns, np.arange(len(rows)) + 1, "row")
+
+
+def _sample(part: pd.Series | Unread, size: int) -> pa.Array:
+    known = part.head if isinstance(part, Unread) else part
+    return _cells(known.iloc[np.resize(spread(len(known)), size)]).cast(pa.string()).fill_null("")
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
@@ -92,8 +92,10 @@ def _label(label: object) -> str:
     return "" if text.startswith("Unnamed: ") else text
 
 
-def _cells(part: pd.Series) -> pa.Array:
+def _cells(part: pd.Series | Unread) -> pa.Array:
     """Floats for a column of floats, and text for any other."""
+    if isinstance(part, Unread):
+        part = part.read()
     if part.dtype.kind == "f":
         return pa.array(part.to_numpy(dtype=float, na_value=np.nan), from_pandas=True)
     if isinstance(part.dtype, pd.PeriodDtype):

@@ -12,17 +12,20 @@ from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from bayesvar.data.reader.formats.delimited import split_text
 from bayesvar.data.reader.formats.files import read_limited
-from bayesvar.data.reader.options import Options, check_limits
+from bayesvar.data.reader.options import LIMITS, Options, check_limits
 from bayesvar.data.reader.tables.cells import ROWS, Grid, as_text
 from bayesvar.data.reader.tables.layout import find_anchor
 from bayesvar.data.reader.tables.vocabulary import role
 from bayesvar.errors import InputError
-from bayesvar.text import listing, option, quote
+from bayesvar.text import choices, listing, option, quote
 
 # The address of a cell that has content.
 _ADDRESS = re.compile(
     rb"""[<:]c\s[^<>]{0,200}?\br=["']([A-Za-z]{1,8})(\d{1,12})["'][^<>/]{0,200}>"""
 )
+# A cell that refers to a shared string, with the string's number.
+_SHARED = re.compile(rb"""\st=["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v\b[^<>]{0,40}>\s*(\d{1,9})""")
+_STRING_START = re.compile(rb"<(?:\w+:)?si[\s/>]")
 # A cover sheet can hold a date or two beside a number.
 _MIN_ROWS = 3
 
@@ -41,7 +44,7 @@ def read_sheet(content: bytes, options: Options) -> tuple[Grid, str, list[str]]:
         if not tried:
             raise InputError(
                 f"No sheet is named {quote(options.sheet)}. "
-                f"Give {option('sheet')} one of: {listing(names)}."
+                f"Give {option('sheet')} one of: {choices(names, 50)}."
             )
     grids = {}
     for name in tried:
@@ -75,17 +78,37 @@ def _cells(book: CalamineWorkbook, name: str, options: Options) -> Grid:
 
 
 def _check_extent(content: bytes) -> None:
-    """The parser fills the whole rectangle up to the farthest cell, so measure that first."""
+    """Measure the workbook before the parser unpacks it.
+
+    The parser fills the whole rectangle up to the farthest cell, and copies a shared string into
+    every cell that refers to it.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_limits(bytes=sum(member.file_size for member in archive.infolist()))
+        lengths = _shared_lengths(archive)
         for member in archive.infolist():
-            rows, letters = 0, set()
             with archive.open(member) as stream:
-                for address in _ADDRESS.finditer(read_limited(stream)):
-                    letters.add(address[1].upper())
-                    rows = max(rows, int(address[2]))
+                xml = read_limited(stream)
+            if lengths.max() * xml.count(b"<") > LIMITS["bytes"]:
+                numbers = np.fromiter((int(cell[1]) for cell in _SHARED.finditer(xml)), np.int64)
+                check_limits(bytes=int(lengths.take(numbers, mode="clip").sum()))
+            rows, letters = 0, set()
+            for address in _ADDRESS.finditer(xml):
+                letters.add(address[1].upper())
+                rows = max(rows, int(address[2]))
             columns = max(map(_column_number, letters), default=0)
             check_limits(rows=rows, columns=columns, cells=rows * columns)
+
+
+def _shared_lengths(archive: zipfile.ZipFile) -> np.ndarray:
+    """The bytes of each shared string with its markup, and then a zero."""
+    for name in archive.namelist():
+        if name.lower().endswith("sharedstrings.xml"):
+            with archive.open(name) as stream:
+                xml = read_limited(stream)
+            starts = np.fromiter((each.start() for each in _STRING_START.finditer(xml)), np.int64)
+            return np.diff(starts, append=[len(xml), len(xml)]) if len(starts) else np.zeros(1, int)
+    return np.zeros(1, int)
 
 
 def _column_number(letters: bytes) -> int:

@@ -1,4 +1,4 @@
-"""Read the markets of a source: from chosen cells to returns, with the story of each."""
+"""Read the markets of a source: from chosen cells to returns, with notes on how."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -8,17 +8,36 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.reader.formats.files import name_of, stem_of
-from bayesvar.data.reader.markets.plausibility import coded_missing, find_concerns, guess_kind
+from bayesvar.data.reader.markets.kinds import (
+    UnknownKindError,
+    check_not_a_yield,
+    guess_kind,
+    level_name,
+    not_a_price,
+)
+from bayesvar.data.reader.markets.plausibility import coded_missing, find_concerns
 from bayesvar.data.reader.markets.select import Pick, Request, select
 from bayesvar.data.reader.open_table import is_file, naming, open_table
 from bayesvar.data.reader.options import Options
 from bayesvar.data.reader.tables.cells import missing, typical
 from bayesvar.data.reader.tables.table import Fact, Table
 from bayesvar.data.reader.values.date_columns import Calendars
-from bayesvar.data.reader.values.numbers import read_numbers
-from bayesvar.data.reader.values.timestamps import one_row_a_day, sort_rows
+from bayesvar.data.reader.values.numbers import Numbers, read_numbers
+from bayesvar.data.reader.values.rows import one_row_a_day, restore_zone, sort_rows
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.text import counted, option, quote
+from bayesvar.text import counted, label, option, quote
+
+_CONVERSIONS = {
+    "prices": "as percent log returns",
+    "returns": "in their own units",
+    "levels": "as changes in their own units; a long position loses when they fall, and a short "
+    "one when they rise, as a bond does when its yield rises",
+}
+_UNITS = {"prices": "log-percent", "levels": "levels"}
+# A spread in basis points can be -99, but hardly -99.99 or -999 amid values above -50.
+_HIGHEST_LEVEL_CODE = -99.5
+# A difference of decimals is rounded at this many digits of the level, so equal changes are equal.
+_DIGITS = 13
 
 
 class _TooShortError(InputError):
@@ -31,10 +50,10 @@ class Market:
 
     name: str
     returns: pd.Series  # indexed by date, or by row where there are no dates
-    kind: str  # what the source held
+    kind: str  # what the source held: "prices", "returns" or "levels"
     facts: tuple[Fact, ...] = ()
     concerns: tuple[str, ...] = ()  # about the file; those about the returns depend on the range
-    eve: np.datetime64 | None = None  # the day of the first price
+    eve: np.datetime64 | None = None  # the day of the first price or level
 
     @property
     def dated(self) -> bool:
@@ -44,9 +63,10 @@ class Market:
     def note(self) -> str:
         """One line on what was chosen, guessed and dropped."""
         index = self.returns.index
-        span = f", {index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}" if self.dated else ""
+        span = f", {label(index[0])} to {label(index[-1])}" if self.dated else ""
         notable = [fact.text for fact in self.facts if fact.notable]
-        return "; ".join([f"{self.name}: {counted(len(index), 'return')}{span}", *notable]) + "."
+        count = counted(len(index), "change" if self.kind == "levels" else "return")
+        return "; ".join([f"{self.name}: {count}{span}", *notable]) + "."
 
     def warnings(self) -> list[str]:
         """What looks wrong."""
@@ -54,7 +74,7 @@ class Market:
         if self.dated:
             days = self.returns.index.to_numpy().astype("datetime64[D]")
             days = days if self.eve is None else np.append(self.eve, days)
-        found = find_concerns(self.returns, self.kind == "prices", days)
+        found = find_concerns(self.returns, self.kind, days)
         return [f"{self.name}: {concern}" for concern in (*self.concerns, *found)]
 
     def deliver(self) -> pd.Series:
@@ -64,6 +84,8 @@ class Market:
         returns = self.returns if self.dated else self.returns.reset_index(drop=True)
         returns = returns.rename(self.name)
         returns.attrs.update(note=self.note(), kind=self.kind)
+        if self.kind in _UNITS:
+            returns.attrs["units"] = _UNITS[self.kind]
         return returns
 
 
@@ -75,7 +97,7 @@ def date_index(days: np.ndarray) -> pd.DatetimeIndex:
 def read_source(source: Any, options: Options, request: Request) -> list[Market]:
     """The wanted markets of a file or frame, each under its own name."""
     with naming(source):
-        table = open_table(source, options)
+        table = open_table(source, options, bool(request.columns))
         calendars = Calendars(table, options)
         picks = select(table, calendars, request)
         stem = stem_of(name_of(source)) if is_file(source) else name_of(source)
@@ -87,7 +109,7 @@ def read_source(source: Any, options: Options, request: Request) -> list[Market]
             if shared[pick.name] > 1:
                 name = f"{name} {pick.column.name}"
             try:
-                markets.append(_read_market(name, table, calendars, pick))
+                markets.append(_read_wanted_days(name, stem, calendars, pick))
             except _TooShortError:
                 if not request.every or len(short) + 1 == len(picks):
                     raise
@@ -113,8 +135,36 @@ def with_unique_names(markets: list[Market]) -> list[Market]:
     return list(named.values())
 
 
-def _read_market(name: str, table: Table, calendars: Calendars, pick: Pick) -> Market:
-    options, column, rows = calendars.options, pick.column, pick.rows
+def _read_wanted_days(name: str, source: str, calendars: Calendars, pick: Pick) -> Market:
+    """A market in full if it can be read so, and otherwise only on the days that are wanted."""
+    try:
+        return _read_market(name, source, calendars, pick)
+    except InputError as error:
+        if not calendars.options.has_range or isinstance(error, UnknownKindError):
+            raise
+        if (dates := calendars.column_for(pick.column)) is None:
+            raise
+        failure = error
+    stamps = calendars.read(dates)
+    side = calendars.options.side(stamps.days[pick.rows])
+    earlier = pick.rows[(side < 0) & ~missing(pick.column.text.take(pick.rows))]
+    eve = sort_rows(earlier, stamps)[0][-1:]
+    # The first return needs the close before it, unless that is the bad row.
+    for rows in (np.union1d(eve, pick.rows[side == 0]), pick.rows[side == 0]):
+        try:
+            market = _read_market(name, source, calendars, replace(pick, rows=rows))
+        except _TooShortError:
+            break
+        except InputError as error:
+            failure = error
+            continue
+        fact = Fact("range", "read only the days asked for, as a row outside them is bad", True)
+        return replace(market, facts=(*market.facts, fact))
+    raise failure
+
+
+def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Market:
+    table, options, column, rows = calendars.table, calendars.options, pick.column, pick.rows
     facts, concerns = [], list(table.concerns)
     if pick.identifier:
         facts.append(Fact("market", f"market named in {quote(pick.identifier.name)}"))
@@ -134,44 +184,58 @@ def _read_market(name: str, table: Table, calendars: Calendars, pick: Pick) -> M
         facts += [calendars.describe(dates), *sorting]
 
     numbers = read_numbers(table, column, rows, options.decimal)
-    values = numbers.values
-    _require(int((~np.isnan(values)).sum()), 1, pick)
+    _require(int((~np.isnan(numbers.values)).sum()), 1, pick)
     kind, guessed = options.kind, False
     if kind == "auto":
-        kind, guessed = guess_kind(column, values, numbers.percent)
-    if kind == "returns":
-        if numbers.doubt:
-            raise InputError(numbers.doubt)
-        values = np.where(coded_missing(values), np.nan, values)
-    elif (bad := values <= 0).any():
-        raise InputError(
-            f"{table.cite(column, rows[bad.argmax()])}, and a price must be above zero. Mend or "
-            f"empty the cell, or give {option('kind', 'returns')} if the column holds returns."
-        )
+        kind, guessed = guess_kind(column, numbers.values, numbers.percent)
+        if kind == "prices":
+            concerns += check_not_a_yield([column.name, pick.name or ""], source, numbers.values)
+    values = _checked(kind, numbers, table, pick, rows)
     present = ~np.isnan(values)
     rows, values = rows[present], values[present]
     if absent := int((~present).sum()):
         facts.append(
             Fact("missing", f"dropped {counted(absent, 'row')} with a missing value", True)
         )
-    if stamps is not None:
+    if dates is not None and stamps is not None:
+        stamps, zone = restore_zone(table, dates, rows, stamps, options)
         kept, repeats = one_row_a_day(
-            table, rows, values[:, None], stamps, options.duplicates, kind == "prices"
+            table, rows, values[:, None], stamps, options.duplicates, kind != "returns"
         )
         rows, values = rows[kept], values[kept]
-        facts += repeats + _spacing(stamps.days[rows])
+        facts += zone + repeats + _spacing(stamps.days[rows])
 
     index = pd.Index(rows) if stamps is None else date_index(stamps.days[rows])
     eve = None
-    _require(len(values), 2 if kind == "prices" else 1, pick)
-    if kind == "prices":
+    _require(len(values), 1 if kind == "returns" else 2, pick)
+    if kind != "returns":
         eve = None if stamps is None else stamps.days[rows[0]]
-        values, index = 100 * np.diff(np.log(values)), index[1:]
-    how = "as percent log returns" if kind == "prices" else "in their own units"
+        values = 100 * np.diff(np.log(values)) if kind == "prices" else _changes(values)
+        index = index[1:]
     what = f"{kind}{' (by the look of them)' if guessed else ''} in column {quote(column.name)}"
-    chosen = Fact("values", f"{what}, {how}", True)
+    chosen = Fact("values", f"{what}, {_CONVERSIONS[kind]}", True)
     story = (*table.facts, chosen, *numbers.facts, *facts)
     return Market(name, pd.Series(values, index=index), kind, story, tuple(concerns), eve)
+
+
+def _checked(kind: str, numbers: Numbers, table: Table, pick: Pick, rows: np.ndarray) -> np.ndarray:
+    """The values, if they can be of this kind, with NaN for vendors' codes for a missing one."""
+    values = numbers.values
+    if kind == "prices":
+        if (bad := values <= 0).any():
+            raise not_a_price(table.cite(pick.column, rows[bad.argmax()]), values)
+        return values
+    # A yield of 4.360 is never 4,360.
+    in_percent = level_name(pick.name or pick.column.name) in ("a yield", "a maturity")
+    if numbers.doubt and not (kind == "levels" and in_percent and np.nanmax(values) < 100):
+        raise InputError(numbers.doubt)
+    coded = coded_missing(values) & ((kind == "returns") | (values < _HIGHEST_LEVEL_CODE))
+    return np.where(coded, np.nan, values)
+
+
+def _changes(levels: np.ndarray) -> np.ndarray:
+    size = np.abs(levels).max()
+    return np.diff(levels).round(_DIGITS - int(np.log10(size)) if size > 1e-100 else 0) + 0.0
 
 
 def _spacing(days: np.ndarray) -> list[Fact]:

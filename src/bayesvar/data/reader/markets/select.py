@@ -4,21 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from bayesvar.data.reader.tables.cells import CLOCK, distinct, matches
-from bayesvar.data.reader.tables.table import Column, Table, same_name
+from bayesvar.data.reader.markets.identifiers import (
+    find_identifier,
+    find_market,
+    group_rows,
+    other_names,
+)
+from bayesvar.data.reader.markets.kinds import level_name
+from bayesvar.data.reader.tables.table import Column, Table
 from bayesvar.data.reader.tables.vocabulary import (
     DATE_ROLES,
     IDENTIFIER_ROLES,
     PRICE_ROLES,
-    key,
-    keys,
 )
 from bayesvar.data.reader.values.date_columns import Calendars, is_row_number
 from bayesvar.data.reader.values.numbers import read_numbers
 from bayesvar.errors import InputError
-from bayesvar.text import listing, option, quote
+from bayesvar.text import choices, listing, option, quote
 
 
 @dataclass(frozen=True)
@@ -66,12 +69,12 @@ def select(table: Table, calendars: Calendars, request: Request) -> list[Pick]:
             known = (
                 groups if identifier else dict.fromkeys(filter(None, map(market_of, table.columns)))
             )
-            choices = (
-                f"Give {option('series')} one of: {listing(known)}."
+            fix = (
+                f"Give {option('series')} one of: {choices(known)}."
                 if known
                 else (f"If a column names the markets, give it as {option('series_column')}.")
             )
-            raise InputError(f"No market is named {quote(wanted)}. {choices}")
+            raise InputError(f"No market is named {quote(wanted)}. {fix}")
 
     if fields and markets:
         columns = [column for column in markets if column in fields]
@@ -84,7 +87,9 @@ def select(table: Table, calendars: Calendars, request: Request) -> list[Pick]:
     if identifier and len(groups) > 1 and not names and not request.every:
         raise _which_market(identifier, list(groups))
     if not columns:
-        columns = choose_columns(table, calendars, [identifier] if identifier else [])
+        columns = choose_columns(
+            table, calendars, [identifier, *other_names(table, groups)] if identifier else []
+        )
         # Fields of one market, such as open and high, are not the markets of a wide file.
         of_markets = len(groups) == 1 and 2 * sum(
             bool(market_of(c)) or c.role is None for c in columns
@@ -116,15 +121,15 @@ def _one_or_every(found: list[Column], kind: str, every: bool) -> list[Column]:
     if len(best) > 1 and not every:
         raise InputError(
             f"Several markets have that column. "
-            f"Give {option('series')} one of: {listing(map(market_of, best))}."
+            f"Give {option('series')} one of: {choices(map(market_of, best))}."
         )
     return best
 
 
 def _which_market(identifier: Column, names: list[str]) -> InputError:
     return InputError(
-        f"Column {quote(identifier.name)} names several markets. "
-        f"Give {option('series')} one of: {listing(names)}."
+        f"Column {quote(identifier.name)} names {len(names):,} markets. "
+        f"Give {option('series')} one of: {choices(names)}."
     )
 
 
@@ -143,7 +148,7 @@ def several(columns: list[Column]) -> InputError:
             f"Several columns could be the series. Give {option('column')} a position: {places}."
         )
     return InputError(
-        f"Several columns could be the series. Give {option('column')} one of: {listing(names)}."
+        f"Several columns could be the series. Give {option('column')} one of: {choices(names)}."
     )
 
 
@@ -183,6 +188,8 @@ def choose_columns(table: Table, calendars: Calendars, taken: list[Column]) -> l
     ]
     numeric = [c for c in free if c.holds == "numbers" and c.role not in DATE_ROLES]
     plain = _best([column for column in named if column.heading.market is None], kind)
+    if plain and kind == "levels" and (rates := [c for c in numeric if level_name(c.name)]):
+        return list(dict.fromkeys(plain + rates))  # a bond's price beside its yield
     if plain:
         # "Close" beside "Close.1" or "close_spx" is one market of several.
         alike = {"adjusted", plain[0].role} - {"price"}
@@ -232,70 +239,3 @@ def _close_of_bars(table: Table, columns: list[Column], calendars: Calendars) ->
     ratios = bars[4:] / closes
     tracks = ((np.abs(np.diff(ratios)) < 1e-3 * ratios[:, 1:]).sum(axis=1) > len(closes) / 2).any()
     return columns[3] if inside.mean() > 0.95 and follows and not tracks else None
-
-
-def find_identifier(table: Table, calendars: Calendars) -> Column | None:
-    """The column that says which market each row belongs to, if there is one."""
-    if calendars.options.series_column is not None:
-        return table.one(calendars.options.series_column, "series_column")
-    named = _named(table)
-    sure = [column for column in named if column.role == "identifier" and _repeats(column)]
-    varied = [column for column in sure if len(column.text.unique()) > 1]
-    # Any other column will do if it explains most of the repeated dates.
-    unnamed = [c for c in table.columns if c.holds == "text" and c.role is None]
-    others = named + [column for column in unnamed if not matches(column.sample, CLOCK).all()]
-    if varied or not others or calendars.main is None:
-        return next(iter(varied + sure), None)
-    days = calendars.read(calendars.main).days
-    dated = ~np.isnat(days)
-    repeats = pd.Index(days[dated].astype(np.int64)).duplicated().sum()
-    if repeats:
-        for column in others:
-            names, which = distinct(column.text)
-            pairs = pd.Index((days.astype(np.int64) * len(names) + which)[dated])
-            explains = pairs.duplicated().sum() <= repeats / 10
-            if explains and 2 * len(names) <= len(table) and repeats >= len(names) - 1:
-                return column
-    return next(iter(sure), None)
-
-
-def _repeats(column: Column) -> bool:
-    """A numeric column named "Market" or "Stock" whose values never repeat is a series."""
-    return column.holds == "text" or 2 * len(column.text.unique()) <= max(len(column.text), 2)
-
-
-def _named(table: Table) -> list[Column]:
-    def rank(column: Column) -> tuple[int, int]:
-        role = str(column.role)
-        return IDENTIFIER_ROLES.index(role), keys("roles", role).get(key(column.name), 0)
-
-    named = [c for c in table.columns if c.role in IDENTIFIER_ROLES and c.holds != "nothing"]
-    return sorted(named, key=rank)
-
-
-def group_rows(table: Table, column: Column) -> dict[str, np.ndarray]:
-    """The rows of each market, in order of appearance."""
-    names, which = distinct(column.text)
-    if "" in names:
-        if len(names) <= 2:  # one market, named once
-            return {max(names): np.arange(len(table))}
-        raise InputError(
-            f"{table.cite(column, int((which == names.index('')).argmax()))}, where the market's "
-            f"name is wanted. Fill it in, or check {option('series_column')}."
-        )
-    rows = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
-    return dict(zip(names, rows, strict=True))
-
-
-def find_market(table: Table, groups: dict[str, np.ndarray], wanted: str) -> list[str]:
-    """The markets that answer to a name, under the identifier or under another name of theirs."""
-    if wanted in groups:
-        return [wanted]
-    if found := [name for name in groups if same_name(wanted, name)]:
-        return found
-    for column in _named(table):
-        names, which = distinct(column.text)
-        hits = np.isin(which, [at for at, name in enumerate(names) if same_name(wanted, name)])
-        if hits.any():
-            return [name for name, rows in groups.items() if hits[rows].any()]
-    return []

@@ -1,6 +1,6 @@
 """What a cell looks like, and operations on whole columns of text.
 
-The patterns here are loose: they find the table. `numbers` and `dates` then read it strictly.
+The patterns here are loose: they find the table. The stage `values` then read it strictly.
 Arrow runs them in linear time; Python's `re` sees only short cells.
 """
 
@@ -26,8 +26,9 @@ CLOCK = r"\d{1,2}:\d\d.*"
 COMPACT_DATE = r"(?:18|19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 _MONTH = rf"(?:de )?{LETTER}{{3,}}"
 _GAP = r"(?:[-/.年月년월] ?| )"
+ERA = r"(?:昭和|平成|令和|民國|民国|[SHR])\.? ?(?:\d{1,3}|元)"
 DAY = (
-    rf"{WEEKDAY}?(?:\d{{1,4}}{_GAP}\d\d?{_GAP}\d{{1,4}}"
+    rf"{WEEKDAY}?(?:(?:\d{{1,4}}|{ERA}){_GAP}\d\d?{_GAP}\d{{1,4}}"
     rf"|\d{{1,4}}{ORDINAL}[-/. ]*{_MONTH}[-/., ]*(?:de )?\d{{1,4}}"
     rf"|{_MONTH}[-/. ]*\d\d?{ORDINAL}[-/., ]+\d{{2,4}}){DAY_ENDING}"
 )
@@ -46,6 +47,7 @@ _LOOKALIKES = {"[\u00a0\u202f\u2009\u3000]": " ", "[\u2212\u2013\u2011]": "-", "
 _DATE, _NUMBER = re.compile(DATE, re.ASCII), re.compile(NUMBER, re.ASCII)
 
 ROWS = pa.list_(pa.string())
+SAMPLE_ROWS = 200
 
 
 def is_date(cell: str) -> bool:
@@ -175,7 +177,7 @@ def _filled(cells: pa.Array) -> np.ndarray:
     return flags(pc.not_equal(tidy(cells), ""))
 
 
-def spread(size: int, most: int = 200) -> np.ndarray:
+def spread(size: int, most: int = SAMPLE_ROWS) -> np.ndarray:
     """At most `most` positions, evenly spread, for a look at a long column."""
     return np.arange(size) if size <= most else np.arange(most) * (size - 1) // (most - 1)
 

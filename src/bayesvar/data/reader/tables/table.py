@@ -10,7 +10,10 @@ import pyarrow as pa
 from bayesvar.data.reader.tables.cells import DATE, NUMBER, matches, missing, spread
 from bayesvar.data.reader.tables.vocabulary import key
 from bayesvar.errors import InputError
-from bayesvar.text import listing, option, quote
+from bayesvar.text import choices, option, quote
+
+# With more bad rows than this, even outside the wanted days, the table itself was misread.
+MAX_BAD_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ class Table:
     separator: str | None = None
     facts: list[Fact] = field(default_factory=list)
     concerns: list[str] = field(default_factory=list)
+    # Rows whose cells do not line up, with the error to raise if their days are wanted.
+    ragged: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -112,7 +117,9 @@ class Table:
 
     def no_column(self, wanted: str, name: str) -> InputError:
         """The error for an option that names no column."""
-        names = listing(column.name for column in self.columns if column.holds != "nothing")
+        wants = {"date_column": ("dates",), "series_column": ("text",)}.get(name, ("numbers",))
+        fitting = [column for column in self.columns if column.holds in wants]
+        names = choices(column.name for column in fitting or self.columns)
         return InputError(
             f"No column is named {quote(wanted)}. Give {option(name)} one of: {names}."
         )

@@ -73,6 +73,16 @@ def words(label: str) -> list[re.Match[str]]:
     return list(re.finditer(r"[^\s_.,:;/|()\[\]<>'\"*%$€£-]+", label[:_LONGEST_NAME]))
 
 
+def mentions(label: str, section: str, name: str) -> bool:
+    """Whether some words of a label, without their digits, are an entry of a list."""
+    known = keys(section, name)
+    parts = [part for word in words(label) if (part := re.sub(r"\d", "", key(word[0])))]
+    runs = ("".join(parts[at : at + size]) for size in range(1, 5) for at in range(len(parts)))
+    # Chinese, Japanese and Korean names have no spaces between their words.
+    unspaced = (entry for entry in known if entry >= "\u1100")
+    return any(run in known for run in runs) or any(entry in key(label) for entry in unspaced)
+
+
 @lru_cache(maxsize=4096)
 def role(label: str) -> str | None:
     """What a column of this name holds: a key of the vocabulary's roles, or None."""

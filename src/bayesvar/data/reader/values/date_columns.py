@@ -1,6 +1,7 @@
 """Choose the column of dates that a column of values goes with, and read it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,9 +9,9 @@ import pyarrow.compute as pc
 
 from bayesvar.data.reader.options import Options
 from bayesvar.data.reader.tables.cells import CLOCK, matches, missing
-from bayesvar.data.reader.tables.table import Column, Fact, Heading, Table
+from bayesvar.data.reader.tables.table import MAX_BAD_ROWS, Column, Fact, Heading, Table
 from bayesvar.data.reader.tables.vocabulary import DATE_ROLES, PRICE_ROLES, key, keys
-from bayesvar.data.reader.values.dates import is_monotonic
+from bayesvar.data.reader.values.dates import NotADateError, is_monotonic
 from bayesvar.data.reader.values.timestamps import (
     DAY_SECONDS,
     Stamps,
@@ -19,7 +20,7 @@ from bayesvar.data.reader.values.timestamps import (
     read_stamps,
 )
 from bayesvar.errors import InputError
-from bayesvar.text import listing, option, quote
+from bayesvar.text import choices, option, quote
 
 # A month, a quarter, a week or a date in a spelling that is not known.
 _DATE_OF_SORTS = (
@@ -44,6 +45,8 @@ class Calendars:
         else:
             self.columns = _date_columns(table)
         self.main = min(self.columns, key=_rank, default=None)
+        if table.ragged and self.main is None:
+            raise InputError(next(iter(table.ragged.values())))
 
     def column_for(self, values: Column) -> Column | None:
         """The dates of a column: the main ones, unless it stands in a later block with its own."""
@@ -86,7 +89,7 @@ class Calendars:
         if not all(np.array_equal(days, self.read(r).days, equal_nan=True) for r in rivals[1:]):
             raise InputError(
                 f"Several columns could be the dates. "
-                f"Give {option('date_column')} one of: {listing(c.name for c in rivals)}."
+                f"Give {option('date_column')} one of: {choices(c.name for c in rivals)}."
             )
 
     def _read_column(self, column: Column) -> Stamps:
@@ -97,9 +100,7 @@ class Calendars:
             raise InputError(
                 f"Column {quote(column.name)} is empty. Check {option('date_column')}."
             )
-        found = read_stamps(
-            column.text.filter(present), self.options, lambda row: table.cite(column, rows[row])
-        )
+        rows, found = self._read_rows(column, rows)
         days = np.full(len(table), np.datetime64("NaT", "D"))
         seconds = np.zeros(len(table), np.int64)
         days[rows], seconds[rows] = found.days, found.seconds
@@ -107,7 +108,32 @@ class Calendars:
         if clock is not None:
             cells = pc.if_else(pa.array(matches(clock.text, CLOCK)), clock.text, "")
             seconds = read_clocks(cells, lambda row: table.cite(clock, row))[0]
-        return Stamps(days, seconds, found.form, found.guessed)
+        return replace(found, days=days, seconds=seconds)
+
+    def _read_rows(self, column: Column, rows: np.ndarray) -> tuple[np.ndarray, Stamps]:
+        """The sound rows and their dates. A bad row among the wanted days is an error."""
+        table, options = self.table, self.options
+        faults = dict(table.ragged)
+        while True:
+            sound = np.setdiff1d(rows, list(faults)) if faults else rows
+            try:
+                found = read_stamps(
+                    column.text.take(sound), options, partial(self._cite, column, sound)
+                )
+                break
+            except NotADateError as error:
+                faults[int(sound[error.row])] = str(error)
+                if not options.has_range or len(faults) > min(MAX_BAD_ROWS, len(rows) / 2):
+                    raise InputError(next(iter(faults.values()))) from None
+        # A bad row's own date cannot be trusted, so the rows on both sides of it must be unwanted.
+        for row, message in faults.items():
+            after = int(np.searchsorted(sound, row))
+            if set(options.side(found.days[max(after - 1, 0) : after + 1])) not in ({-1}, {1}):
+                raise InputError(message)
+        return sound, found
+
+    def _cite(self, column: Column, rows: np.ndarray, at: int) -> str:
+        return self.table.cite(column, rows[at])
 
 
 def _rank(column: Column) -> tuple[bool, int]:

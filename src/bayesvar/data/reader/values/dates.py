@@ -39,8 +39,20 @@ _FIELDS = (
     rf"(?P<c>\d{{1,4}}){DAY_ENDING}$"
 )
 _PLAIN = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
-# Fewer rows can fall into order by chance when days and months are swapped.
-_MIN_TO_SUSPECT = 10
+
+
+class NotADateError(InputError):
+    """One cell is no date in any order."""
+
+    def __init__(self, cite: Cite, row: int) -> None:
+        super().__init__(
+            f"{cite(row)}, where a date such as 2024-01-31 is wanted. "
+            f"Mend the cell, or check {option('date_column')}."
+        )
+        self.row = row
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        return InputError, (str(self),)
 
 
 @dataclass(frozen=True)
@@ -101,9 +113,12 @@ def _separate(cells: pa.Array, order: str | None, cite: Cite) -> pa.Array:
         return cells
     cells = pc.replace_substring_regex(cells, r"^(\d+)\.0$", r"\1")
     if order is None and matches(cells, r"\d{6}").all():
+        fields = _split(_separate(cells, "ymd", cite), cite)
+        fitting = [each for each in DATE_ORDERS if not np.isnat(_in_order(fields, each)).any()]
+        fix = " or ".join(option("date_order", each) for each in fitting)
         raise InputError(
             f"{cite(0)}, which can be a month or a day with a short year. "
-            f"If it is a day, give {option('date_order', 'ymd')}, 'dmy' or 'mdy'."
+            + (f"If it is a day, give {fix}." if fitting else "Write each date as a whole day.")
         )
     year_first = matches(cells, COMPACT_DATE)[compact].mean() > 0.5
     if order == "ymd" or year_first:
@@ -122,15 +137,19 @@ def _split(cells: pa.Array, cite: Cite) -> list[_Field]:
     parts = pc.extract_regex(cells, _FIELDS)
     good = matches(cells, DAY) & parts.is_valid().to_numpy(zero_copy_only=False)
     if not good.all():
-        raise _not_a_date(cite(int(good.argmin())))
+        raise NotADateError(cite, int(good.argmin()))
     return [_Field.read(parts.field(name)) for name in "abc"]
+
+
+def full_year(short: np.ndarray) -> np.ndarray:
+    """The latest year that ends in these two digits and is not beyond next year."""
+    latest = datetime.date.today().year + 1
+    return latest - (latest - short) % 100
 
 
 def _in_order(fields: list[_Field], order: str) -> np.ndarray:
     year, month, day = (fields[order.index(part)] for part in "ymd")
-    # A short year is the latest that is not beyond next year.
-    latest = datetime.date.today().year + 1
-    full = np.where(year.digits == 2, latest - (latest - year.value) % 100, year.value)
+    full = np.where(year.digits == 2, full_year(year.value), year.value)
     possible = np.isin(year.digits, (2, 4)) & (month.digits <= 2) & np.isin(day.digits, (1, 2))
     return compose(np.where(possible, full, 0), month.value, day.value)
 
@@ -141,7 +160,7 @@ def read_days(cells: pa.Array, order: str | None, cite: Cite) -> tuple[np.ndarra
     readings = {each: _in_order(fields, each) for each in DATE_ORDERS}
     unreadable = np.isnat(list(readings.values())).all(axis=0)
     if unreadable.any():
-        raise _not_a_date(cite(int(unreadable.argmax())))
+        raise NotADateError(cite, int(unreadable.argmax()))
     # These cells show their own order, whatever the rest of the column does.
     first, second, third = fields
     evident = {
@@ -152,6 +171,8 @@ def read_days(cells: pa.Array, order: str | None, cite: Cite) -> tuple[np.ndarra
     own = np.select(list(evident.values()), [readings[each] for each in evident], readings["dmy"])
     settled = np.any(list(evident.values()), axis=0)
     if settled.all():
+        if np.isnat(own).any():
+            raise NotADateError(cite, int(np.isnat(own).argmax()))
         return own, max(evident, key=lambda each: evident[each].sum())
     readings = {each: np.where(settled, own, days) for each, days in readings.items()}
     failures = {each: np.isnat(days) for each, days in readings.items()}
@@ -182,7 +203,7 @@ def _choose(readings: dict[str, np.ndarray], cite: Cite) -> str:
             row = int(differ.argmax())
             raise InputError(
                 f"{cite(row)}, which can be {days[row]} or {rival[row]}, and no other date settles "
-                f"it. Give {option('date_order', order)} or {other!r}."
+                f"it. Give {option('date_order', order)} or {option('date_order', other)}."
             )
     return order
 
@@ -195,26 +216,3 @@ def _usual_step(days: np.ndarray) -> float:
 def is_monotonic(days: np.ndarray) -> bool:
     """Whether the days run one way, allowing repeats."""
     return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
-
-
-def check_not_swapped(days: np.ndarray, cite: Cite) -> None:
-    """A spreadsheet set to another country swaps day and month wherever it can."""
-    if len(days) < _MIN_TO_SUSPECT or is_monotonic(days):
-        return
-    months = days.astype("datetime64[M]")
-    year, month = np.divmod(months.astype(np.int64), 12)
-    swapped = compose(year + 1970, (days - months).astype(np.int64) + 1, month + 1)
-    mended = np.where(np.isnat(swapped), days, swapped)
-    if is_monotonic(mended):
-        raise InputError(
-            f"{cite(int((mended != days).argmax()))}. The rows are in order only if day and month "
-            "are swapped wherever both are 12 or less, so a spreadsheet has probably mixed them "
-            f"up. Download the file again, or give {option('date_order')} to read it as it is."
-        )
-
-
-def _not_a_date(citation: str) -> InputError:
-    return InputError(
-        f"{citation}, where a date such as 2024-01-31 is wanted. "
-        f"Mend the cell, or check {option('date_column')}."
-    )

@@ -159,7 +159,8 @@ class _Parser:
             return ".", None
         question = (
             f"{self.table.cite(self.column, self.rows[marked.argmax()])}, and nothing shows "
-            f"whether that mark is for decimals or thousands. Give {option('decimal', '.')} or ','."
+            f"whether that mark is for decimals or thousands. Give {option('decimal', '.')} or "
+            f"{option('decimal', ',')}."
         )
         points = matches(cells, r".*\..*")
         one_scale = points.all() or (marked.all() and not points.any())

@@ -1,4 +1,4 @@
-"""Read dates that may carry times and zones, and put rows in order with one for each day."""
+"""Read dates that may carry times and zones."""
 
 import re
 from dataclasses import dataclass
@@ -10,19 +10,23 @@ import pyarrow.compute as pc
 
 from bayesvar.data.reader.options import Options
 from bayesvar.data.reader.tables.cells import CLOCK, COMPACT_DATE, distinct, matches
-from bayesvar.data.reader.tables.table import Fact, Table
 from bayesvar.data.reader.values.dates import (
     ISO_LENGTH,
     ORDER_NAMES,
     Cite,
-    check_not_swapped,
-    is_monotonic,
     read_days,
     read_iso,
     spell_as_iso,
 )
+from bayesvar.data.reader.values.eras import to_common_era
+from bayesvar.data.reader.values.misread_dates import (
+    check_short_years,
+    rewriting_error,
+    undo_rewriting,
+)
+from bayesvar.data.time_zones import find_lost_zone
 from bayesvar.errors import InputError
-from bayesvar.text import counted, option
+from bayesvar.text import option
 
 DAY_SECONDS = 86_400
 _CLOCK = re.compile(
@@ -47,6 +51,7 @@ class Stamps:
     seconds: np.ndarray
     form: str
     guessed: bool = False
+    zoned: bool = False  # whether the cells said which zone their times are in
 
 
 def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
@@ -57,13 +62,23 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
         offsets = np.full(len(days), 0.0 if form == "Unix time" else np.nan)
         guessed = True
     else:
-        days, order, clocks = _read_written(cells, options.date_order, cite)
-        if options.date_order is None:
-            check_not_swapped(days, cite)
+        days, order, era, clocks = _read_written(cells, options.date_order, cite)
+        restored = undo_rewriting(days, cells)
+        if restored is not None and options.date_order is None:
+            raise rewriting_error(days, restored, order, cite)
         seconds, offsets = np.zeros(len(days), np.int64), np.full(len(days), np.nan)
         if clocks is not None:
             seconds, offsets = read_clocks(clocks, cite)
         form, guessed = ORDER_NAMES[order], order != "ymd" and options.date_order is None
+        if era:
+            form, guessed = f"{form}, with years of {era}", True
+        if restored is not None:
+            form += (
+                f", {counted(int((restored != days).sum()), 'date')} restored after a spreadsheet"
+            )
+            days, guessed = restored, True
+        elif not era:
+            check_short_years(days, cells, cite)
     if options.timezone is None:
         _check_not_eve(days, seconds, offsets, cite)
     elif (zoned := ~np.isnan(offsets)).any():
@@ -73,7 +88,7 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
         instants[zoned] = local.to_numpy().astype("datetime64[s]").astype(np.int64)
         days, seconds = _day_and_time(instants)
         form += f", in {options.timezone}"
-    return Stamps(days, seconds, form, guessed)
+    return Stamps(days, seconds, form, guessed, not np.isnan(offsets).all())
 
 
 def read_counts(cells: pa.Array) -> tuple[np.ndarray, str] | None:
@@ -131,21 +146,35 @@ def _day_and_time(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _read_written(
     cells: pa.Array, order: str | None, cite: Cite
-) -> tuple[np.ndarray, str, pa.Array | None]:
-    """The days, the order that they are written in, and the text of any times."""
+) -> tuple[np.ndarray, str, str, pa.Array | None]:
+    """The days, the order and any other era that they are in, and the text of any times."""
     iso = spell_as_iso(cells)
     if (days := read_iso(iso)) is not None:
         longest = pc.max(pc.binary_length(iso)).as_py()
         if longest == ISO_LENGTH:
-            return days, "ymd", None
+            return days, "ymd", "", None
         rest = pc.binary_slice(iso.cast(pa.binary()), ISO_LENGTH, longest).view(pa.string())
         rest = pc.dictionary_encode(rest)
         if matches(rest.dictionary, rf"(?:{_BEFORE_CLOCK}{_ANY_CLOCK})?").all():
-            return days, "ymd", rest
-    if not matches(cells, rf".*{_BEFORE_CLOCK}{_ANY_CLOCK}").any():
-        return *read_days(cells, order, cite), None
-    parts = pc.extract_regex(cells, rf"(?s)^(?P<day>.*?)(?P<clock>{_BEFORE_CLOCK}{_ANY_CLOCK})?$")
-    return *read_days(parts.field("day"), order, cite), parts.field("clock")
+            return days, "ymd", "", rest
+    clocks = None
+    if matches(cells, rf".*{_BEFORE_CLOCK}{_ANY_CLOCK}").any():
+        parts = pc.extract_regex(
+            cells, rf"(?s)^(?P<day>.*?)(?P<clock>{_BEFORE_CLOCK}{_ANY_CLOCK})?$"
+        )
+        cells, clocks = parts.field("day"), parts.field("clock")
+    cells, era = to_common_era(cells, cite)
+    return *read_days(_spell_day_numbers(cells), order, cite), era, clocks
+
+
+def _spell_day_numbers(cells: pa.Array) -> pa.Array:
+    """Among dates in text, a spreadsheet leaves day numbers for those that it could read."""
+    counts = matches(cells, r"[2-6]\d{4}(?:\.0)?")
+    if not counts.any() or matches(cells, r"\d{5,6}(?:\.0)?").all():
+        return cells
+    days = cells.filter(counts).cast(pa.float64()).to_numpy() - _SERIAL_OF_1970
+    spelt = pa.array(days.astype(np.int64).astype("datetime64[D]").astype(str), pa.string())
+    return pc.replace_with_mask(cells, pa.array(counts), spelt)
 
 
 def _check_not_eve(days: np.ndarray, seconds: np.ndarray, offsets: np.ndarray, cite: Cite) -> None:
@@ -162,68 +191,9 @@ def _check_not_eve(days: np.ndarray, seconds: np.ndarray, offsets: np.ndarray, c
     weekday = (days.astype(np.int64) + 3) % 7
     sundays = late & (weekday == 6)
     if sundays.any() and late.sum() >= 5 and not np.isin(weekday[late], (4, 5)).any():
+        lost = find_lost_zone(pd.DatetimeIndex(days + seconds.astype("timedelta64[s]")))
+        zone = option("timezone", lost.name if lost else "Asia/Tokyo")
         raise InputError(
             f"{cite(int(sundays.argmax()))}, a Sunday in UTC but probably Monday at the market. "
-            f"Give the market's zone, as in {option('timezone', 'Asia/Tokyo')}, or 'UTC'."
+            f"Give the market's zone, as in {zone}, or {option('timezone', 'UTC')}."
         )
-
-
-def sort_rows(rows: np.ndarray, stamps: Stamps) -> tuple[np.ndarray, list[Fact]]:
-    """The rows that have a date, oldest first."""
-    facts = []
-    dated = rows[~np.isnat(stamps.days[rows])]
-    if undated := len(rows) - len(dated):
-        facts.append(Fact("undated", f"dropped {counted(undated, 'row')} with no date", True))
-    days = stamps.days[dated].astype(np.int64)
-    if not is_monotonic(days):
-        facts.append(Fact("order", "sorted rows that were out of order", True))
-    elif len(days) and days[0] > days[-1]:
-        # Reversed first, so that rows of one day also run from early to late.
-        dated = dated[::-1]
-        facts.append(Fact("order", "reversed: the newest row was first"))
-    instants = stamps.days[dated].astype(np.int64) * DAY_SECONDS + stamps.seconds[dated]
-    return dated[np.argsort(instants, kind="stable")], facts
-
-
-def one_row_a_day(
-    table: Table,
-    rows: np.ndarray,
-    values: np.ndarray,
-    stamps: Stamps,
-    duplicates: str,
-    prices: bool,
-) -> tuple[np.ndarray, list[Fact]]:
-    """Which of the sorted rows to keep. `values` has one row for each, and a column or more."""
-    days, seconds = stamps.days[rows], stamps.seconds[rows]
-    again = days[1:] == days[:-1]
-    if not again.any():
-        return np.ones(len(rows), bool), []
-    same = ((values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))).all(
-        axis=1
-    )
-    clash = again & ~same
-    intraday = clash & (seconds[1:] != seconds[:-1])
-    if intraday.any() and (duplicates == "error" or not prices):
-        fix = (
-            f"Give {option('duplicates', 'last')} to take each day's last price."
-            if prices
-            else f"Add them up by day first: {option('duplicates')} can pick only among prices."
-        )
-        raise InputError(
-            f"One row a day is wanted, and {days[intraday.argmax()]} has intraday rows. {fix}"
-        )
-    if clash.any() and duplicates == "error":
-        at = int(clash.argmax())
-        first, second = (
-            f"{', '.join(f'{value:.12g}' for value in values[row])} on {table.place(rows[row])}"
-            for row in (at, at + 1)
-        )
-        raise InputError(
-            f"{days[at]} appears twice with different values: {first} and {second}. "
-            f"Give {option('duplicates', 'last')} or 'first', or {option('series_column')} "
-            "if a column tells markets apart."
-        )
-    dropped = counted(int(again.sum()), "duplicate row")
-    how = f"kept each day's {duplicates}" if clash.any() else "same date and value"
-    fact = Fact("duplicates", f"dropped {dropped} ({how}; first on {days[again.argmax()]})", True)
-    return np.append(~again, True) if duplicates == "last" else np.append(True, ~again), [fact]
