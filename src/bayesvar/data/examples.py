@@ -14,7 +14,24 @@ EXAMPLES = ("sp500", "nasdaq")
 
 
 def example(name: str = "sp500") -> pd.Series:
-    """Daily percent log returns of "sp500" or "nasdaq", from 1999 to 2018."""
+    """Daily percent log returns of "sp500" or "nasdaq", from 1999 to 2018.
+
+    Parameters
+    ----------
+    name
+        "sp500" for the S&P 500, or "nasdaq" for the NASDAQ Composite.
+
+    Returns
+    -------
+    Series
+        Indexed by date.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> len(bv.example("nasdaq"))
+    5030
+    """
     check_choice("example", name, EXAMPLES)
     # Importing arch takes a second or more, so its file is read where it lies.
     package = find_spec("arch")

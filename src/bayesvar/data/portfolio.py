@@ -1,15 +1,19 @@
 """The return, or the profit and loss in money, of a weighted holding."""
 
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from bayesvar.checks import check_choice
-from bayesvar.data.series import as_returns, label, number_for_each, split_markets
+from bayesvar.data.series import Markets, as_returns, number_for_each, split_markets
+from bayesvar.data.time_zones import on_trading_days
 from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.text import label
 
 # Daily returns of nearly all traded assets lie between these in mean size, as fractions.
 PLAUSIBLE_SIZES = (7e-4, 0.15)
@@ -17,7 +21,10 @@ LONGEST_CLOSURE = 10  # trading days; Asian markets shut for about a week at the
 
 
 def portfolio(
-    returns: Any, weights: Any = None, notional: float | None = None, units: str = "log-percent"
+    returns: Markets,
+    weights: Mapping[Any, float] | pd.Series | npt.ArrayLike | None = None,
+    notional: float | None = None,
+    units: str = "log-percent",
 ) -> pd.Series:
     """The weighted sum of markets' simple returns, in percent or, with a `notional`, in money.
 
@@ -34,8 +41,18 @@ def portfolio(
         How `returns` are written: "log-percent", as `read_returns` makes of prices, or "log",
         "simple-percent" or "simple".
 
-    The result has the days on which every market traded. A return on another day is compounded
-    into the next such day.
+    Returns
+    -------
+    Series
+        On the days on which every market traded. A return on another day is compounded into the
+        next such day. Markets are matched by their own trading days, whatever their time zones.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> markets = {name: bv.example(name) for name in ("sp500", "nasdaq")}
+    >>> round(float(bv.portfolio(markets, [0.6, 0.4], notional=1_000_000).iloc[-1]))
+    8179
     """
     markets = {k: as_returns(v, f"The returns of {k}") for k, v in split_markets(returns).items()}
     shares, notional = check_weights(weights, list(markets)), check_notional(notional)
@@ -106,6 +123,7 @@ def as_logs(name: Any, returns: pd.Series, units: str) -> pd.Series:
 
 def _on_common_days(logs: dict[Any, pd.Series]) -> pd.DataFrame:
     """The first shared day counts only if every market's history starts on it."""
+    logs = on_trading_days(logs)
     if len({getattr(y.index, "tz", None) for y in logs.values()}) > 1:
         logs = {name: y.tz_localize(None) for name, y in logs.items()}
     dated = all(isinstance(y.index, pd.DatetimeIndex) for y in logs.values())

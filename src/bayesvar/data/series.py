@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from bayesvar.errors import DataWarning, InputError, warn
@@ -14,6 +15,9 @@ from bayesvar.text import label
 SMALLEST_SIGN_SHARE = 0.02
 ENOUGH_TO_JUDGE = 20
 LEVEL_AUTOCORRELATION = 0.8
+
+# One market's returns, or several markets' by name.
+Markets = pd.Series | pd.DataFrame | Mapping[Any, pd.Series | npt.ArrayLike] | npt.ArrayLike
 
 
 def as_series(values: Any, what: str) -> pd.Series:
@@ -28,7 +32,7 @@ def as_series(values: Any, what: str) -> pd.Series:
             f"{what} must hold numbers; got values of type {series.dtype}. To read text, "
             "pass it through bayesvar.read_returns."
         ) from None
-    series = _in_order(series.set_axis(_as_dates(series.index)), what)
+    series = _in_order(series.set_axis(as_dates(series.index)), what)
     series = series[series.notna().cummax().to_numpy(bool)]
     bad = ~np.isfinite(series.to_numpy())
     if bad.any():
@@ -63,7 +67,7 @@ def check_varied(returns: np.ndarray, what: str) -> None:
         raise InputError(
             f"{what} look like prices: nearly all have one sign, from {returns.min():g} to "
             f"{returns.max():g}. Turn prices into returns with bayesvar.read_returns(prices), "
-            "or subtract 1 from gross returns."
+            'with kind="levels" for a yield, or subtract 1 from gross returns.'
         )
     centred = (returns - returns.mean()) / np.ptp(returns)
     if centred[1:] @ centred[:-1] > LEVEL_AUTOCORRELATION * (centred @ centred):
@@ -114,7 +118,8 @@ def _one_column(values: Any, what: str) -> pd.Series:
     return column if frame is values else column.rename(None)
 
 
-def _as_dates(index: pd.Index) -> pd.Index:
+def as_dates(index: pd.Index) -> pd.Index:
+    """An index of periods, ISO text or numbers like 20240131 as dates; any other as it is."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="end").normalize()
     if index.dtype.kind in "iu" and len(index) and 19000101 <= index.min() <= index.max() < 22e6:

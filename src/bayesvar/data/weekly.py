@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import check_choice
-from bayesvar.data.series import as_returns, label, split_markets
-from bayesvar.data.units import units_of, with_units
+from bayesvar.data.series import as_returns, split_markets
+from bayesvar.data.units import Data, units_of, with_units
 from bayesvar.errors import InputError
+from bayesvar.text import label
 
 # What a simple return of 100% is written as; log returns add up in any units.
 _WHOLE = {"log": None, "simple": 1.0, "simple-percent": 100.0}
@@ -17,7 +18,7 @@ _SATURDAY, _WEEK = 5, 7
 _WEEKS_TO_JUDGE = 26
 
 
-def weekly(returns: Any, compounding: str = "log") -> Any:
+def weekly(returns: Data, compounding: str = "log") -> Data:
     """Each week's return, from Friday's close to Friday's close.
 
     Parameters
@@ -25,7 +26,8 @@ def weekly(returns: Any, compounding: str = "log") -> Any:
     returns
         Daily returns with dates: a Series, or a DataFrame of markets.
     compounding
-        "log" adds the returns, which is exact for those that `read_returns` makes of prices.
+        "log" adds the returns, which is exact for those that `read_returns` makes of prices
+        or of levels.
         "simple" compounds fractions, and "simple-percent" percentages.
 
     Returns
@@ -34,6 +36,13 @@ def weekly(returns: Any, compounding: str = "log") -> Any:
         In the same units, and dated on Fridays even if the market was shut. A week without a
         return has no row. The first and the last week are dropped if the data cover only part of
         them, because part of a week would understate its risk; `.attrs["note"]` says so.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> weeks = bv.weekly(bv.example())
+    >>> f"{weeks.index[-1]:%A %Y-%m-%d}: {weeks.iloc[-1]:.2f}"
+    'Friday 2018-12-28: 2.82'
     """
     whole = _WHOLE[check_choice("compounding", compounding, _WHOLE)]
     if isinstance(returns, pd.DataFrame) and returns.shape[1] > 1:
@@ -44,6 +53,8 @@ def weekly(returns: Any, compounding: str = "log") -> Any:
         result, note = _one_market(returns, whole)
     earlier = getattr(returns, "attrs", {}).get("note", "")
     result.attrs = {"note": f"{earlier} {note}".strip()}
+    if getattr(returns, "attrs", {}).get("kind") == "levels":
+        result.attrs["kind"] = "levels"
     if isinstance(returns, pd.Series):
         units = units_of(returns)
         if units.capital == whole:  # or the days were not joined as their units need

@@ -1,1 +1,1 @@
-"""The reader, in four stages: `formats`, `tables`, `values` and `markets`."""
+"""The reader, in four stages: `formats`, `tables`, `values` and `markets` or `forecasts`."""

@@ -8,6 +8,7 @@ from bayesvar.data.reader.markets.market import read_source
 from bayesvar.data.reader.markets.select import Request
 from bayesvar.data.reader.open_table import Source
 from bayesvar.data.reader.options import Overrides, check_limits, check_options
+from bayesvar.data.units import Units, with_units
 from bayesvar.errors import InputError
 
 _MAX_NOTES = 20
@@ -127,8 +128,9 @@ def read_markets(
         notes[_MAX_NOTES:] = [f"And {len(notes) - _MAX_NOTES:,} more markets."]
     frame.attrs["note"] = "\n".join(notes)
     if all(market.kind == "levels" for market in markets):
-        frame.attrs.update(kind="levels", units="levels")
-    return frame
+        frame.attrs["kind"] = "levels"
+    priced = all(market.kind == "prices" for market in markets)
+    return with_units(frame, Units("log-percent" if priced else None))
 
 
 def _names(wanted: object) -> list[str]:

@@ -24,6 +24,7 @@ from bayesvar.data.reader.tables.table import Fact, Table
 from bayesvar.data.reader.values.date_columns import Calendars
 from bayesvar.data.reader.values.numbers import Numbers, read_numbers
 from bayesvar.data.reader.values.rows import one_row_a_day, restore_zone, sort_rows
+from bayesvar.data.units import Units, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import counted, label, option, quote
 
@@ -33,7 +34,6 @@ _CONVERSIONS = {
     "levels": "as changes in their own units; a long position loses when they fall, and a short "
     "one when they rise, as a bond does when its yield rises",
 }
-_UNITS = {"prices": "log-percent", "levels": "levels"}
 # A spread in basis points can be -99, but hardly -99.99 or -999 amid values above -50.
 _HIGHEST_LEVEL_CODE = -99.5
 # A difference of decimals is rounded at this many digits of the level, so equal changes are equal.
@@ -54,6 +54,7 @@ class Market:
     facts: tuple[Fact, ...] = ()
     concerns: tuple[str, ...] = ()  # about the file; those about the returns depend on the range
     eve: np.datetime64 | None = None  # the day of the first price or level
+    origin: tuple[Calendars, Table, Pick] | None = None  # where to find its highs and lows
 
     @property
     def dated(self) -> bool:
@@ -84,9 +85,7 @@ class Market:
         returns = self.returns if self.dated else self.returns.reset_index(drop=True)
         returns = returns.rename(self.name)
         returns.attrs.update(note=self.note(), kind=self.kind)
-        if self.kind in _UNITS:
-            returns.attrs["units"] = _UNITS[self.kind]
-        return returns
+        return with_units(returns, Units("log-percent" if self.kind == "prices" else None))
 
 
 def date_index(days: np.ndarray) -> pd.DatetimeIndex:
@@ -214,8 +213,9 @@ def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Ma
         index = index[1:]
     what = f"{kind}{' (by the look of them)' if guessed else ''} in column {quote(column.name)}"
     chosen = Fact("values", f"{what}, {_CONVERSIONS[kind]}", True)
-    story = (*table.facts, chosen, *numbers.facts, *facts)
-    return Market(name, pd.Series(values, index=index), kind, story, tuple(concerns), eve)
+    every_fact = (*table.facts, chosen, *numbers.facts, *facts)
+    returns, origin = pd.Series(values, index=index), (calendars, table, pick)
+    return Market(name, returns, kind, every_fact, tuple(concerns), eve, origin)
 
 
 def _checked(kind: str, numbers: Numbers, table: Table, pick: Pick, rows: np.ndarray) -> np.ndarray:

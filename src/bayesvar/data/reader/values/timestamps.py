@@ -73,9 +73,7 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
         if era:
             form, guessed = f"{form}, with years of {era}", True
         if restored is not None:
-            form += (
-                f", {counted(int((restored != days).sum()), 'date')} restored after a spreadsheet"
-            )
+            form += f", restoring {(restored != days).sum():,} that a spreadsheet rewrote"
             days, guessed = restored, True
         elif not era:
             check_short_years(days, cells, cite)
