@@ -44,8 +44,7 @@ def test_python_examples_run_without_warnings(page, returns, capsys, tmp_path, m
 
 
 @pytest.mark.parametrize("line", blocks(ROOT / "docs" / "command-line.md", "sh")[0].splitlines())
-def test_command_line_examples_run(line, monkeypatch, capsys):
-    monkeypatch.setattr("bayesvar.cli.estimation_flags.use_cache", lambda wanted: None)
+def test_command_line_examples_run(line, capsys):
     assert main(shlex.split(line)[1:]) == 0
     assert "warning" not in capsys.readouterr().err
 

@@ -16,8 +16,7 @@ PERIOD = ("--start", "2001-01-01", "--end", "2004-12-27")
 
 
 @pytest.fixture
-def run(capsys, monkeypatch):
-    monkeypatch.setattr("bayesvar.cli.estimation_flags.use_cache", lambda wanted: None)
+def run(capsys):
 
     def call(*arguments, status=0):
         assert main([str(argument) for argument in arguments]) == status

@@ -89,7 +89,6 @@ def test_settings_and_data_are_enough_to_repeat_a_run(returns):
 
 
 def test_out_writes_the_page_and_a_formula_stays_text(tmp_path, returns, monkeypatch):
-    monkeypatch.setattr("bayesvar.cli.estimation_flags.use_cache", lambda wanted: None)
     returns.rename("return").to_csv(tmp_path / "=1+1.csv")
     options = ["--model", "hs", "--test-days", "30", "--out", str(tmp_path)]
     assert main(["backtest", str(tmp_path / "=1+1.csv"), *options]) == 0

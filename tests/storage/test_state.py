@@ -22,7 +22,6 @@ QUICK = ("--model", "riskmetrics-fhs")
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("bayesvar.cli.estimation_flags.use_cache", lambda wanted: None)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -269,7 +268,7 @@ def test_an_unwritable_folder_costs_the_state_and_not_the_forecast(run, returns,
     monkeypatch.setattr(FileLock, "acquire", refuse)
     monkeypatch.setattr(os, "fsync", refuse)
     shown = run(write(returns), *QUICK, status=1)
-    assert "Cannot write daily_state.nc: Read-only" in shown.err
+    assert "Cannot write state.nc: Read-only" in shown.err
     assert (shown.var, shown.written) == (var(bv.fit(returns, QUICK[1])), False)
 
 

@@ -55,12 +55,13 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
     if shortcut and (found := _by_shortcut(place, shortcut, devices)):
         return found
     lowered = lower()
-    name, trees = _name(lowered, setting), (lowered.in_tree, lowered.out_tree)
+    text, trees = lowered.as_text(), (lowered.in_tree, lowered.out_tree)
+    name = _name(lowered, text, setting)
     executable = _load(place, name, trees, devices) if name else None
     if executable is None:
         executable = lowered.compile(compiler_options(devices[0]))
         if name and not _jax_keeps_programs():
-            _store(place, name, executable, "lapack_" in lowered.as_text())
+            _store(place, name, executable, "@lapack_" in text)
     # If the files have changed since they were imported, nobody knows which code was traced.
     with suppress(OSError, pickle.PicklingError, AttributeError):  # a local class in the trees
         if name and shortcut and source_digest() == _SOURCE:
@@ -81,9 +82,8 @@ def compiler_options(device: Any) -> dict[str, Any] | None:
     return CPU_HINTS
 
 
-def _name(lowered: Lowered, setting: str) -> str | None:
+def _name(lowered: Lowered, text: str, setting: str) -> str | None:
     """None for a program that calls back into this process, and so cannot outlive it."""
-    text = lowered.as_text()
     # The text leaves out the arguments that are not used, and does not say which those are.
     used = getattr(lowered._lowering, "compile_args", {}).get("kept_var_idx")
     if used is None or re.search(r"custom_call @\w*callback", text):
