@@ -45,3 +45,10 @@ def test_a_long_gap_or_unequal_arrays_do_not_pass_silently():
         bv.portfolio({"a": y, "b": y.drop(y.index[100:130])}, [1, 1])
     with pytest.raises(bv.InputError, match="equally long"):
         bv.portfolio({"a": y.to_numpy(), "b": y.to_numpy()[5:]}, [1, 1])
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "America/New_York"])
+def test_a_stripped_zone_loses_no_days(zone):
+    plain, other = bv.example()[-400:], bv.example("nasdaq")[-400:]
+    held = bv.portfolio({"a": plain, "b": other.tz_localize(zone).tz_convert(None)}, [0.5, 0.5])
+    pd.testing.assert_series_equal(held, bv.portfolio({"a": plain, "b": other}, [0.5, 0.5]))

@@ -85,7 +85,7 @@ def choose_outcomes(table: Table, given: str | None) -> Column:
     exact = [column for column in returns if not column.heading.market] + _exact(usable, "return")
     loose = returns + [c for c in _numeric(usable) if _is(c, "return") and not is_loss(c)]
     losses = [column for column in _numeric(usable) if is_loss(column)]
-    return _only(table, "return", exact or loose or losses)
+    return _only("return", exact or loose or losses, usable)
 
 
 def choose_var(table: Table, given: str | None, alpha: float | None) -> Column:
@@ -100,7 +100,9 @@ def choose_var(table: Table, given: str | None, alpha: float | None) -> Column:
         stated = {column.name: stated_alpha(column.name) for column in found}
         if found and all(each and each.sure and _differs(each, alpha) for each in stated.values()):
             raise _no_such_level(stated, alpha)
-        column = _only(table, "var", found)
+        column = _only(
+            "var", found, [c for c in usable if c.role != "returns" and not _is(c, "return")]
+        )
     if _differs(level := stated_alpha(column.name), alpha):
         table.concerns.append(
             f"the name {quote(column.name)} seems to state {level}, but it is taken as the VaR "
@@ -122,7 +124,7 @@ def choose_es(table: Table, given: str | None, alpha: float | None) -> Column | 
             f"at the VaR's. To use it all the same, give {option('es_column', name)}."
         )
         return None
-    return _only(table, "es", found) if found else None
+    return _only("es", found, usable) if found else None
 
 
 def _usable(table: Table) -> list[Column]:
@@ -155,12 +157,15 @@ def _fitting(exact: list[Column], loose: list[Column], alpha: float | None) -> l
     return same or exact or silent or loose
 
 
-def _only(table: Table, what: str, found: list[Column]) -> Column:
+def _only(what: str, found: list[Column], others: list[Column]) -> Column:
+    """The one column that was found. If none was, the error offers the `others`."""
     found = list(dict.fromkeys(found))
     if len(found) == 1:
         return found[0]
     problem = "Several columns could be" if found else "Found no column for"
-    offered = found or _numeric(table.columns)
+    offered = found or _numeric(others)
+    if not offered:
+        raise InputError(f"{problem} {what!r}. The file needs returns and VaR forecasts.")
     names = [column.name for column in offered]
     if len(set(names)) < len(names):
         names = [str(column.position + 1) for column in offered]
