@@ -15,7 +15,7 @@ from bayesvar.forecasters.refitting import (
     check_positive_scale,
 )
 from bayesvar.forecasters.tails import distributions
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.plain import Saved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

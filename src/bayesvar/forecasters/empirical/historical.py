@@ -13,7 +13,7 @@ from bayesvar.errors import FewHitsWarning, InputError, warn
 from bayesvar.forecasters.base import Forecasts, Windows
 from bayesvar.forecasters.refitting import FittedRule, WarmStarts, WindowForecaster
 from bayesvar.forecasters.tails.distributions import INTERPOLATIONS, Tail, empirical_tail
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.plain import Saved
 
 YEAR = 250
 MIN_DAYS = 2

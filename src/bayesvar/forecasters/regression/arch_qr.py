@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvar.checks import check_count
+from bayesvar.checks import check_count, check_flag
 from bayesvar.errors import InputError
 from bayesvar.forecasters.refitting import FittedRule, WarmStarts, WindowForecaster
 from bayesvar.forecasters.regression.common import (
@@ -26,8 +26,8 @@ from bayesvar.forecasters.regression.common import (
 )
 from bayesvar.forecasters.regression.solver import quantile_regression, summed_loss
 from bayesvar.forecasters.regression.standard_errors import scaled_errors
-from bayesvar.inference.problem import robust_scale
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.inputs import robust_scale
+from bayesvar.inference.plain import Saved
 
 # With fewer expected hits than this for each lag, a fit passes under the tail days one by one,
 # and its t statistics mean nothing.
@@ -124,8 +124,7 @@ class Arch(WindowForecaster):
 
 
 def arch_qr(mean_lags: int | None = None, lags: int | None = None, joint: bool = False) -> Arch:
-    if not isinstance(joint, bool):
-        raise InputError(f"The option joint is True or False; got {joint!r}.")
+    check_flag("joint", joint)
     return Arch(
         name="arch-qr",
         title="Linear ARCH by quantile regression",

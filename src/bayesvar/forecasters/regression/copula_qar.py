@@ -23,9 +23,9 @@ from bayesvar.forecasters.regression.common import check_days, check_lead
 from bayesvar.forecasters.regression.solver import summed_loss
 from bayesvar.forecasters.regression.standard_errors import kernel_errors
 from bayesvar.forecasters.tails.evt_mle import Optimum
+from bayesvar.inference.inputs import robust_scale
 from bayesvar.inference.mle.newton import minimise_one
-from bayesvar.inference.problem import robust_scale
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.plain import Saved
 
 NAMES = ["location", "scale", "df", "dependence"]
 # Probabilities stay this far from 0 and 1, where quantiles are infinite.

@@ -19,8 +19,8 @@ from bayesvar.forecasters.regression.common import (
     regress,
 )
 from bayesvar.forecasters.regression.standard_errors import scaled_errors
-from bayesvar.inference.problem import robust_scale
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.inputs import robust_scale
+from bayesvar.inference.plain import Saved
 
 # Quantiles near the median say nothing of the scale, and those far out are noisy.
 SIEVE_ALPHAS = (0.05, 0.1, 0.2, 0.8, 0.9, 0.95)

@@ -16,8 +16,8 @@ from bayesvar.forecasters.regression.common import (
     regress,
 )
 from bayesvar.forecasters.regression.standard_errors import kernel_errors
-from bayesvar.inference.problem import robust_scale
-from bayesvar.inference.serialize import Saved
+from bayesvar.inference.inputs import robust_scale
+from bayesvar.inference.plain import Saved
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

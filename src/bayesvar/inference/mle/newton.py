@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvar.models.base import Array
-
 MAX_ITERATIONS = 100
 # A search has converged if a Newton step would add less log-likelihood than this: the coefficients
 # are then within 0.015 standard errors of the optimum.
@@ -31,10 +29,10 @@ FLAT, RIDGE = 1e-10, 1e-3
 class Derivatives(NamedTuple):
     """Minus the log-likelihood to second order. Windows are on the first axis."""
 
-    value: Array
-    gradient: Array
-    hessian: Array
-    outer: Array  # the sum of the days' gradients times their transposes
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+    outer: np.ndarray  # the sum of the days' gradients times their transposes
 
     def take(self, rows: Any) -> "Derivatives":
         return Derivatives(*(column[rows] for column in self))
