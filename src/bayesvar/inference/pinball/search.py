@@ -14,6 +14,7 @@ from bayesvar.inference.posterior import Target, evaluate_each, select
 from bayesvar.inference.priors import draw_prior, log_user_priors, supported
 from bayesvar.inference.rng import RngCounter
 from bayesvar.models.base import Array, Coefficients, Day, Model, State
+from bayesvar.models.persistence import persistence_rows
 
 SCREENED, MEMBERS, DESCENDED = 5120, 128, 16
 # With no persistence to spread islands along, half of the starts have one coefficient stretched,
@@ -76,7 +77,7 @@ def search(
     descend by gradients.
     """
     model, smooth, descends = static
-    memory = [row for row, name in enumerate(model.names) if name.startswith("persistence")]
+    persistent = persistence_rows(model) if smooth else []
 
     def one(target: Target, region: Region) -> SearchResult:
         def objective(params: Array, width: Array | None = None) -> Array:
@@ -89,18 +90,18 @@ def search(
 
         later, starts = draw_prior(model, stream, SCREENED, target.scale, target.unit)
         reach = region.reach
-        if smooth and not memory:
+        if smooth and not persistent:
             stretched = np.arange(SCREENED) % (2 * len(starts)) == np.arange(len(starts))[:, None]
             reach *= (np.geomspace(1, MAX_STRETCH, SCREENED) ** stretched).astype(starts.dtype)
         starts = region.centre[:, None] + reach * (starts - region.centre[:, None])
         starts = region.nearest(starts.at[:, 0].set(region.centre))
         values = objective(starts)
-        if not (smooth and memory):
+        if not persistent:
             members = _best(starts, values, MEMBERS)
             return _evolve(objective, region, later, members, lambda _: 0, GENERATIONS, 0)
 
         def astray(params: Array, island: Array = HOME) -> Array:
-            persistence = sum(params[row] for row in memory) / len(memory)
+            persistence = sum(params[row] for row in persistent) / len(persistent)
             low, high = (np.array(SHORES, np.float32)[island + side] for side in (0, 1))
             return ((persistence < low) | (persistence > high)).astype(params.dtype)
 
