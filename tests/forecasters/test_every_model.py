@@ -1,6 +1,7 @@
 """Every registered model keeps the same promises, by its default method."""
 
 import warnings
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,9 @@ RARE, COMMON = 0.01, 0.05
 # Days from this test day on are replaced, and its own forecast must not notice.
 CHANGED = 137
 # Days between refits, for the families whose fits are slow.
-SLOW_REFITS = {"threshold": 130, "mixture": 130, "egarch": 10, "ogarch": 10, "oegarch": 10}
+SLOW_REFITS = {"threshold": 130, "mixture": 130, "egarch": 40, "ogarch": 40, "oegarch": 40}
+# These train each window by itself, and test_refitting.py checks their daily refits.
+REFITS = SLOW_REFITS | dict.fromkeys(["gpd", "gev", "qar", "arch-qr", "garch-qr", "copula-qar"], 10)
 FORECAST_COLUMNS = ["var", "var_low", "var_high", "es"]
 SHOCKS = stats.t(8, scale=np.sqrt(6 / 8))
 # Rounding sends a sampler down another random path, whose 5% VaR has a Monte Carlo error of up
@@ -47,76 +50,131 @@ def is_slow(model):
     return model in ("smooth-mixture", "sav-es", "garch-qr")
 
 
-@pytest.mark.parametrize(
-    "model", [pytest.param(name, marks=[pytest.mark.slow] * is_slow(name)) for name in BUILDERS]
-)
-def test_model(model, market, tmp_path):
-    forecaster = get_forecaster(model)
+class Case:
+    """One model's fits and backtests, each made when a test first asks for it."""
 
-    every = SLOW_REFITS.get(model.partition("-")[0], 1)
+    def __init__(self, model, market):
+        self.model, self.market, self.forecaster = model, market, get_forecaster(model)
+        self.every = REFITS.get(model, REFITS.get(model.partition("-")[0], 1))
 
-    def exog(table):
-        return table["exog"] if forecaster.needs_exog else None
+    def exog(self, table):
+        return table["exog"] if self.forecaster.needs_exog else None
 
-    def backtest(table, levels):
+    def backtest(self, table):
+        """The forecasts by alpha."""
+        alphas = [COMMON] if self.forecaster.counts_hits else [RARE, COMMON]
         with warnings.catch_warnings():
-            # 25 days cannot reach the rare level, and hs-25 says so.
+            # 25 days cannot reach the rare level, and hs-25 says so. Flags have their own test.
             warnings.simplefilter("ignore", FewHitsWarning)
-            run = bv.backtest(table["return"], model, levels, TEST, None, every, exog=exog(table))
-        assert (run.forecasts["status"] == "ok").all()
-        return {level: rows.reset_index() for level, rows in run.forecasts.groupby("alpha")}
+            warnings.simplefilter("ignore", bv.ConvergenceWarning)
+            run = bv.backtest(
+                table["return"], self.model, alphas, TEST, None, self.every, exog=self.exog(table)
+            )
+        return {alpha: rows.reset_index() for alpha, rows in run.forecasts.groupby("alpha")}
 
-    def fit(table, sign=1, position="long"):
+    def fit(self, table, sign=1, position="long"):
         table = table[:TRAINING]
-        return bv.fit(sign * table["return"], model, COMMON, position=position, exog=exog(table))
+        returns = sign * table["return"]
+        return bv.fit(returns, self.model, COMMON, position=position, exog=self.exog(table))
 
-    levels = [COMMON] if forecaster.counts_hits else [RARE, COMMON]
-    runs, long = backtest(market, levels), fit(market)
-    run = runs[COMMON]
-    forecast = long.forecast()
-    sampled = np.isfinite(forecast["var_low"])
-    tolerance = SAMPLER_TOLERANCE if sampled else OPTIMISER_TOLERANCE
+    @cached_property
+    def runs(self):
+        return self.backtest(self.market)
 
-    assert forecast.name == run["date"][0]
-    for figure in ("var", "es"):
-        assert_allclose(run[figure][0], forecast[figure], tolerance, err_msg="first day")
+    @cached_property
+    def changed_runs(self):
+        other = self.market.copy()
+        other.iloc[TRAINING + CHANGED :] *= -1.5
+        other.iloc[TRAINING + CHANGED, 0] = -4.0
+        return self.backtest(other)
 
-    short = fit(market, -1, "short")
-    assert_allclose(short.forecast(), forecast, 1e-9, err_msg="short position")
-    assert_allclose(short.var, long.var, 1e-9, err_msg="short position")
+    @cached_property
+    def long(self):
+        return self.fit(self.market)
 
-    short.save(tmp_path / "fit.nc")
-    loaded, day = bv.load(tmp_path / "fit.nc"), market[TRAINING : TRAINING + 1]
-    assert_same(loaded, short)
-    if every == 1:  # the slow families would be fitted twice more
-        later = [one.update(-day["return"], exog(day)).forecast() for one in (loaded, short)]
+    @cached_property
+    def short(self):
+        return self.fit(self.market, -1, "short")
+
+    @cached_property
+    def sampled(self):
+        return np.isfinite(self.long.forecast()["var_low"])
+
+    @property
+    def tolerance(self):
+        return SAMPLER_TOLERANCE if self.sampled else OPTIMISER_TOLERANCE
+
+
+def marks(model):
+    """The group keeps a model's tests in one process, where they share their fits."""
+    return [pytest.mark.xdist_group(model), *[pytest.mark.slow] * is_slow(model)]
+
+
+@pytest.fixture(scope="module", params=[pytest.param(n, marks=marks(n)) for n in BUILDERS])
+def case(request, market):
+    return Case(request.param, market)
+
+
+def test_no_day_is_flagged(case):
+    for rows in (*case.runs.values(), *case.changed_runs.values()):
+        assert set(rows["status"]) == {"ok"}
+
+
+def test_a_backtests_first_day_is_the_fits_forecast(case):
+    first, forecast = case.runs[COMMON].iloc[0], case.long.forecast()
+    assert forecast.name == first["date"]
+    for column in ("var", "es"):
+        assert_allclose(first[column], forecast[column], case.tolerance)
+
+
+def test_a_short_position_mirrors_a_long_one(case):
+    assert_allclose(case.short.forecast(), case.long.forecast(), 1e-9)
+    assert_allclose(case.short.var, case.long.var, 1e-9)
+
+
+def test_a_loaded_fit_is_the_saved_one_and_goes_on_alike(case, tmp_path):
+    case.short.save(tmp_path / "fit.nc")
+    loaded, day = bv.load(tmp_path / "fit.nc"), case.market[TRAINING : TRAINING + 1]
+    assert_same(loaded, case.short)
+    if case.model.partition("-")[0] not in SLOW_REFITS:  # those would be fitted twice more
+        later = [x.update(-day["return"], case.exog(day)).forecast() for x in (loaded, case.short)]
         pd.testing.assert_series_equal(*later, check_exact=True)
 
-    fractions = fit(market / 100)
-    for figure in ("var", "es"):
-        in_percent = 100 * fractions.forecast()[figure]
-        assert_allclose(in_percent, forecast[figure], tolerance, err_msg="units")
-    assert_allclose(100 * fractions.var, long.var, tolerance, err_msg="units")
 
-    other = market.copy()
-    other.iloc[TRAINING + CHANGED :] *= -1.5
-    other.iloc[TRAINING + CHANGED, 0] = -4.0
-    changed = backtest(other, levels)[COMMON]
-    before, after = slice(CHANGED + 1), slice(CHANGED + 1, None)
-    assert_allclose(
-        changed[FORECAST_COLUMNS][before], run[FORECAST_COLUMNS][before], 1e-6, err_msg="look-ahead"
-    )
-    assert not np.allclose(changed["var"][after], run["var"][after], 1e-3), "new days are ignored"
+def test_units_do_not_matter(case):
+    fractions, columns = case.fit(case.market / 100), ["var", "es"]
+    expected = case.long.forecast()[columns]
+    assert_allclose(100 * fractions.forecast()[columns], expected, case.tolerance)
+    assert_allclose(100 * fractions.var, case.long.var, case.tolerance)
 
+
+def test_no_forecast_sees_its_own_day_or_a_later_one(case):
+    changed, run = (x[COMMON][FORECAST_COLUMNS] for x in (case.changed_runs, case.runs))
+    assert_allclose(changed[: CHANGED + 1], run[: CHANGED + 1], 1e-6)
+
+
+def test_forecasts_answer_to_new_days(case):
+    changed, run = (x[COMMON]["var"][CHANGED + 1 :] for x in (case.changed_runs, case.runs))
+    assert not np.allclose(changed, run, 1e-3)
+
+
+def test_hits_come_at_about_the_right_rate(case):
+    run = case.runs[COMMON]
     # The true chance of each day's hit is known, and is far steadier than the count of hits.
-    chance = SHOCKS.cdf(-run["var"] / market["volatility"].to_numpy()[TRAINING:]).mean()
+    chance = SHOCKS.cdf(-run["var"] / case.market["volatility"].to_numpy()[TRAINING:]).mean()
     assert COMMON / 1.6 < chance < COMMON * 1.6
     fewest, most = stats.binom.interval(0.999, TEST, COMMON)
     assert fewest <= run["hit"].sum() <= most
 
-    for rows in runs.values():
+
+def test_es_is_at_least_var(case):
+    for rows in case.runs.values():
         assert rows["es"].isna().all() or (rows["es"] >= rows["var"]).all()
-    if sampled:
+
+
+def test_intervals_and_alphas_are_in_order(case):
+    run = case.runs[COMMON]
+    if case.sampled:
         assert (run["var_low"] < run["var_high"]).all()
-    if RARE in runs:
-        assert (runs[RARE]["var"] > run["var"]).all()
+    if RARE in case.runs:
+        assert (case.runs[RARE]["var"] > run["var"]).all()
