@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from collections import namedtuple
 from dataclasses import replace
 
 import jax
@@ -92,6 +93,7 @@ def test_fingerprints_follow_closures_and_constants(monkeypatch):
     assert len({fingerprint(x) for x in (1, 1.0, True, "1", (1,), np.int32(1), None)}) == 7
     assert fingerprint(replace(absolute.AS, step=lambda b, var, day: var)) is None
     assert fingerprint((absolute.AS, object())) is None
+    assert fingerprint(namedtuple("Step", "slope", module="mine")(0.1)) is None
     before = fingerprint(absolute.AS)
     monkeypatch.setattr("bayesvar.models.base.FIRST_DAYS", 7)
     assert fingerprint(absolute.AS) not in (before, None)

@@ -40,7 +40,7 @@ def fingerprint(value: object) -> str | None:
     """
     try:
         return digest(*_Walk().parts(value))
-    except (ForeignError, RecursionError):
+    except (ForeignError, RecursionError, ValueError):  # the last is a closure's empty cell
         return None
 
 
@@ -106,6 +106,8 @@ class _Walk:
 
     def parts(self, value: Any) -> Iterator[object]:
         kind = type(value)
+        if kind.__module__.partition(".")[0] not in KNOWN:  # such as a user's named tuple
+            raise ForeignError(value)
         yield kind.__qualname__
         if isinstance(value, (np.ndarray, np.generic)) and not value.dtype.hasobject:
             yield str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
