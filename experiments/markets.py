@@ -1,6 +1,8 @@
 """The real markets and periods that the experiments share."""
 
 import argparse
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -32,3 +34,21 @@ def with_test_days(data: Path, name: str, test_days: int) -> pd.Series:
     """The paper's training period, and `test_days` days after it."""
     returns = market(data, name)
     return returns.iloc[: len(returns.loc[:LAST_TRAINING_DAY]) + test_days]
+
+
+def panel(
+    data: Path, end: str | None = None, fewest: int = 1
+) -> tuple[dict[str, pd.Series], dict[str, pd.DataFrame]]:
+    """The returns of each series under panel/ with that many up to `end`, and any ranges."""
+    returns, ranges = {}, {}
+    for path in sorted((data / "panel").glob("*/*.csv")):
+        name = f"{path.parent.name}/{path.stem}"
+        bars = pd.read_csv(path, index_col=0, parse_dates=True).loc[:end]
+        if len(bars) <= fewest:
+            continue
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", bv.DataWarning)  # the panel's defects are known
+            returns[name] = bv.read_returns(bars).rename(name)
+            with suppress(bv.InputError):  # a fixing has only a close
+                ranges[name] = bv.read_ranges(bars)
+    return returns, ranges

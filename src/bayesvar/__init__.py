@@ -19,7 +19,7 @@ from bayesvar.errors import (
 if TYPE_CHECKING:
     from bayesvar.backtesting.backtest import backtest
     from bayesvar.backtesting.result import Backtest
-    from bayesvar.data import read_forecasts, read_markets, read_returns
+    from bayesvar.data import read_forecasts, read_markets, read_ranges, read_returns
     from bayesvar.data.examples import example
     from bayesvar.data.portfolio import portfolio
     from bayesvar.data.weekly import weekly
@@ -29,9 +29,11 @@ if TYPE_CHECKING:
     from bayesvar.fitting.selection import select_model
     from bayesvar.fitting.to_numpyro import numpyro_model
     from bayesvar.forecasters.caviar.custom import define_model
+    from bayesvar.inference.learnt_prior import LearntPrior, load_prior
     from bayesvar.report.plots import plot_news_impact, plot_traffic_light, plot_var
     from bayesvar.storage import load
     from bayesvar.studies.dgp import simulate
+    from bayesvar.studies.learn_prior import learn_prior
     from bayesvar.studies.result import Study
     from bayesvar.studies.study import study
 
@@ -45,6 +47,7 @@ __all__ = [
     "FewHitsWarning",
     "Fit",
     "InputError",
+    "LearntPrior",
     "Study",
     "UndefinedTestWarning",
     "backtest",
@@ -55,7 +58,9 @@ __all__ = [
     "example",
     "fit",
     "fix",
+    "learn_prior",
     "load",
+    "load_prior",
     "numpyro_model",
     "plot_news_impact",
     "plot_traffic_light",
@@ -64,6 +69,7 @@ __all__ = [
     "rank_models",
     "read_forecasts",
     "read_markets",
+    "read_ranges",
     "read_returns",
     "select_model",
     "simulate",
@@ -75,7 +81,7 @@ __all__ = [
 _MODULES = {
     "backtesting.backtest": ("backtest",),
     "backtesting.result": ("Backtest",),
-    "data": ("read_forecasts", "read_markets", "read_returns"),
+    "data": ("read_forecasts", "read_markets", "read_ranges", "read_returns"),
     "data.examples": ("example",),
     "data.portfolio": ("portfolio",),
     "data.weekly": ("weekly",),
@@ -85,9 +91,11 @@ _MODULES = {
     "fitting.selection": ("select_model",),
     "fitting.to_numpyro": ("numpyro_model",),
     "forecasters.caviar.custom": ("define_model",),
+    "inference.learnt_prior": ("LearntPrior", "load_prior"),
     "report.plots": ("plot_news_impact", "plot_traffic_light", "plot_var"),
     "storage": ("load",),
     "studies.dgp": ("simulate",),
+    "studies.learn_prior": ("learn_prior",),
     "studies.result": ("Study",),
     "studies.study": ("study",),
 }

@@ -1,12 +1,12 @@
 """`backtest`: forecast each of the last days from the days before it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,12 +37,14 @@ from bayesvar.fitting.options import (
     check_settings,
     for_each_model,
     listed,
+    ranges_by_market,
     warn_ahead,
 )
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import (
     FORECAST_COLUMNS,
+    Forecaster,
     Sample,
     Settings,
     Tick,
@@ -104,6 +106,7 @@ def backtest(
     level: float = 0.9,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    ranges: pd.DataFrame | pd.Series | Mapping[Any, Any] | Literal[False] | None = None,
     **options: Any,
 ) -> Backtest:
     """Forecast each of the last `test_days` days from earlier days alone, and score the result.
@@ -127,6 +130,8 @@ def backtest(
         A folder that keeps finished jobs, so that the same call resumes, and the final tables.
     progress
         Whether to show a progress bar.
+    ranges
+        As in `fit`. For several markets, a dict by name; one that is left out uses its closes.
 
     The other arguments are those of `fit`. `method` and a model's own options apply to the
     models that have them.
@@ -155,17 +160,24 @@ def backtest(
     jobs: dict[tuple[Any, str], BacktestTask] = {}
     positions: dict[Any, Position] = {}
     failures: dict[str, Failure] = {}
-    for name, values in _markets(y).items():
+    aligned: dict[tuple[Any, str], np.ndarray] = {}  # the ranges of the models that read any
+    markets = _markets(y)
+    own_ranges = ranges_by_market(ranges, list(markets), forecasters)
+    for name, values in markets.items():
         try:
             held = Position(as_returns(values), side, exog)
-            samples = {n: held.sample(n) for n in {f.exog_columns for f in forecasters}}
+            kinds = {_inputs(f): f for f in forecasters}
+            seen = {k: held.for_model(f, own_ranges.get(name), name) for k, f in kinds.items()}
+            samples = {kind: position.sample() for kind, position in seen.items()}
             windows = _windows(held.gains, **schedule)
         except InputError as error:
             failures[str(name)] = Failure.of(error)
             continue
         positions[name] = held
         for f in forecasters:
-            jobs[name, f.name] = BacktestTask(f.name, samples[f.exog_columns], windows)
+            jobs[name, f.name] = BacktestTask(f.name, samples[_inputs(f)], windows)
+            if (values := seen[_inputs(f)].ranges) is not None:
+                aligned[name, f.name] = values
     if not jobs:
         raise nothing_left(failures)
     shortest = min(int(job.windows.stops[0] - job.windows.starts[0]) for job in jobs.values())
@@ -179,7 +191,7 @@ def backtest(
     used["notional"] = notionals.pop() if len(notionals) == 1 else None
     folder: Any = nullcontext(NoCheckpoint())
     if out is not None:
-        folder = run_folder(out, _manifest(rolling, common, positions), OUTPUTS)
+        folder = run_folder(out, _manifest(rolling, common, positions, aligned), OUTPUTS)
     tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
     with folder as store:
         outcomes = run_tasks(
@@ -204,7 +216,13 @@ def backtest(
         errors = {name: failure.reason for name, failure in failures.items()}
         returns = {name: held.returns for name, held in positions.items()}
         last_fit = partial(
-            _last_fit, methods, jobs, positions, window, device if executor is None else "auto"
+            _last_fit,
+            methods,
+            jobs,
+            positions,
+            aligned,
+            window,
+            device if executor is None else "auto",
         )
         run = Backtest(pd.concat(frames, ignore_index=True), used, errors, last_fit, returns)
         if out is not None:
@@ -215,6 +233,11 @@ def backtest(
     return run
 
 
+def _inputs(forecaster: Forecaster) -> tuple[int, bool, bool]:
+    """Models that agree in this share one sample."""
+    return forecaster.exog_columns, forecaster.has_learnt_prior, forecaster.takes_ranges
+
+
 def _markets(y: Any) -> dict[Any, Any]:
     markets = split_markets(y)
     if len(set(map(str, markets))) < len(markets):
@@ -223,7 +246,10 @@ def _markets(y: Any) -> dict[Any, Any]:
 
 
 def _manifest(
-    rolling: BacktestSpec, common: dict[str, Any], positions: dict[Any, Position]
+    rolling: BacktestSpec,
+    common: dict[str, Any],
+    positions: dict[Any, Position],
+    ranges: dict[tuple[Any, str], np.ndarray],
 ) -> Manifest:
     def data(held: Position) -> str:
         index = held.returns.index
@@ -237,6 +263,9 @@ def _manifest(
         for name, (forecaster, settings) in rolling.methods.items()
     }
     markets = {str(name): data(held) for name, held in positions.items()}
+    for (name, _), values in ranges.items():
+        if values.size:
+            markets[str(name)] = f"{data(positions[name])} and ranges ({checksum(values)})"
     return Manifest(
         "backtest", {"alpha": rolling.alphas, **common, "model": models, "market": markets}
     )
@@ -246,6 +275,7 @@ def _last_fit(
     methods: dict[str, ConfiguredModel],
     jobs: dict[tuple[Any, str], BacktestTask],
     positions: dict[Any, Position],
+    ranges: dict[tuple[Any, str], np.ndarray],
     window: int | None,
     device: str,
     key: tuple[Any, str, float],
@@ -255,7 +285,8 @@ def _last_fit(
     (forecaster, settings), job, position = methods[model], jobs[series, model], positions[series]
     stop = len(position.returns)
     start = 0 if window is None else stop - window
-    training = Position(position.returns.iloc[start:], position.side)
+    own = ranges[series, model][start:] if (series, model) in ranges else None
+    training = Position(position.returns.iloc[start:], position.side, (), own)
     with placed(find(device)):
         estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
         return Fit(forecaster, estimate, training, alpha)

@@ -73,6 +73,7 @@ def backtest(
             level=level,
             out=out,
             progress=True,
+            ranges=markets.ranges(model),
             **arguments,
         )
     run.errors.update(unread)

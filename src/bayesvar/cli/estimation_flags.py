@@ -32,8 +32,8 @@ class Estimation:
     """smc, metropolis, nuts, pinball, evolution or mle. Each model has its own default."""
     calibrate: bool = True
     """Widen the posterior until its intervals cover."""
-    prior: Literal["weak", "flat"] = "weak"
-    """With --no-calibrate, flat gives the published posterior."""
+    prior: str = "weak"
+    """weak, flat (with --no-calibrate, the published posterior), or a learnt prior's .json file."""
     exog: Annotated[tuple[str, ...], REPEATED] = ()
     """File of an exogenous series, for the models that take one. Repeat it for several."""
     exog_column: Annotated[tuple[str, ...], REPEATED] = ()

@@ -58,8 +58,9 @@ def fit(
     check_level(level)
     if out is not None:
         storage.check_replaceable(out)
+    ranges = (markets.ranges([model]) or {}).get(name)
     with progress_bar("Fitting", None):
-        fitted = fit_model(returns, model, alpha, **arguments)
+        fitted = fit_model(returns, model, alpha, ranges=ranges, **arguments)
     saved = out is None or _save(fitted, out)
     summary = fitted.summary(level).reset_index()
     health: dict[str, Any] = {

@@ -5,7 +5,7 @@ pandas is imported inside the functions, so that `--help` does not wait for it.
 
 import datetime
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -23,9 +23,38 @@ EXAMPLE = "example:"
 T = TypeVar("T")
 
 
+class Markets(dict[str, "pd.Series"]):
+    """Returns by name. Their highs and lows are read only if a model wants them."""
+
+    def __init__(self, returns: "dict[str, pd.Series]", found: "list[Market]") -> None:
+        super().__init__(returns)
+        self._found = [market for market in found if market.name in returns]
+
+    def ranges(self, models: Sequence[str]) -> "dict[str, pd.DataFrame] | None":
+        """Those of the markets that have any, with a note on each. None if no model takes them."""
+        from bayesvar.forecasters.registry import get_forecasters
+
+        if not any(model.takes_ranges for model in get_forecasters(list(models), {})):
+            return None
+        from bayesvar.data.examples import example_file
+        from bayesvar.data.reader.ranges import sound_ranges
+
+        ranges = {}
+        for market in self._found:
+            if market.origin is None:  # an example, whose name may have been numbered
+                (whole,) = _read(example_file(market.name.partition("_")[0]), Reading())
+                market = replace(market, origin=whole.origin)
+            if (own := sound_ranges(market)) is None:
+                note = f"{market.name}: found no highs and lows, so har uses closes alone."
+            else:
+                ranges[market.name], note = own, own.attrs["note"]
+            print(printable(note), file=sys.stderr)
+        return ranges
+
+
 def load_markets(
     sources: list[str], reading: Reading, unread: dict[str, str] | None = None
-) -> "dict[str, pd.Series]":
+) -> Markets:
     """The returns of each market by name, with a note on each to standard error.
 
     Given `unread`, a source or market that cannot be used is reported, entered there with the
@@ -39,7 +68,7 @@ def load_markets(
         markets = _held(markets, reading)
     for returns in markets.values():
         returns.attrs["holding"] = _holding(reading)
-    return markets
+    return Markets(markets, [] if reading.weekly or reading.weights is not None else found)
 
 
 def _holding(reading: Reading) -> str:

@@ -18,6 +18,7 @@ reordered
 """
 
 from bayesvar.data.reader.forecasts.read import read_forecasts
+from bayesvar.data.reader.ranges import read_ranges
 from bayesvar.data.reader.returns import read_markets, read_returns
 
-__all__ = ["read_forecasts", "read_markets", "read_returns"]
+__all__ = ["read_forecasts", "read_markets", "read_ranges", "read_returns"]

@@ -11,6 +11,7 @@ from bayesvar.data.units import Units, with_units
 from bayesvar.errors import InputError
 
 EXAMPLES = ("sp500", "nasdaq")
+EXAMPLE = "example:"  # before one's name, in place of a path
 
 
 def example(name: str = "sp500") -> pd.Series:
@@ -32,12 +33,16 @@ def example(name: str = "sp500") -> pd.Series:
     >>> len(bv.example("nasdaq"))
     5030
     """
+    table = pd.read_csv(example_file(name))
+    dates = pd.DatetimeIndex(pd.to_datetime(table["Date"], format="%m/%d/%Y"), name="date")
+    returns = 100 * np.diff(np.log(table["Adj Close"].to_numpy(float)))
+    return with_units(pd.Series(returns, dates[1:], name=name), Units("log-percent"))
+
+
+def example_file(name: str) -> Path:
     check_choice("example", name, EXAMPLES)
     # Importing arch takes a second or more, so its file is read where it lies.
     package = find_spec("arch")
     if package is None or package.origin is None:
         raise InputError("The examples come with the arch package. Run: pip install arch")
-    table = pd.read_csv(Path(package.origin).parent / "data" / name / f"{name}.csv.gz")
-    dates = pd.DatetimeIndex(pd.to_datetime(table["Date"], format="%m/%d/%Y"), name="date")
-    returns = 100 * np.diff(np.log(table["Adj Close"].to_numpy(float)))
-    return with_units(pd.Series(returns, dates[1:], name=name), Units("log-percent"))
+    return Path(package.origin).parent / "data" / name / f"{name}.csv.gz"

@@ -95,6 +95,8 @@ def describe_settings(settings: "Settings") -> dict[str, Any]:
     described = {name: getattr(settings, name) for name in SETTINGS}
     if isinstance(settings.prior, dict):
         described["prior"] = {name: _describe_law(law) for name, law in settings.prior.items()}
+    elif not isinstance(settings.prior, str):
+        described["prior"] = f"learnt ({checksum(repr(vars(settings.prior)))})"
     return described
 
 

@@ -1,6 +1,7 @@
 """`fit` and `fix`."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from bayesvar.fitting.options import (
     check_exog,
     check_length,
     check_position,
+    check_ranges,
     check_settings,
     warn_if_few_hits,
     with_method,
@@ -39,6 +41,7 @@ def fit(
     warmup: int | None = None,
     starts: str = "smc",
     device: str = "auto",
+    ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
     **options: Any,
 ) -> Fit:
     """Estimate a model of the next day's Value-at-Risk.
@@ -58,6 +61,7 @@ def fit(
         Whether to widen the posterior until its intervals cover. False gives the published one.
     prior
         "weak", "flat", or numpyro distributions by coefficient name, in the units of the returns.
+        For `har`, "weak" is the prior that it comes with, and `learn_prior` makes another.
     position
         "long" or "short".
     exog
@@ -73,6 +77,8 @@ def fit(
         Where their chains begin: "smc" for a short SMC run, "paper" for uniforms on (0, 1).
     device
         "cpu", "gpu" for all the GPUs, or one such as "gpu:0". "auto" prefers the GPUs.
+    ranges
+        For `har`: the highs and lows that `read_ranges` gives, or realised variances in any units.
     **options
         The model's own options.
 
@@ -87,6 +93,7 @@ def fit(
     )
     settings = with_method(settings, forecaster)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
+    held = held.for_model(forecaster, check_ranges(ranges, [forecaster]))
     with placed(find(device)):
         return FitRequest("returns", forecaster, alpha, settings, held).fit()
 
@@ -109,6 +116,14 @@ class FitRequest(NamedTuple):
         return Fit(forecaster, estimate, held, alpha, settings)
 
 
+def with_ranges(wanted: list[FitRequest], ranges: Mapping[str, Any]) -> list[FitRequest]:
+    """The requests with the dates, and each series' ranges, for the models that read them."""
+    return [
+        one._replace(held=one.held.for_model(one.forecaster, ranges.get(one.series), one.series))
+        for one in wanted
+    ]
+
+
 def fix(
     y: Any,
     model: Any,
@@ -118,6 +133,7 @@ def fix(
     position: str = "long",
     exog: Any = None,
     device: str = "auto",
+    ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
     **options: Any,
 ) -> Fit:
     """A fit at given coefficients, with nothing estimated.
@@ -127,6 +143,7 @@ def fix(
     """
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
+    held = held.for_model(forecaster, check_ranges(ranges, [forecaster]))
     values = coefficients(params, forecaster)
     with placed(find(device)):
         return Fit(forecaster, forecaster.fix(held.sample(), alpha, values), held, alpha)

@@ -1,6 +1,6 @@
 """The series that a fit holds, and appending new days to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -16,24 +16,30 @@ from bayesvar.data.calendar import (
     following,
     spacing_of,
 )
+from bayesvar.data.ranges import Screened, aligned, appended, screened
 from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, label, split_markets
 from bayesvar.data.units import Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.forecasters.base import Sample
+from bayesvar.forecasters.base import Forecaster, Sample
 
 # Percent and decimal returns differ by 100; calm and crisis by about 10.
 SUSPECT_RATIO = 30
 MIN_TO_LOOK_SMALL = 3
+MAX_DAILY_SPACING = 3  # calendar days
 HOLIDAYS = 2  # trading days in a row that may be skipped without a warning
 
 
 @dataclass(frozen=True)
 class Position:
-    """Returns as the user gave them, the side held, and any exogenous series."""
+    """Returns as the user gave them, the side held, and any exogenous series.
+
+    `ranges` is None unless the model reads them and the dates. It is then as `aligned` gives it.
+    """
 
     returns: pd.Series
     side: str
     exog: tuple[pd.Series, ...] = ()
+    ranges: np.ndarray | None = None
 
     @property
     def gains(self) -> np.ndarray:
@@ -44,15 +50,48 @@ class Position:
     def units(self) -> Units:
         return units_of(self.returns)
 
-    def sample(self, columns: int | None = None) -> Sample:
-        """The arrays, with all the exogenous series or the first `columns` of them."""
-        undated = any(not isinstance(x.index, pd.DatetimeIndex) for x in self.exog[:columns])
+    def for_model(
+        self, forecaster: Forecaster, ranges: Any = None, name: object = None
+    ) -> "Position":
+        """With just the exogenous series and ranges that this model takes."""
+        held = replace(self, exog=self.exog[: forecaster.exog_columns])
+        if not forecaster.has_learnt_prior:
+            return held
+        about, index = "" if name is None else f"{name}: ", self.returns.index
+        spacing = spacing_of(pd.DatetimeIndex(index)) if _dated(self.returns) else 1
+        if not DAILY_SPACING <= spacing < MAX_DAILY_SPACING:
+            warn(
+                f"{about}The returns are about {spacing:.2g} days apart, but har's time scales and "
+                "prior were learnt from daily ones. Pass daily returns and use horizon=, or choose "
+                "a model such as as.",
+                DataWarning,
+            )
+        taken = ranges if forecaster.takes_ranges else None
+        held = replace(held, ranges=aligned(taken, self.returns))
+        if held.ranges is not None and held.ranges.shape[1]:
+            held.screened_ranges().warn_of_faults(about)
+        return held
+
+    def screened_ranges(self) -> Screened:
+        assert self.ranges is not None
+        returns, capital = self.returns.to_numpy(), self.units.capital
+        if capital:
+            returns = 100 * np.log(np.maximum(1 + returns / capital, 1e-9))
+        return screened(self.ranges, returns)
+
+    def sample(self) -> Sample:
+        """The arrays that a forecaster takes."""
+        if self.ranges is not None:
+            index = self.returns.index
+            days = days_of(index).astype(float) if _dated(self.returns) else np.zeros(len(index))
+            return Sample(self.gains, np.column_stack([self.screened_ranges().sizes, days]))
+        undated = any(not isinstance(x.index, pd.DatetimeIndex) for x in self.exog)
         if undated and self.returns.attrs.get("reordered"):
             raise InputError(
                 "The returns were not oldest first, and exog has no dates to follow them by. "
                 "Give exog a DatetimeIndex, or put both in order of time."
             )
-        exog = [align_exog(series, self.returns.index) for series in self.exog[:columns]]
+        exog = [align_exog(series, self.returns.index) for series in self.exog]
         if len(exog) > 1:
             return Sample(self.gains, np.column_stack(exog))
         return Sample(self.gains, exog[0] if exog else np.zeros(len(self.returns)))
@@ -68,7 +107,24 @@ def exog_series(exog: Any) -> tuple[pd.Series, ...]:
     return series if len(series) == 1 else tuple(map(pd.Series.rename, series, columns))
 
 
-def extended(position: Position, new_returns: Any, new_exog: Any) -> Position:
+def extended(position: Position, new_returns: Any, new_exog: Any, new_ranges: Any) -> Position:
+    longer = _with_later_days(position, new_returns, new_exog)
+    if position.ranges is None or longer is position:
+        return longer
+    days = len(position.returns)
+    new = longer.returns.iloc[days:]
+    if new_ranges is None and np.isfinite(position.ranges[-RECENT_DAYS:]).any():
+        warn(
+            "The new days have no ranges, so their closes alone are used. Pass ranges=.",
+            DataWarning,
+        )
+    longer = replace(longer, ranges=appended(position.ranges, aligned(new_ranges, new)))
+    if new_ranges is not None and new_ranges is not False:
+        Screened(*(x[days:] for x in longer.screened_ranges())).warn_of_faults("Of the new days, ")
+    return longer
+
+
+def _with_later_days(position: Position, new_returns: Any, new_exog: Any) -> Position:
     old = position.returns
     if new_exog is None and _plainly_next(old, new_returns):
         return _joined(position, new_returns, position.exog)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import wraps
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from bayesvar.engine.devices import current, find, placed
 from bayesvar.errors import ConvergenceWarning, InputError, warn
 from bayesvar.evaluation.losses import check_loss
 from bayesvar.fitting import hypotheses
-from bayesvar.fitting.options import check_level
+from bayesvar.fitting.options import check_level, check_ranges
 from bayesvar.fitting.position import Position, extended
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Estimate, Forecaster, Forecasts, Settings
 from bayesvar.forecasters.horizon import compounded
@@ -222,9 +222,16 @@ class Fit:
         return curve.set_axis(sign * curve.index).sort_index()
 
     @_on_its_device
-    def update(self, new_returns: Any, exog: Any = None) -> "Fit":
-        """A new fit that has also seen `new_returns`, and any later values of `exog`."""
-        position = extended(self._position, new_returns, exog)
+    def update(
+        self,
+        new_returns: Any,
+        exog: Any = None,
+        *,
+        ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
+    ) -> "Fit":
+        """A new fit that has also seen `new_returns`, their `ranges`, and any later `exog`."""
+        ranges = check_ranges(ranges, [self._forecaster])
+        position = extended(self._position, new_returns, exog, ranges)
         if len(position.returns) == len(self._position.returns):
             return self
         estimate = self._estimate.update(position.sample())

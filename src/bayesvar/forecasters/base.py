@@ -122,6 +122,9 @@ class Forecaster(ABC):
         methods: the estimation methods that it takes, the default first.
         exog_columns: how many exogenous series it takes.
         counts_hits: whether it learns the quantile from the hits alone, and so needs several.
+        has_learnt_prior: whether it takes a `LearntPrior`. Such a forecaster finds each day's
+            range and day number in the sample's exog.
+        takes_ranges: whether it uses those ranges.
         registered: whether its name is enough to build it again.
     """
 
@@ -132,6 +135,8 @@ class Forecaster(ABC):
     methods: tuple[str, ...]
     exog_columns: int = 0
     counts_hits: bool = False
+    has_learnt_prior: bool = False
+    takes_ranges: bool = False
     registered: bool = False
 
     @property

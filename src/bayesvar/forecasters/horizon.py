@@ -30,6 +30,10 @@ def compounded(capital: float | None, sign: int, levered: bool) -> Iterator[None
         _compounding.reset(token)
 
 
+def current_compounding() -> Compounding:
+    return _compounding.get()
+
+
 def forecast_ahead(
     model: Model, draws: np.ndarray, history: History, horizon: int, alpha: float, level: float
 ) -> Forecasts:

@@ -16,7 +16,7 @@ from bayesvar.forecasters.combinations import ensemble
 # A builder's keyword arguments, all with defaults, are the options of its model.
 Builder = Callable[..., Forecaster]
 # The subpackages that have `BUILDERS`, in the order in which they are listed and searched.
-FAMILIES = ("caviar", "empirical", "volatility", "regression")
+FAMILIES = ("caviar", "har", "empirical", "volatility", "regression")
 WITHOUT_JAX = ("empirical", "regression")
 _COMBINATIONS: dict[str, Builder] = {"ensemble": ensemble}
 

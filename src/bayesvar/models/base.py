@@ -106,6 +106,7 @@ class Model:
         regions: (context) -> (region, 2, parameter) lower and upper bounds of boxes that an
             optimiser must search one by one.
         smooth: whether the loss has a useful gradient.
+        recursive: whether VaR feeds on itself, and so can run away.
         degree: 1 if the state is VaR, and 2 if it is squared VaR.
         exog_columns: how many exogenous series it takes.
         check: (training returns, their exogenous values) -> None, raising `InputError` for
@@ -128,6 +129,7 @@ class Model:
     total: Callable[[State, Array, Array], Array] | None = None
     regions: Callable[[Context], np.ndarray] | None = None
     smooth: bool = True
+    recursive: bool = True
     degree: int = 1
     exog_columns: int = 0
     title: str = ""

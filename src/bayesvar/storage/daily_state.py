@@ -4,11 +4,14 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from bayesvar.data.calendar import following
+from bayesvar.data.ranges import appended
 from bayesvar.data.series import label
 from bayesvar.data.units import with_units
 from bayesvar.errors import InputError
@@ -18,7 +21,14 @@ from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.inference.serialize import Saved, plain
 from bayesvar.storage import as_path, check_replaceable, netcdf, posterior_of, revisions
-from bayesvar.storage.records import Key, position_of, record_of, restored, restored_series
+from bayesvar.storage.records import (
+    Key,
+    position_of,
+    record_of,
+    restored,
+    restored_series,
+    saved_prior,
+)
 
 LONGEST_WAIT = 3600  # seconds, after which the other job is taken to have hung
 
@@ -63,6 +73,7 @@ class DailyState:
             )
             return wanted.fit()
         held, change = revisions.compare(saved, wanted.held, self._start)
+        held = _with_saved_ranges(held, saved)
         if revisions.is_later(saved.returns, wanted.held.returns) and (
             doubt := self._doubt(saved, wanted)
         ):
@@ -165,17 +176,39 @@ def _other_change(record: Saved, wanted: FitRequest, days: int) -> str | None:
     before, now = record["settings"], plain(wanted.settings)
     if before is None or "builder" not in record["definition"]:
         return "the settings differ: the saved fit has fixed coefficients, or a model of its own"
-    before = before | {"prior": before["prior"] if isinstance(before["prior"], str) else "custom"}
-    changed = [f"{k} was {v}, and is now {now[k]}" for k, v in before.items() if v != now[k]]
+    now["prior"] = saved_prior(wanted.settings.prior)
+    changed = [
+        f"{k} was {_described(v)}, and is now {_described(now[k])}"
+        for k, v in before.items()
+        if isinstance(v, dict) or v != now[k]
+    ]
     if changed:
         return f"the settings differ: {'; '.join(changed)}"
     if not record["converged"]:
         return "the saved fit is flagged"
+    if wanted.held.ranges is not None:
+        used = record["sample"]["exog"][:, 0]
+        same = revisions.same_values(used, wanted.held.sample().exog[: len(used), 0])
+        return None if same else "the highs or lows of days already seen were revised"
     # An update chooses the last day's exogenous value again, but none before it.
     used = record["sample"]["exog"][: -1 if days else None]
     if not revisions.same_values(used, wanted.held.sample().exog[: len(used)]):
         return "the exogenous series was revised: it now gives other values for days already seen"
     return None
+
+
+def _described(setting: object) -> object:
+    learnt = isinstance(setting, str) and setting.startswith("{")
+    return "a learnt one" if learnt else "custom" if isinstance(setting, dict) else setting
+
+
+def _with_saved_ranges(held: Position, saved: Position) -> Position:
+    """Days that have left the file keep the ranges that they had."""
+    if held.ranges is None or saved.ranges is None or len(held.ranges) == len(held.returns):
+        return held
+    earlier = saved.ranges[: len(held.returns) - len(held.ranges)]
+    comparable = {earlier.shape[1], held.ranges.shape[1]} != {1, 2}
+    return replace(held, ranges=appended(earlier if comparable else earlier[:, :0], held.ranges))
 
 
 def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
@@ -185,8 +218,11 @@ def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
         new = new.set_axis(following(saved.returns.index, days))
     pairs = zip(saved.exog, held.exog, strict=True)
     exog = {f"exog {i}": revisions.later_values(*pair, days) for i, pair in enumerate(pairs)}
+    ranges: Any = None
+    if held.ranges is not None:
+        ranges = held.ranges[-days:] if held.ranges.shape[1] else False
     try:
-        fit = fit.update(new, exog or None)
+        fit = fit.update(new, exog or None, ranges=ranges)
     except InputError:
         return None
     fit._position.returns.attrs["holding"] = held.returns.attrs.get("holding")

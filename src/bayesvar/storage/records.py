@@ -16,6 +16,7 @@ from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Forecaster, Sample, Settings
 from bayesvar.forecasters.caviar import Caviar, custom
 from bayesvar.forecasters.registry import get_forecaster, spelled_out
+from bayesvar.inference.learnt_prior import LearntPrior, as_text, from_text
 from bayesvar.inference.priors import check_prior
 from bayesvar.inference.serialize import Saved, plain
 
@@ -64,6 +65,7 @@ def record_of(fit: Fit) -> Saved:
         "settings": settings and plain(replace(settings, prior=saved_prior(settings.prior))),
         "returns": saved_series(held.returns),
         "exog": [saved_series(series) for series in held.exog],
+        "ranges": held.ranges,
         "sample": plain(held.sample()),
         "converged": fit.converged,
         "estimate": fit._estimate.saved(),
@@ -72,7 +74,8 @@ def record_of(fit: Fit) -> Saved:
 
 def position_of(record: Saved) -> Position:
     exog = tuple(map(restored_series, record["exog"]))
-    return Position(restored_series(record["returns"]), record["position"], exog)
+    ranges = record.get("ranges")
+    return Position(restored_series(record["returns"]), record["position"], exog, ranges)
 
 
 def restored(record: Saved, model: Any = None, prior: Any = None) -> Fit:
@@ -185,13 +188,17 @@ def _hashable(label: Any) -> Any:
 def saved_prior(prior: Any) -> Any:
     if isinstance(prior, str):
         return prior
+    if isinstance(prior, LearntPrior):
+        return as_text(prior)
     return {name: _saved_law(law) for name, law in prior.items()}
 
 
 def restored_prior(saved: Any, given: Any) -> Any:
     """The saved prior, with the distributions that are `given` again in their places."""
     given = {} if given is None else check_prior(given)
-    if isinstance(saved, str) or isinstance(given, str):
+    if isinstance(saved, str) and saved.startswith("{"):
+        saved = from_text(saved)
+    if not (isinstance(saved, dict) and isinstance(given, dict)):
         if given not in ({}, saved):
             raise InputError("prior is not the one that the fit was made with. Leave it out.")
         return saved

@@ -1,0 +1,85 @@
+"""`har` beyond the next day: its averages run on, fed by resampled days."""
+
+from functools import cache
+
+import numpy as np
+
+from bayesvar.errors import InputError
+from bayesvar.forecasters.har.standardised import History
+from bayesvar.forecasters.horizon import current_compounding
+from bayesvar.inference.learnt_prior import usual_level
+from bayesvar.models.har_signals import Memory
+
+# At least so many paths, and so many of them beyond the quantile, for an error near 2%.
+MIN_PATHS, MIN_TAIL, MAX_PATHS = 20_000, 200, 200_000
+# Student-t(4) days join the series' own, so that a short history has a tail.
+BORROWED_DAYS = 250
+# In scales. One bad tick in a short history would otherwise be drawn on many paths.
+MAX_SHOCK = 20.0
+# The coefficients of what the averages alone determine: `level` to `drift`.
+DYNAMIC = 6
+
+
+def simulate_ahead(
+    history: History, params: np.ndarray, horizon: int, alpha: float
+) -> tuple[float, float]:
+    """VaR and ES of the return over the next days, which are given no mean.
+
+    A simulated day takes an earlier day's return and size together, each over that day's spread.
+    Seasons and habits are left in them, and so come at their usual rate.
+    """
+    paths = int(np.clip(MIN_TAIL / alpha, MIN_PATHS, MAX_PATHS))
+    if alpha * paths < 10:
+        raise InputError(
+            f"Too few simulated paths reach alpha={alpha:g}. With a horizon use alpha of at "
+            f"least {10 / paths:g}."
+        )
+    moves, sizes = _shocks(history, params)
+    memory, total, compounding = _last(history), np.zeros(paths), current_compounding()
+    for day in range(horizon):
+        drawn = np.random.default_rng(day).integers(len(moves), size=paths)
+        spread = _spread(memory, params)
+        returns = spread * moves[drawn]
+        total = compounding.joined(total, returns) if compounding.rate else total + returns
+        memory = memory.after(returns, spread * sizes[drawn])
+    tail = round(alpha * paths)
+    worst = np.partition(np.asarray(total, float), tail)[: tail + 1]
+    return -(worst[tail] + worst[:tail].max()) / 2, -worst[:tail].mean()
+
+
+def next_var(
+    history: History, params: np.ndarray, draws: np.ndarray, var: float, gains: np.ndarray
+) -> np.ndarray:
+    """VaR as (gain, draw), after a day with this VaR and no range that ends a steady run."""
+    last = _last(history)
+    steady = Memory(np.ones((3, 1)), np.zeros((3, 1)), last.shares)
+    steady = steady._replace(sizes=steady.sizes * var / np.exp(params[0]) / _spread(steady, params))
+    scale, *signals = steady.after(gains, np.abs(gains)).signals()
+    tilts = np.column_stack([np.ones(len(gains)), *signals]) @ draws[:DYNAMIC]
+    return np.asarray(scale[:, None] * np.exp(tilts))
+
+
+def _last(history: History) -> Memory:
+    return Memory(*(averages[:, -1:] for averages in history.reading.memory))
+
+
+def _spread(memory: Memory, params: np.ndarray) -> np.ndarray:
+    scale, *signals = memory.signals()
+    tilt = sum(weight * signal for weight, signal in zip(params[1:DYNAMIC], signals, strict=True))
+    return np.asarray(scale * np.exp(tilt))
+
+
+def _shocks(history: History, params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The returns and sizes to draw from."""
+    spread = _spread(history.reading.memory, params)[:-1]
+    moves = np.clip(history.sample.returns[1:] / spread, -MAX_SHOCK, MAX_SHOCK)
+    borrowed = _student_days()
+    sizes = np.append(history.reading.sizes[1:] / spread, np.abs(borrowed))
+    return np.append(moves - moves.mean(), borrowed), sizes
+
+
+@cache
+def _student_days() -> np.ndarray:
+    places = np.arange(0.5, BORROWED_DAYS / 2) / BORROWED_DAYS
+    half = np.exp([usual_level(place) for place in places])
+    return np.append(-half, half)

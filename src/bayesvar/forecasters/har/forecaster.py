@@ -1,0 +1,192 @@
+"""`har`, and its estimate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from bayesvar.checks import check_flag
+from bayesvar.compat import cached_property
+from bayesvar.engine.threads import in_parallel
+from bayesvar.forecasters.base import (
+    Estimate,
+    Forecaster,
+    Forecasts,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+)
+from bayesvar.forecasters.caviar.estimates import CaviarEstimate
+from bayesvar.forecasters.caviar.forecaster import Caviar
+from bayesvar.forecasters.har.ahead import next_var, simulate_ahead
+from bayesvar.forecasters.har.standardised import History, Standardised
+from bayesvar.inference.learnt_prior import Belief, LearntPrior, belief_at, load_prior
+from bayesvar.inference.pinball.asymptotics import Asymptotics
+from bayesvar.inference.plain import Saved, plain
+from bayesvar.inference.problem import Problem, robust_scale
+from bayesvar.models.har import HAR, NAMES
+
+# How much wider the prior is for data, or a VaR level, that it was not learnt for.
+OUT_OF_SCOPE = 2.5
+
+
+class _OfStandardised(Caviar):
+    def problem(
+        self, sample: Sample, training: Sample, alpha: float, settings: Settings
+    ) -> Problem:
+        return Problem(self.model, sample, alpha, settings, 1.0, training)
+
+
+INNER = _OfStandardised.of(HAR)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Har(Forecaster):
+    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        robust_scale(sample.returns)  # refuses returns that are nearly all zero
+        view = _view(History(sample), alpha, settings)
+        return HarEstimate(view, alpha, INNER.fit(view.sample, alpha, view.settings(settings)))
+
+    def roll(
+        self,
+        sample: Sample,
+        alphas: Sequence[float],
+        windows: Windows,
+        settings: Settings,
+        level: float,
+        tick: Tick,
+    ) -> list[Forecasts]:
+        robust_scale(sample.returns[windows.starts[0] : windows.stops[0]])
+        # The averages forget slowly, so a window that starts later is a series of its own.
+        firsts = np.flatnonzero(np.diff(windows.starts, prepend=-1))
+        parts = []
+        for first, end in pairwise([*firsts, len(windows.dates)]):
+            start = windows.starts[first]
+            own = Windows(*(column[first:end] - start for column in windows))
+            history = History(sample.between(start, windows.dates[end - 1] + 1))
+            one_level = partial(_roll, history, own, settings, level, tick)
+            parts.append(in_parallel(one_level, alphas))
+        return [Forecasts.joined(each) for each in zip(*parts, strict=True)]
+
+    def restore(
+        self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
+    ) -> Estimate:
+        view = Standardised(History(sample), Belief(**saved["belief"]))
+        own = settings and view.settings(settings)
+        return HarEstimate(view, alpha, INNER.restore(view.sample, alpha, own, saved["inner"]))
+
+    def parameter_names(self) -> list[str]:
+        return list(NAMES)
+
+    def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
+        history = History(sample)
+        belief = belief_at(load_prior(), alpha)._replace(mean=params)
+        view = Standardised(history, belief)
+        return HarEstimate(view, alpha, INNER.fix(view.sample, alpha, np.zeros(len(params))))
+
+
+def _roll(
+    history: History, windows: Windows, settings: Settings, level: float, tick: Tick, alpha: float
+) -> Forecasts:
+    view = _view(history, alpha, settings)
+    (forecasts,) = INNER.roll(view.sample, [alpha], windows, view.settings(settings), level, tick)
+    return view.restored(forecasts, windows, level)
+
+
+def _view(history: History, alpha: float, settings: Settings) -> Standardised:
+    prior = settings.prior if isinstance(settings.prior, LearntPrior) else load_prior()
+    belief = belief_at(prior, alpha)
+    if not (history.daily and prior.alphas[0] <= alpha <= prior.alphas[-1]):
+        belief = belief._replace(sd=OUT_OF_SCOPE * belief.sd)
+    return Standardised(history, belief)
+
+
+@dataclass(frozen=True, eq=False)
+class _Point(Asymptotics):
+    """`HAR` at its own coefficients, on returns over their scale."""
+
+    history: History
+
+    def next_var(self, draws: np.ndarray, var: float, returns: np.ndarray) -> np.ndarray:
+        return next_var(self.history, self.params, draws, var, returns)
+
+
+class HarEstimate(CaviarEstimate):
+    """An estimate on standardised returns, told in the terms of the returns themselves."""
+
+    def __init__(self, view: Standardised, alpha: float, inner: Estimate) -> None:
+        self._view, self._alpha, self._inner = view, alpha, inner
+        self.method, self.names, self.problems = inner.method, inner.names, inner.problems
+        self.diagnostics = inner.diagnostics | {"range_days": int(np.sum(view.history.ranges > 0))}
+        if "var_mcse" in self.diagnostics:
+            self.diagnostics["var_mcse"] *= float(view.prior_var[-1])
+
+    @cached_property
+    def params(self) -> np.ndarray:  # type: ignore[override]
+        return self._view.coefficients(self._inner.params)
+
+    @cached_property
+    def draws(self) -> np.ndarray | None:  # type: ignore[override]
+        return None if self._inner.draws is None else self._view.coefficients(self._inner.draws)
+
+    @cached_property
+    def se(self) -> np.ndarray:  # type: ignore[override]
+        return np.asarray(self._inner.se * self._view.belief.sd)
+
+    @cached_property
+    def point(self) -> Asymptotics:  # type: ignore[override]
+        history, scales = self._view.history, self._view.scales[:-1]
+        scales[0] = self._view.prior_var[0]  # the scan starts from 1
+        scaled = Sample(history.sample.returns / scales, history.signals)
+        return _Point(HAR, scaled, self._alpha, self.params, scaled, history)
+
+    def path(self) -> np.ndarray:
+        return np.asarray(self._inner.path() * self._view.prior_var[:-1])
+
+    def path_at_params(self) -> np.ndarray:
+        view = self._view
+        tilts = view.history.signals[:-1] @ (self.params - view.belief.mean)
+        return np.asarray(view.prior_var[:-1] * np.exp(np.append(0, tilts)))
+
+    def forecast(self, level: float) -> Forecasts:
+        days = len(self._view.returns)
+        tomorrow = Windows.expanding(days, days)
+        return self._view.restored(self._inner.forecast(level), tomorrow, level)
+
+    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+        """The intervals are the next day's, in proportion."""
+        var, es = simulate_ahead(self._view.history, self.params, horizon, alpha)
+        day = self.forecast(level)
+        return Forecasts.of(
+            var,
+            low=var * day.var_low / day.var,
+            high=var * day.var_high / day.var,
+            es=es,
+            es_low=es * day.es_low / day.es,
+            es_high=es * day.es_high / day.es,
+            converged=day.status == "ok",
+        )
+
+    def update(self, sample: Sample) -> "HarEstimate":
+        view = Standardised(History(sample), self._view.belief)
+        return HarEstimate(view, self._alpha, self._inner.update(view.sample))
+
+    def saved(self) -> Saved:
+        # The training days set nothing in `HAR`, and their signals would fill most of the file.
+        inner = self._inner.saved() | {"training": None}
+        return {"inner": inner, "belief": plain(self._view.belief)}
+
+
+def har(ranges: bool = True) -> Forecaster:
+    return Har(
+        name=HAR.name,
+        title=HAR.title,
+        equation=HAR.equation,
+        source=HAR.source,
+        methods=INNER.methods,
+        has_learnt_prior=True,
+        takes_ranges=check_flag("ranges", ranges),
+    )

@@ -1,0 +1,97 @@
+"""`learn_prior`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.checks import check_count
+from bayesvar.data.calendar import days_of
+from bayesvar.data.series import as_returns, split_markets
+from bayesvar.engine.devices import find, placed
+from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.execution.tasks import progress_bar
+from bayesvar.fitting.options import check_length, ranges_by_market
+from bayesvar.fitting.position import Position
+from bayesvar.forecasters.har.learning import ALPHAS, learn_beliefs
+from bayesvar.forecasters.har.standardised import History
+from bayesvar.forecasters.registry import get_forecaster
+from bayesvar.inference.learnt_prior import LearntPrior, belief_at, load_prior, tabulated
+from bayesvar.inference.problem import robust_scale
+
+
+def learn_prior(
+    markets: pd.DataFrame | Mapping[Any, Any],
+    model: str = "har",
+    *,
+    ranges: Mapping[Any, pd.DataFrame | pd.Series] | None = None,
+    start: LearntPrior | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    progress: bool = False,
+) -> LearntPrior:
+    """Learn, by empirical Bayes, how a model's coefficients vary across markets.
+
+    It makes eight fits of each market: long and short, at four VaR levels from 0.1% to 10%.
+
+    Parameters
+    ----------
+    markets
+        Daily returns of two or more markets, in any units. Leave out the days that a later
+        backtest will forecast.
+    model
+        "har", or "har(ranges=False)".
+    ranges
+        By market, as in `backtest`. A market without them is learnt from its closes.
+    start
+        What is believed beforehand, and so stands where the markets say little. By default, the
+        prior that `har` comes with.
+    seed, device, progress
+        As in `backtest`.
+
+    Returns
+    -------
+    LearntPrior
+        For `prior=` in `fit` and `backtest`.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> book = {name: bv.example(name)[:"2002"] for name in ("sp500", "nasdaq")}
+    >>> prior = bv.learn_prior(book, "har")
+    >>> prior.markets, prior.last_day
+    (2, '2002-12-31')
+    """
+    forecaster, seed = get_forecaster(model), check_count("seed", seed, 0)
+    if not forecaster.has_learnt_prior:
+        raise InputError(f"learn_prior is for the model har; got {forecaster.name}.")
+    if not isinstance(start := start or load_prior(), LearntPrior):
+        raise InputError(f"start must be a LearntPrior, as load_prior gives; got {start!r}.")
+    given = split_markets(markets)
+    own, held = ranges_by_market(ranges, list(given), [forecaster]), []
+    for name, values in given.items():
+        try:
+            returns = as_returns(values)
+            check_length(len(returns))
+            robust_scale(returns.to_numpy())
+            held.append(Position(returns, "long").for_model(forecaster, own.get(name), name))
+        except InputError as error:
+            warn(f"{name} is left out of the prior. {error}", DataWarning)
+    if len(held) < 2:
+        raise InputError(
+            f"learn_prior needs at least two markets that can be fitted, and got {len(held)}. "
+            "Pass a DataFrame or a dict of returns."
+        )
+
+    # A pair or a yield can be quoted either way, so each side is a market like any other.
+    histories = [History(replace(p, side=s).sample()) for p in held for s in ("long", "short")]
+    starts, fits = [belief_at(start, alpha) for alpha in ALPHAS], len(ALPHAS) * len(histories)
+    with placed(find(device)), progress_bar("Learning", fits, progress) as tick:
+        beliefs = learn_beliefs(histories, starts, seed, tick)
+    mean, sd, shortfall = (tabulated(np.array(field)) for field in zip(*beliefs, strict=True))
+    indexes = [position.returns.index for position in held]
+    ends = [str(days_of(x[-1:])[0]) for x in indexes if isinstance(x, pd.DatetimeIndex)]
+    days = sum(map(len, indexes))
+    return LearntPrior(ALPHAS, mean, sd, shortfall, len(held), days, max(ends, default=None))
