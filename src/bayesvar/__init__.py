@@ -4,7 +4,6 @@ The names in `__all__` are the public interface; the subpackages are private. Ea
 imported on first use, so reading files and evaluating forecasts never load JAX.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayesvar.errors import (
@@ -15,6 +14,7 @@ from bayesvar.errors import (
     InputError,
     UndefinedTestWarning,
 )
+from bayesvar.imports import import_late
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.backtest import backtest
@@ -105,7 +105,7 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesvar' has no attribute {name!r}")
-    return getattr(import_module(f"bayesvar.{_HOMES[name]}"), name)
+    return getattr(import_late(f"bayesvar.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -48,7 +48,7 @@ def fit(
     arguments = (estimation or Estimation()).prepare(reading)
 
     from bayesvar import storage
-    from bayesvar.execution.tasks import progress_bar
+    from bayesvar.execution.progress import progress_bar
     from bayesvar.export import write_records
     from bayesvar.fitting.fit import fit as fit_model
     from bayesvar.fitting.options import check_level

@@ -60,7 +60,7 @@ def forecast(
     import pandas as pd
 
     from bayesvar.engine.devices import find, placed
-    from bayesvar.execution.tasks import progress_bar
+    from bayesvar.execution.progress import progress_bar
     from bayesvar.export import write_records
     from bayesvar.fitting.batch import fit_each, wanted_fits
     from bayesvar.fitting.fit import with_ranges
@@ -68,9 +68,10 @@ def forecast(
     from bayesvar.report.terminal import forecast_sentence, show_table, units_line
 
     check_level(level)
-    placement = find(arguments.pop("device"))
+    device = arguments.pop("device")
     wanted, errors = wanted_fits(markets, list(model), alphas, **arguments)
     wanted = with_ranges(wanted, markets.ranges(model) or {})
+    placement = find(device, len(wanted))
     with placed(placement), progress_bar("Fitting", len(wanted)) as tick:
         use = partial(_row, level=level, horizon=horizon)
         rows, failures = fit_each(wanted, use, state, reading.start, _note, tick)

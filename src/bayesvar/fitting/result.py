@@ -7,19 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from bayesvar.checks import check_count, position_sign
 from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
 from bayesvar.engine.devices import current, find, placed
 from bayesvar.errors import ConvergenceWarning, InputError, warn
-from bayesvar.evaluation.losses import check_loss
 from bayesvar.fitting import hypotheses
 from bayesvar.fitting.options import check_level, check_ranges
 from bayesvar.fitting.position import Position, extended
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Estimate, Forecaster, Forecasts, Settings
-from bayesvar.forecasters.horizon import compounded
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -163,6 +160,8 @@ class Fit:
         if horizon == 1:
             forecast = estimate.forecast(level)
         else:
+            from bayesvar.forecasters.horizon import compounded  # it imports JAX
+
             with compounded(units.capital, sign, units.levered):
                 forecast = estimate.ahead(horizon, self.alpha, level)
         status = status_of(estimate, forecast)
@@ -276,6 +275,8 @@ def summary_of(estimate: Estimate, level: float) -> np.ndarray:
     if estimate.draws is not None:
         low, high = np.quantile(estimate.draws, tails, axis=(1, 2))
     else:
+        from scipy.special import ndtri
+
         low, high = estimate.params + ndtri(tails)[:, None] * estimate.se
     return np.array([estimate.params, estimate.se, low, high], float).T
 
@@ -287,6 +288,8 @@ def first_fitted_day(var: np.ndarray) -> int:
 
 def training_loss(estimate: Estimate, gains: np.ndarray, alpha: float) -> float:
     """The summed check loss at the estimate's `params`."""
+    from bayesvar.evaluation.losses import check_loss
+
     var = estimate.path_at_params()
     return float(check_loss(gains, var, alpha)[first_fitted_day(var) :].sum())
 

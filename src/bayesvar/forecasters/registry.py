@@ -5,13 +5,13 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from importlib import import_module
 from typing import Any
 
 from bayesvar.checks import check_choice
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.combinations import ensemble
+from bayesvar.imports import import_late
 
 # A builder's keyword arguments, all with defaults, are the options of its model.
 Builder = Callable[..., Forecaster]
@@ -22,7 +22,7 @@ _COMBINATIONS: dict[str, Builder] = {"ensemble": ensemble}
 
 
 def builders_of(family: str) -> dict[str, Builder]:
-    return dict(import_module(f"bayesvar.forecasters.{family}").BUILDERS)
+    return dict(import_late(f"bayesvar.forecasters.{family}").BUILDERS)
 
 
 class _Builders(Mapping[str, Builder]):

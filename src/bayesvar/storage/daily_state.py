@@ -19,7 +19,7 @@ from bayesvar.fitting.fit import FitRequest
 from bayesvar.fitting.options import warn_ahead
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
-from bayesvar.inference.serialize import Saved, plain
+from bayesvar.inference.plain import Saved, plain
 from bayesvar.storage import as_path, check_replaceable, netcdf, posterior_of, revisions
 from bayesvar.storage.records import (
     Key,

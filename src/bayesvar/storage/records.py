@@ -1,11 +1,13 @@
-"""A `Fit`, with its series and its priors, as plain data, and back."""
+"""A `Fit`, with its series and its priors, as plain data, and back.
+
+Whatever imports JAX is imported late, since some models need none.
+"""
 
 import json
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -14,11 +16,8 @@ from bayesvar.errors import InputError
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Forecaster, Sample, Settings
-from bayesvar.forecasters.caviar import Caviar, custom
 from bayesvar.forecasters.registry import get_forecaster, spelled_out
-from bayesvar.inference.learnt_prior import LearntPrior, as_text, from_text
-from bayesvar.inference.priors import check_prior
-from bayesvar.inference.serialize import Saved, plain
+from bayesvar.inference.plain import Saved, plain
 
 # Rounding differs between machines and versions, in float32 for a step and float64 for a loss.
 STEP_TOLERANCE, LOSS_TOLERANCE = 1e-4, 1e-6
@@ -99,6 +98,8 @@ def _definition(fit: Fit) -> Saved:
     if forecaster.registered:
         builder, options = spelled_out(forecaster.name)
         return {"builder": builder, "options": options}
+    from bayesvar.forecasters.caviar import Caviar, custom
+
     assert isinstance(forecaster, Caviar)
     probes = custom.probes(forecaster.model)
     return {
@@ -110,6 +111,8 @@ def _definition(fit: Fit) -> Saved:
 
 
 def _own_model(record: Saved, model: Any) -> Forecaster:
+    from bayesvar.forecasters.caviar import Caviar, custom
+
     definition = record["definition"]
     if not isinstance(model, Caviar):
         raise InputError(
@@ -188,6 +191,8 @@ def _hashable(label: Any) -> Any:
 def saved_prior(prior: Any) -> Any:
     if isinstance(prior, str):
         return prior
+    from bayesvar.inference.learnt_prior import LearntPrior, as_text
+
     if isinstance(prior, LearntPrior):
         return as_text(prior)
     return {name: _saved_law(law) for name, law in prior.items()}
@@ -195,6 +200,11 @@ def saved_prior(prior: Any) -> Any:
 
 def restored_prior(saved: Any, given: Any) -> Any:
     """The saved prior, with the distributions that are `given` again in their places."""
+    if given is None and saved in ("weak", "flat"):
+        return saved
+    from bayesvar.inference.learnt_prior import from_text
+    from bayesvar.inference.priors import check_prior
+
     given = {} if given is None else check_prior(given)
     if isinstance(saved, str) and saved.startswith("{"):
         saved = from_text(saved)
@@ -225,6 +235,7 @@ def restored_prior(saved: Any, given: Any) -> Any:
 
 
 def _saved_law(law: Any) -> Saved:
+    import jax
     from numpyro import distributions
 
     family, arguments = type(law).__name__, None
@@ -238,12 +249,16 @@ def _saved_law(law: Any) -> Saved:
 
 def _number(value: Any) -> Any:
     """A Python number stays one, since JAX gives it the precision of whatever it meets."""
+    import jax
+
     if isinstance(value, jax.Array):
         return value.item() if value.weak_type else np.asarray(value)
     return value
 
 
 def _log_density(law: Any, points: np.ndarray) -> np.ndarray:
+    import jax
+
     with jax.numpy_rank_promotion("allow"):
         return np.asarray(law.log_prob(points))
 
