@@ -80,7 +80,7 @@ def choose_outcomes(table: Table, given: str | None) -> Column:
     """The column of what happened: returns, or profits, or else losses."""
     if given is not None:
         return table.one(str(given), "return_column")
-    usable = [c for c in _usable(table) if not _is(c, "var") and not _is(c, "es")]
+    usable = [c for c in _usable(table) if not (_is(c, "var") or _is(c, "es") or _is_quantile(c))]
     returns = [column for column in usable if column.role == "returns"]
     exact = [column for column in returns if not column.heading.market] + _exact(usable, "return")
     loose = returns + [c for c in _numeric(usable) if _is(c, "return") and not is_loss(c)]
@@ -95,14 +95,13 @@ def choose_var(table: Table, given: str | None, alpha: float | None) -> Column:
     else:
         usable = [column for column in _usable(table) if not _is(column, "es")]
         named = [column for column in _numeric(usable) if _is(column, "var")]
-        quantiles = [c for c in _numeric(usable) if _is(c, "quantile") and stated_alpha(c.name)]
+        quantiles = list(filter(_is_quantile, _numeric(usable)))
         found = _fitting(_exact(usable, "var"), named or quantiles, alpha)
         stated = {column.name: stated_alpha(column.name) for column in found}
         if found and all(each and each.sure and _differs(each, alpha) for each in stated.values()):
             raise _no_such_level(stated, alpha)
-        column = _only(
-            "var", found, [c for c in usable if c.role != "returns" and not _is(c, "return")]
-        )
+        others = [c for c in usable if not (c.role == "returns" or _is(c, "return") or is_loss(c))]
+        column = _only("var", found, others)
     if _differs(level := stated_alpha(column.name), alpha):
         table.concerns.append(
             f"the name {quote(column.name)} seems to state {level}, but it is taken as the VaR "
@@ -142,6 +141,10 @@ def _exact(columns: list[Column], what: str) -> list[Column]:
 
 def _is(column: Column, what: str) -> bool:
     return mentions(re.sub("(?i)pct", " ", column.name), "forecasts", what)
+
+
+def _is_quantile(column: Column) -> bool:
+    return _is(column, "quantile") and stated_alpha(column.name) is not None
 
 
 def _differs(stated: StatedAlpha | None, alpha: float | None) -> bool:

@@ -122,7 +122,8 @@ def not_a_price(citation: str, values: np.ndarray) -> InputError:
     """The error for a price of zero or less, with the kind that fits the other values."""
     known = values[~np.isnan(values)]
     noisy = (known < 0).mean() > 0.2 and _autocorrelation(known) < _NOISE_AUTOCORRELATION
-    returns = f", or {option('kind', 'returns')} if the column holds returns" if noisy else ""
+    riskless = known.min() == 0 and typical(known) < 1  # the daily return of cash
+    returns = f", or {option('kind', 'returns')} for returns" if noisy or riskless else ""
     return InputError(
         f"{citation}, and a price must be above zero. Mend or empty the cell. If the series can "
         f"cross zero, give {LEVELS_HINT}{returns}."
