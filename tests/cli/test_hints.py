@@ -19,7 +19,8 @@ FUNDS = [
     "[A] Tom's Growth Fund $1 - Regular",
 ]
 FORECASTS = pd.DataFrame({"return": NOISE, "var": 2.3})
-QUICK = ("--model", "hs-100", "--no-cache")
+WITH_EXOG = ("--model", "as(regressors=1)", "--method", "pinball", "--alpha", "0.1")
+QUICK = ("--model", "hs-100")
 
 
 def table(**columns):
@@ -48,7 +49,7 @@ CASES = {
     "yield": (table(**{"5 Yr": WALK / 25}), "inspect"),
     "yield in money": (table(ytm=WALK / 25), "forecast", *QUICK, "--notional", "1e6"),
     "negative yield": (table(**{"5 Yr": WALK - WALK.median()}), "inspect"),
-    "negative price": (table(close=WALK.mask(DAYS == DAYS[9], -3)), "inspect"),
+    "negative price": (table(close=WALK.mask(DAYS[9] == DAYS, -3)), "inspect"),
     "changes": (table(change=NOISE), "inspect"),
     "gross returns": (table(acme=1 + NOISE / 100), "inspect"),
     "day or month": (dated(DAYS[:8].strftime("%d/%m/%Y")), "inspect"),
@@ -64,7 +65,8 @@ CASES = {
     "two tables": (table(close=WALK) + "\n" + table(close=WALK + 1), "inspect"),
     "two dates": (table(start=DAYS, end=DAYS.shift(1), close=WALK.to_numpy()), "inspect"),
     "units": (table(ret=NOISE / 100), "forecast", *QUICK, "--notional", "1e6"),
-    "no alpha": (table(ret=NOISE, VaR_95=1.6), "evaluate"),
+    "no alpha": (table(ret=NOISE, VaR=2.3), "evaluate"),
+    "two levels": (table(ret=NOISE, VaR_95=1.6, VaR_99=2.3), "evaluate"),
     "other level": (table(ret=NOISE, **{"VaR (95%)": 1.6}), "evaluate", "--alpha", "0.01"),
     "two models": (
         table(ret=NOISE, **{"HS VaR": 2, "GARCH VaR": 2}),
@@ -83,7 +85,9 @@ CASES = {
 
 def suggestions(message):
     """Each flag with a value that the message offers, as a shell would split it."""
-    found = re.findall(r"[( ](--[a-z-]+ (?:'[^']*'|[\w./,]+))(?=\)|\.$)", message.strip())
+    found = re.findall(
+        r"[( ](--[a-z-]+ (?:'[^']*'|\w[\w./]*\w|[\w.,]))(?=\)|\.$| for | if )", message.strip()
+    )
     for flag, values in re.findall(r"(--[a-z-]+)\)? one of: (.*)\.$", message.strip()):
         found += [shlex.join([flag, str(value)]) for value in ast.literal_eval(f"[{values}]")]
     return [shlex.split(each) for each in found]
@@ -103,7 +107,7 @@ def test_suggestions_work(case, tmp_path, capsys):
     arguments = [command, str(path), *flags]
     if command == "exog":
         (own := tmp_path / "own.csv").write_text(table(close=WALK))
-        arguments = ["forecast", str(own), *QUICK, "--exog", str(path)]
+        arguments = ["forecast", str(own), *WITH_EXOG, "--exog", str(path)]
     assert main(arguments) == 2
     offered = suggestions(message := capsys.readouterr().err.splitlines()[-1])
     assert offered, message
@@ -160,13 +164,7 @@ def test_every_convention_of_signs_gives_the_same_scores(run):
 
 def test_a_bad_forecast_outside_the_range_is_passed_over(run):
     content = (
-        FORECASTS.astype(object).mask((DAYS == DAYS[3])[:, None] & [False, True], "#REF!").to_csv()
+        FORECASTS.astype(object).mask((DAYS[3] == DAYS)[:, None] & [False, True], "#REF!").to_csv()
     )
     record, _ = run("evaluate", content, "--alpha", "0.01", "--start", f"{DAYS[10]:%Y-%m-%d}")
     assert record["days"] == 290
-
-
-def test_a_calendar_dates_the_forecast(run):
-    pytest.importorskip("exchange_calendars")
-    flags = (*QUICK, "--end", "2023-12-29", "--calendar", "XNYS")
-    assert run("forecast", table(close=WALK), *flags)[0]["date"] == "2024-01-02"

@@ -38,8 +38,8 @@ class Estimation:
     """File of an exogenous series, for the models that take one. Repeat it for several."""
     exog_column: Annotated[tuple[str, ...], REPEATED] = ()
     """Its column. Repeat it for several."""
-    exog_kind: Literal["auto", "prices", "returns"] = "auto"
-    """What it holds. Prices become returns; returns are used as they are."""
+    exog_kind: Literal["auto", "prices", "returns", "levels"] = "auto"
+    """What it holds. Prices become returns and levels changes; returns are used as they are."""
     seed: int = 0
     """The same seed gives the same numbers."""
     chains: int | None = None

@@ -42,9 +42,9 @@ def evaluate(
     Parameters
     ----------
     file
-        Columns date, return, var and perhaps es, with VaR as a positive loss.
+        Columns of dates, returns or losses, VaR and perhaps ES. A note says how each was read.
     alpha
-        The tail probability: 0.01 for 99% VaR. Needed unless the file has a column for it.
+        The tail probability: 0.01 for 99% VaR. Needed unless the file states it.
     position
         The side held. Long, unless the file has a column for it.
     horizon
@@ -60,9 +60,11 @@ def evaluate(
     from bayesvar import evaluation
 
     alpha = None if alpha is None else check_alpha(alpha)
-    table = load_forecasts(file, reading or ForecastReading())
+    table = load_forecasts(file, reading or ForecastReading(), alpha, position)
     if alpha is None and "alpha" not in table:
-        raise InputError("Give --alpha, the tail probability of the forecasts: 0.01 for 99% VaR.")
+        raise InputError(
+            "Give --alpha, the tail probability of the forecasts: for 99% VaR, --alpha 0.01."
+        )
     table = _having(_having(table, "alpha", alpha), "position", position)
     table = _having(table, "horizon", horizon)
     keys = [name for name in GROUPS if name in table]

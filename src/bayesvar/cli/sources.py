@@ -4,6 +4,7 @@ pandas is imported inside the functions, so that `--help` does not wait for it.
 """
 
 import datetime
+import re
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,12 +13,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesvar.cli.reading_flags import FileFlags, ForecastReading, Reading
 from bayesvar.errors import DataWarning, Failure, InputError, nothing_left, warn
-from bayesvar.text import printable
+from bayesvar.text import label, printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bayesvar.data.reader.markets.market import Market
+    from bayesvar.data.reader.options import Options
 
 EXAMPLE = "example:"
 T = TypeVar("T")
@@ -82,6 +84,14 @@ def _held(markets: "dict[str, pd.Series]", reading: Reading) -> "dict[str, pd.Se
     from bayesvar.data.portfolio import portfolio
 
     kinds = {returns.attrs["kind"] for returns in markets.values()}
+    if kinds == {"levels"} and reading.weights is None:
+        warn(
+            "--notional is not applied: a change of a level is no share of a capital, so the "
+            "results are in the column's units. For money, multiply them by what the position "
+            "gains or loses when the level moves by 1.",
+            DataWarning,
+        )
+        return markets
     if "returns" in kinds and reading.units is None:
         raise InputError("Say how the returns are written with --units, such as --units simple.")
     if "prices" in kinds and reading.units not in (None, "log-percent"):
@@ -164,31 +174,48 @@ def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "
     except InputError as error:
         try:
             markets = _read(file, Reading(**choice, **reading.overrides()))
-        except InputError:
-            raise InputError(f"In the exogenous series, {error}") from None
+        except InputError as later:
+            # An error that asks for a flag which was given is not the one that stands in the way.
+            given = (name for name, value in reading.overrides().items() if value is not None)
+            settled = any(f"{name}=" in str(error) for name in given if name != "duplicates")
+            message = re.sub(
+                r"(column|series)= \(--\1\)", "--exog-column", str(later if settled else error)
+            )
+            message = re.sub(r'kind="\w+" \(--kind (\w+)\)', r"--exog-kind \1", message)
+            raise InputError(f"In the exogenous series, {message}") from None
     return _announce(markets[0], reading)
 
 
-def load_forecasts(source: str, reading: ForecastReading) -> "pd.DataFrame":
+def load_forecasts(
+    source: str, reading: ForecastReading, alpha: float | None = None, position: str | None = None
+) -> "pd.DataFrame":
     """A file of forecasts cut to --start and --end, with a note to standard error."""
-    from bayesvar.data import read_forecasts
+    from bayesvar.data.reader.forecasts.columns import Wanted
+    from bayesvar.data.reader.forecasts.read import read_wanted
 
-    start, end = _range(reading)
+    options = _options(reading)
     columns = (reading.return_column, reading.var_column, reading.es_column)
-    frame = read_forecasts(source, *columns, reading.sheet, **reading.overrides())
-    kept = _within(source, frame.index, start, end)
+    signs = (reading.outcomes, reading.var_sign, reading.es_sign)
+    frame = read_wanted(source, options, Wanted(*columns, alpha, *signs, position, alpha is None))
+    kept = _within(source, frame.index, options.start, options.end)
     if not kept.any():
         raise _nothing_within(source, frame.index)
     print(printable(frame.attrs["note"]), file=sys.stderr)
     return frame[kept]
 
 
+def _options(flags: FileFlags, kind: str = "auto") -> "Options":
+    from bayesvar.data.reader.options import check_options
+
+    start, end = _range(flags)
+    return replace(check_options(flags.overrides(), flags.sheet, kind), start=start, end=end)
+
+
 def _read(source: Any, reading: Reading) -> "list[Market]":
     from bayesvar.data.reader.markets.market import Market, read_source
     from bayesvar.data.reader.markets.select import Request
-    from bayesvar.data.reader.options import check_options
 
-    options = check_options(reading.overrides(), reading.sheet, reading.kind)
+    options = _options(reading, reading.kind)
     if isinstance(source, str) and source.startswith(EXAMPLE):
         from bayesvar.data.examples import example
 
@@ -243,5 +270,5 @@ def _within(name: str, index: "pd.Index", start: str | None, end: str | None) ->
 def _nothing_within(name: str, index: "pd.Index") -> InputError:
     return InputError(
         f"{name} has no day from --start to --end: "
-        f"it runs from {index.min():%Y-%m-%d} to {index.max():%Y-%m-%d}."
+        f"it runs from {label(index.min())} to {label(index.max())}."
     )

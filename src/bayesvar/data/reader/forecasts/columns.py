@@ -33,6 +33,7 @@ class Wanted:
     var_sign: str = "positive"
     es_sign: str | None = None
     position: str | None = None  # the side held, where the file does not say
+    alpha_by_name: bool = False  # whether to take the level from the VaR column's name
 
 
 class StatedAlpha(NamedTuple):

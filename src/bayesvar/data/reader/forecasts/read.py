@@ -12,6 +12,7 @@ from bayesvar.data.reader.forecasts.columns import (
     choose_es,
     choose_outcomes,
     choose_var,
+    stated_alpha,
 )
 from bayesvar.data.reader.forecasts.signs import group_numbers, turn_losses, turn_quantiles
 from bayesvar.data.reader.formats.files import name_of
@@ -98,7 +99,7 @@ def read_wanted(source: Source, options: Options, wanted: Wanted) -> pd.DataFram
     with naming(source):
         table = open_table(source, options, bool(wanted.return_column and wanted.var_column))
         calendars = Calendars(table, options)
-        columns = _columns(table, wanted)
+        columns, named_alpha = _columns(table, wanted)
         rows = np.arange(len(table))
         try:
             frame, facts = _read(calendars, columns, rows)
@@ -107,6 +108,9 @@ def read_wanted(source: Source, options: Options, wanted: Wanted) -> pd.DataFram
                 raise
             inside = options.side(calendars.read(dates).days) == 0
             frame, facts = _read(calendars, columns, rows[inside])
+        if named_alpha and "alpha" not in frame:
+            frame.insert(0, "alpha", named_alpha)
+            facts.append(Fact("alpha", f"alpha {named_alpha:g}, as the column's name states", True))
         facts += turn_losses(frame, table, columns["return"], wanted)
         facts += turn_quantiles(frame, wanted)
     for concern in table.concerns:
@@ -117,16 +121,19 @@ def read_wanted(source: Source, options: Options, wanted: Wanted) -> pd.DataFram
     return frame
 
 
-def _columns(table: Table, wanted: Wanted) -> dict[str, Column]:
+def _columns(table: Table, wanted: Wanted) -> tuple[dict[str, Column], float | None]:
+    """The columns, and the level if it is to be taken from the name of the VaR's."""
     columns = {
         "return": choose_outcomes(table, wanted.return_column),
         "var": choose_var(table, wanted.var_column, wanted.alpha),
     }
-    if es := choose_es(table, wanted.es_column, wanted.alpha):
+    stated = stated_alpha(columns["var"].name)
+    named_alpha = stated.alpha if wanted.alpha_by_name and stated and stated.sure else None
+    if es := choose_es(table, wanted.es_column, wanted.alpha or named_alpha):
         columns["es"] = es
     if len(set(columns.values())) < len(columns):
         raise InputError("The returns, the VaR and the ES must be in different columns.")
-    return columns
+    return columns, named_alpha
 
 
 def _read(
