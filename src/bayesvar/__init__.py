@@ -19,6 +19,8 @@ from bayesvar.imports import import_late
 if TYPE_CHECKING:
     from bayesvar.backtesting.backtest import backtest
     from bayesvar.backtesting.result import Backtest
+    from bayesvar.book.result import Book
+    from bayesvar.book.risk import risk
     from bayesvar.data import read_forecasts, read_markets, read_ranges, read_returns
     from bayesvar.data.examples import example
     from bayesvar.data.portfolio import portfolio
@@ -42,6 +44,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Backtest",
     "BayesvarWarning",
+    "Book",
     "ConvergenceWarning",
     "DataWarning",
     "FewHitsWarning",
@@ -71,6 +74,7 @@ __all__ = [
     "read_markets",
     "read_ranges",
     "read_returns",
+    "risk",
     "select_model",
     "simulate",
     "study",
@@ -81,6 +85,8 @@ __all__ = [
 _MODULES = {
     "backtesting.backtest": ("backtest",),
     "backtesting.result": ("Backtest",),
+    "book.result": ("Book",),
+    "book.risk": ("risk",),
     "data": ("read_forecasts", "read_markets", "read_ranges", "read_returns"),
     "data.examples": ("example",),
     "data.portfolio": ("portfolio",),

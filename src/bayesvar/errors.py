@@ -3,7 +3,8 @@
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
@@ -44,6 +45,19 @@ def warn(message: str, category: type[BayesvarWarning]) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def noted(notes: list[str]) -> Iterator[None]:
+    """Add the text of each DataWarning to `notes`. Every warning is still given, at the end."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            yield
+    finally:
+        for each in caught:
+            notes += [str(each.message)] * issubclass(each.category, DataWarning)
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 class Failure(NamedTuple):

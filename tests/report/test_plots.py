@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
@@ -54,8 +56,9 @@ def test_names_are_not_read_as_mathematics(ax):
 
 def test_zones_are_those_of_the_traffic_light(ax):
     table = fail(forecasts({"drifting": np.linspace(1.2, 0.6, 1000)}), [100, 600])
-    known = table.set_index("date").dropna(subset="var")
-    expected = bv.traffic_light(known["return"], known["var"], 0.05)["zone"]
+    days = table.set_index("date")
+    with warnings.catch_warnings(action="ignore", category=bv.DataWarning):  # of the failed days
+        expected = bv.traffic_light(days["return"], days["var"], 0.05)["zone"]
     assert daily_zones(table.set_index("date")).dropna().to_dict() == expected.to_dict()
     plot_traffic_light(run_of(table), ax=ax)
     colours = [to_hex(colour) for colour in ax.collections[0].get_facecolors()]

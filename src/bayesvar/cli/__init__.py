@@ -18,6 +18,7 @@ from bayesvar.cli.fit import fit
 from bayesvar.cli.forecast import forecast
 from bayesvar.cli.inspect import inspect
 from bayesvar.cli.models import models
+from bayesvar.cli.risk import risk
 from bayesvar.cli.selftest import selftest
 from bayesvar.cli.study import study
 from bayesvar.errors import BayesvarWarning, InputError, StoppedError
@@ -37,6 +38,7 @@ app = App(
 )
 _COMMANDS: list[Callable[..., Any]] = [
     forecast,
+    risk,
     fit,
     backtest,
     study,

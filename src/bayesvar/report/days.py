@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvar.data.units import Units, units_of
 from bayesvar.errors import InputError
-from bayesvar.evaluation.basel import YEAR, zone
+from bayesvar.evaluation.basel import YEAR, exceptions, zone
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest
@@ -41,8 +41,9 @@ def choose(forecasts: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
 
 
 def daily_zones(days: pd.DataFrame) -> pd.Series:
-    """One model's Basel zone on each day; NaN before its 250th forecast, and where it has none."""
-    hits = days.loc[days["var"].notna(), "hit"].rolling(YEAR).sum().dropna()
+    """One model's Basel zone on each day; NaN before the 250th day from its first forecast."""
+    counted = exceptions(days["hit"].to_numpy() == 1, days["var"].to_numpy())
+    hits = pd.Series(counted, days.index[len(days) - len(counted) :]).rolling(YEAR).sum().dropna()
     zones = zone(hits.to_numpy(np.int64), YEAR, days["alpha"].iloc[0])
     return pd.Series(zones, hits.index, object).reindex(days.index)
 

@@ -122,7 +122,7 @@ def _with_true_mean_var(
     if not units.is_share:
         return scores
     means = units.loss(days["var"], position_sign(position)).groupby(days["model"]).mean()
-    return scores.assign(mean_var=[in_units(means[model], units) for model in scores["model"]])
+    return scores.assign(mean_var=scores["model"].map(lambda model: in_units(means[model], units)))
 
 
 def _overall(scores: pd.DataFrame, days: pd.DataFrame, settings: dict[str, Any]) -> Standing:

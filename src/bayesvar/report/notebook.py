@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesvar.checks import position_sign
+from bayesvar.data.calendar import describe_horizon
 from bayesvar.report.days import level_name
 from bayesvar.report.league import COLUMNS, judged
 from bayesvar.report.markup import (
@@ -16,7 +17,6 @@ from bayesvar.report.markup import (
     render,
     tabulate,
 )
-from bayesvar.report.terminal import span_text
 from bayesvar.report.verdicts import alerts
 from bayesvar.text import counted
 
@@ -43,7 +43,7 @@ def fit_html(fit: "Fit") -> str:
         scope=f"{fit.method}, {counted(len(fit.returns), 'day')}",
         alerts=[] if status == "ok" else [f"Do not rely on this fit ({status}).", *problems],
         level=f"{LEVEL:.0%}",
-        span=span_text(fit._position.returns.index),
+        span=describe_horizon(fit._position.returns.index),
         units="percent of the position" if units.is_share else units.words,
         forecast=tabulate(pd.DataFrame([figures]), LOSS_COLUMNS),
         summary=tabulate(summary.reset_index(), {k: (v, plain) for k, v in SUMMARY.items()}),

@@ -82,6 +82,6 @@ def forecast_table(run: "Backtest", refits: list[Refit]) -> Table:
             row |= losses(forecast, units, sign)
             row["after"] = day_name(fit._position.returns.index[-1])
             rows.append(row | {"status": None if status == "ok" else status})
-    columns = {name: COLUMNS[name] for name in ("series", "model", "alpha")} | LOSS_COLUMNS
+    columns = {name: COLUMNS[name] for name in ("series", "model", "alpha")} | dict(LOSS_COLUMNS)
     columns |= {"after": ("Data to", plain), "status": STATUS}
     return tabulate(pd.DataFrame(rows), columns | {"outcome": ("Backtest", COLUMNS["outcome"][1])})

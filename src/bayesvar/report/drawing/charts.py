@@ -118,7 +118,11 @@ def _time_axis(labels: pd.Series) -> tuple[Axis, np.ndarray, np.ndarray]:
     if isinstance(index, pd.DatetimeIndex):
         x = (index.tz_localize(None).to_numpy() - np.datetime64(0, "D")) / np.timedelta64(1, "D")
     else:
-        x = index.to_numpy(float) if index.dtype.kind in "iuf" else np.arange(len(index))
+        x = (
+            index.to_numpy(float)
+            if index.dtype.kind in "iuf"
+            else np.arange(len(index), dtype=float)
+        )
     edges = np.r_[x[0] - 0.5, (x[1:] + x[:-1]) / 2, x[-1] + 0.5]
     margin = 0.008 * (edges[-1] - edges[0])
     ends = edges[0] - margin, edges[-1] + margin

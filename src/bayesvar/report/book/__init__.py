@@ -1,0 +1,1 @@
+"""A book's risk, for a terminal and as a page."""

@@ -1,0 +1,183 @@
+"""A book's risk in sentences, and as a short table."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesvar.book.holdings import PORTFOLIO
+from bayesvar.data.calendar import describe_horizon
+from bayesvar.evaluation.basel import YEAR
+from bayesvar.report.days import day_name
+from bayesvar.report.league import outcome
+from bayesvar.report.terminal import conjoined, number, rejections
+from bayesvar.text import counted, listing, printable
+
+if TYPE_CHECKING:
+    from bayesvar.book.result import Book
+
+MAX_SHOWN = 12  # holdings in a terminal's table or a chart
+HEADINGS = {
+    **{"series": "series", "weight": "weight", "var": "VaR", "var_low": "low", "var_high": "high"},
+    **{"es": "ES", "var_change": "change", "component_var": "component", "share": "share"},
+    "status": "status",
+}
+
+
+def amount(book: "Book", value: float, signed: bool = False, unit: bool = True) -> str:
+    """Money, or percent of the capital, with as many decimals as the portfolio's VaR needs."""
+    if not math.isfinite(value):
+        return "-"
+    size = abs(book.forecasts["var"][PORTFOLIO]) or 1
+    decimals = max(0, 3 - math.floor(math.log10(size)))
+    text = f"{value:{'+' * signed}z,.{decimals}f}"
+    return text + "%" * (unit and book.settings["notional"] is None)
+
+
+def units(book: "Book") -> str:
+    notional = book.settings["notional"]
+    if notional is None:
+        return "percent of the capital"
+    return f"money, on a capital of {number(notional)}"
+
+
+def whole_table(book: "Book") -> pd.DataFrame:
+    """Forecasts beside contributions: the largest component first, and the portfolio last."""
+    table, parts = book.forecasts.copy(), book.contributions
+    for name in parts.columns:
+        additive = name.startswith(("weight", "component"))
+        table[name] = [*parts[name], parts[name].sum(skipna=False) if additive else math.nan]
+    table["share"] = table["component_var"] / table["var"][PORTFOLIO]
+    order = (-parts["component_var"].to_numpy()).argsort(kind="stable")
+    return table.iloc[[*order, -1]].reset_index()
+
+
+def largest(table: pd.DataFrame) -> pd.Series:
+    """Which of the holdings' rows to show. A large hedge matters as much as a large risk."""
+    ranks = table["component_var"].abs().rank(method="first", ascending=False)
+    return ranks <= MAX_SHOWN + (len(table) == MAX_SHOWN + 1)
+
+
+def summary(book: "Book") -> str:
+    """The short table, and what it means."""
+    table = whole_table(book)
+    held = table.iloc[:-1]
+    shown, rest = held[largest(held)], held[~largest(held)]
+    rows = shown.to_dict("records")
+    if len(rest):
+        sums = rest[["weight", "component_var", "share"]].sum().to_dict()
+        rows.append(sums | {"series": counted(len(rest), "other"), "status": "ok"})
+    rows.append(table.iloc[-1].to_dict())
+    names = [name for name in HEADINGS if table[name].notna().any()]
+    if all(row["status"] == "ok" for row in rows):
+        names.remove("status")
+    cells = [[_cell(book, name, row.get(name, math.nan)) for name in names] for row in rows]
+    cells.insert(0, [HEADINGS[name] for name in names])
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    ]
+    lines.insert(1, "─" * len(lines[0]))
+    sentences = [*alerts(book), forecast(book), sources(book), " ".join(trust(book)), past(book)]
+    text = "\n\n".join(filter(None, sentences)).replace("`", "")
+    return "\n".join([*lines, f"Losses are in {units(book)}.", "", text])
+
+
+def _cell(book: "Book", name: str, value: Any) -> str:
+    if name in ("series", "status"):
+        return printable(str(value))
+    if name in ("weight", "share"):
+        return f"{value:z.1%}"
+    return amount(book, value, signed=name == "var_change", unit=False)
+
+
+def alerts(book: "Book") -> Iterator[str]:
+    """What a reader must know before any figure."""
+    status = book.forecasts["status"]
+    if status[PORTFOLIO] != "ok":
+        yield f"DO NOT RELY ON THIS: the portfolio's forecast is {status[PORTFOLIO]}."
+    for word, own in status.iloc[:-1].groupby(status.iloc[:-1].to_numpy()):
+        if word == "stale":
+            yield f"Prices have stopped for {listing(own.index)}. See the notes on the data."
+        elif word != "ok":
+            yield (
+                f"Do not rely on the stand-alone figures of {listing(own.index)} ({word}). The "
+                "portfolio's and the components do not use them."
+            )
+
+
+def forecast(book: "Book") -> str:
+    row, settings = book.forecasts.loc[PORTFOLIO].to_dict(), book.settings
+    text = (
+        f"Over {describe_horizon(book.returns.index)}, the portfolio has a "
+        f"{100 * settings['alpha']:g}% chance of losing more than {amount(book, row['var'])}."
+    )
+    if pd.notna(row["es"]):
+        text += f" Beyond that, the expected loss is {amount(book, row['es'])}."
+    if pd.notna(row["var_low"]):
+        text += (
+            f" With {100 * settings['level']:g}% probability this VaR lies between "
+            f"{amount(book, row['var_low'])} and {amount(book, row['var_high'])}."
+        )
+    if (before := row["var"] - row["var_change"]) > 0:
+        text += f" For the same holdings a day earlier it was {amount(book, before)}."
+    return text
+
+
+def sources(book: "Book") -> str:
+    """The largest component, any hedges, and the diversification benefit."""
+    components, total = book.contributions["component_var"], book.forecasts["var"][PORTFOLIO]
+    if len(components) == 1:
+        return ""
+    top = printable(str(components.idxmax()))
+    text = f"The largest source is {top}, with {components.max() / total:.0%} of the VaR."
+    if len(hedges := components[components < 0].sort_values()):
+        names = [*hedges.index[:3], *[counted(len(hedges) - 3, "other")] * (len(hedges) > 3)]
+        verb = "is a hedge" if len(hedges) == 1 else "are hedges"
+        text += f" At the margin, {conjoined(names)} {verb}."
+    benefit = book.diversification
+    alone = f" The stand-alone VaRs add up to {amount(book, benefit + total)}"
+    if benefit > 0:
+        saved = f"{amount(book, benefit)} ({benefit / (benefit + total):.0%} of that sum)"
+        text += f"{alone}, so diversification saves {saved}."
+    elif benefit <= 0:
+        text += (
+            f"{alone}, so diversification saves nothing. The portfolio's VaR can exceed that sum "
+            "because it is estimated apart."
+        )
+    return text
+
+
+def trust(book: "Book") -> tuple[str, str]:
+    """The backtest's verdict on the book's model: a short answer, and its grounds."""
+    model = book.settings["model"]
+    scores = [] if book.backtest is None else book.backtest.scores.to_dict("records")
+    own = next((row for row in scores if row["model"] == model and row["days"]), None)
+    if own is None:
+        return "The forecast has not been backtested.", ""
+    word, tests = outcome(own), rejections(own)
+    answer = {
+        "fails": f"The model `{model}` fails the backtest ({conjoined(tests or [''])})",
+        "inconclusive": f"The backtest of `{model}` is too short to judge",
+        "passes, flagged": f"The model `{model}` passes the backtest, with flagged days",
+    }.get(word, f"The model `{model}` passes the backtest")
+    others = [
+        f"`{row['model']}` {outcome(row)} ({row['zone']})" for row in scores if row is not own
+    ]
+    return f"{answer}, and the traffic light is {own['zone']}.", (
+        f"Losses exceeded its VaR on {own['hits']} of {counted(own['days'], 'day')}, against "
+        f"{own['days'] * own['alpha']:.3g} expected."
+        + f" Beside it, {conjoined(others)}."
+        * bool(others)
+    )
+
+
+def past(book: "Book") -> str:
+    day, year = book.worst_days.iloc[0], book.worst_year
+    span = "the worst past year" if year["days"] == YEAR else "the whole history"
+    return (
+        f"The worst past day for these holdings was {day_name(day.name)}, with a loss of "
+        f"{amount(book, day['loss'])}. In {span}, {day_name(year['start'])} to "
+        f"{day_name(year['end'])}, their ES was {amount(book, year['es'])}."
+    )
