@@ -3,7 +3,7 @@
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
@@ -79,13 +79,6 @@ Outcome = Result | Failure
 
 class StoppedError(OSError):
     """A run cannot go on, though its input is sound: the disk is full, or the workers are gone."""
-
-
-def attempt(work: Callable[..., Result], *arguments: Any) -> Outcome:
-    try:
-        return work(*arguments)
-    except Exception as error:
-        return Failure.of(error)
 
 
 def nothing_left(failures: dict[str, Failure]) -> Exception:

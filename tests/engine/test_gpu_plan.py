@@ -1,23 +1,20 @@
 """The GPU plan gives the CPU plan's results: forced onto the CPU, and on a GPU if there is one."""
 
-import re
-
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import bayesvar as bv
-from bayesvar.engine.associative_scan import is_affine
-from bayesvar.engine.devices import GPU_PLAN, find, placed
+from bayesvar.engine.devices import find, placed
 from bayesvar.engine.program import program
-from bayesvar.engine.scan import first_state, pad
+from bayesvar.engine.scan import pad
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.posterior import Target, evaluate_each
-from bayesvar.inference.smc.online import follow
+from bayesvar.inference.smc.online import assimilate
 from tests import plain
 
-WIDE, NARROW = 4 * GPU_PLAN.narrow, 16
+WIDE, NARROW = 256, 16
 
 
 @program
@@ -61,40 +58,15 @@ def test_sweeps_and_their_gradients_agree(name, draws, device, on_cpu):
     assert_allclose(np.array(found[1])[:, 1:], np.array(expected[1])[:, 1:], 2e-3)
 
 
-@pytest.mark.versions
-@pytest.mark.parametrize(
-    ("name", "affine"),
-    {
-        **dict.fromkeys(["as", "aav", "ig", "tcav", "tig", "as(var_lags=2)", "as-es"], True),
-        **dict.fromkeys(["adaptive", "adaptive(hard=True)", "psa", "as-es(form=additive)"], False),
-    }.items(),
-)
-def test_affine_recursions_are_recognised(name, affine):
-    model = get_forecaster(name).model
-    state = first_state(model, model.named(np.ones((len(model.names), 1), np.float32)), 1.0)
-    columns = model.columns(np.ones(5), np.ones(5), bv.models.base.Context(0.05, 1, (-1, 1)))
-    assert is_affine(model, state, pad(np.ones(5), columns)) == affine
-
-
-@pytest.mark.parametrize(("draws", "days"), [(WIDE, GPU_PLAN.trip_days), (NARROW, 1024)])
-def test_no_loop_takes_fewer_than_sixteen_days_a_trip(draws, days, forced):
-    model, *arguments = case("tcav", draws)
-    with placed(forced):
-        text = jax.jit(lambda *a: evaluate_each(model, *a)).lower(*arguments).as_text()
-    taken = re.findall(r"\(tensor<32768xf32>, tensor<[^>]*i32>\) -> tensor<(\d+)xf32>", text)
-    assert set(map(int, taken)) == {days}
-    assert days >= 16
-
-
 def test_markets_and_levels_run_as_one_batch(device, on_cpu, calls):
-    # The crash of 2008 makes the populations temper, each on its own days.
+    # The crash of 2008 makes the problems draw new particles, each on its own days.
     markets = {name: bv.example(name).loc["2005":"2008-10"] for name in ("sp500", "nasdaq")}
 
     def run(device):
         return bv.backtest(markets, "as", [0.01, 0.05], 60, device=device)
 
     expected = on_cpu(run).forecasts
-    alone = sum(called is follow for called, *_ in calls)
+    alone = sum(called is assimilate for called, *_ in calls)
     calls.clear()
     found = run(device)
     assert "gpu" in found.settings["device"]
@@ -103,9 +75,33 @@ def test_markets_and_levels_run_as_one_batch(device, on_cpu, calls):
     gaps = np.abs(found.forecasts["var"] / expected["var"] - 1)
     assert gaps.median() < 0.005
     assert gaps.max() < 0.03
-    together = [rows * len(find(device).devices) for called, _, rows in calls if called is follow]
-    assert together[0] >= 16  # markets, levels and populations
-    assert len(together) < alone / 8
+    together = [
+        rows * len(find(device).devices) for called, _, rows in calls if called is assimilate
+    ]
+    assert together == [4] * (alone // 4)  # markets and levels
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "pinball"},
+        pytest.param(
+            {"method": "metropolis", "warmup": 500, "draws": 2000}, marks=pytest.mark.slow
+        ),
+        pytest.param({"method": "nuts", "warmup": 150, "draws": 300}, marks=pytest.mark.slow),
+        pytest.param({"calibrate": False}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_the_other_methods_run_a_study_as_one_batch(options, device, on_cpu, calls):
+    def run(device):
+        methods = {"other": options}
+        return bv.study("em", "sav", methods, 4, days=400, alpha=0.1, device=device).results
+
+    expected = on_cpu(run)
+    calls.clear()
+    assert_allclose(run(device)["var"], expected["var"], 0.03)
+    assert calls[0][2] * len(find(device).devices) >= 4
 
 
 def test_maximum_likelihood_agrees(device, on_cpu, returns):
@@ -116,7 +112,8 @@ def test_maximum_likelihood_agrees(device, on_cpu, returns):
     assert_allclose(run(device), on_cpu(run), 1e-6)
 
 
-def test_nuts_in_parallel_over_time_agrees(device, on_cpu, returns):
+@pytest.mark.slow
+def test_nuts_agrees(device, on_cpu, returns):
     found = bv.fit(returns, "as", 0.05, "nuts", warmup=200, draws=250, device=device)
     expected = on_cpu(lambda cpu: bv.fit(returns, "as", 0.05, device=cpu))
     assert_allclose(found.forecast()["var"], expected.forecast()["var"], 0.02)

@@ -61,10 +61,10 @@ def calls(monkeypatch):
     seen.before = {}
     for work in (BacktestSpec, StudySpec):
 
-        def run(self, task, tick, real=work.run):
+        async def run(self, task, tick, real=work.run):
             seen.append(task)
             seen.before.pop(len(seen) - 1, lambda: None)()
-            return real(self, task, tick)
+            return await real(self, task, tick)
 
         monkeypatch.setattr(work, "run", run)
     monkeypatch.setattr("bayesvar.engine.threads.cores", lambda: 1)

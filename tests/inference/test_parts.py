@@ -12,10 +12,18 @@ from bayesvar.inference.rng import RngCounter
 from bayesvar.inference.smc import proposal, weights
 
 
-def exact_power(law, alpha):
-    q = law.ppf(alpha)
-    loss = alpha * (law.mean() - q) + integrate.quad(lambda z: (q - z) * law.pdf(z), -np.inf, q)[0]
-    return loss * law.pdf(q) / (alpha * (1 - alpha))
+@jax.jit
+def power_of(returns, var, alpha, reference):
+    return estimate_power(returns, var, jnp.isfinite(returns), alpha, reference)
+
+
+def exact_power(distribution, alpha):
+    q = distribution.ppf(alpha)
+    loss = (
+        alpha * (distribution.mean() - q)
+        + integrate.quad(lambda z: (q - z) * distribution.pdf(z), -np.inf, q)[0]
+    )
+    return loss * distribution.pdf(q) / (alpha * (1 - alpha))
 
 
 @pytest.mark.parametrize("alpha", [0.001, 0.01, 0.05, 0.25])
@@ -25,17 +33,21 @@ def test_reference_power_agrees_with_quadrature(alpha):
 
 @pytest.mark.parametrize("alpha", [0.01, 0.05])
 @pytest.mark.parametrize(
-    "law", [stats.norm(), stats.t(3), stats.laplace()], ids=["n", "t3", "laplace"]
+    "distribution", [stats.norm(), stats.t(3), stats.laplace()], ids=["n", "t3", "laplace"]
 )
-def test_estimated_power_is_consistent(law, alpha):
-    z = law.rvs(400_000, random_state=0)
-    power = estimate_power(z, np.full(len(z), -law.ppf(alpha)), alpha)
-    assert power == pytest.approx(exact_power(law, alpha), rel=0.08)
+def test_estimated_power_is_consistent(distribution, alpha):
+    z = distribution.rvs(400_000, random_state=0)
+    power = float(
+        power_of(z, np.full(len(z), -distribution.ppf(alpha)), alpha, reference_power(alpha))
+    )
+    assert power == pytest.approx(exact_power(distribution, alpha), rel=0.08)
 
 
 def test_estimated_power_is_steady_on_ten_tail_points():
     samples = stats.t(6).rvs((300, 1000), random_state=1)
-    powers = np.array([estimate_power(z, np.full(1000, 3.14), 0.01) for z in samples])
+    powers = np.array(
+        [power_of(z, np.full(1000, 3.14), 0.01, reference_power(0.01)) for z in samples]
+    )
     assert np.std(np.log(powers)) < 0.15
     assert np.median(powers) == pytest.approx(reference_power(0.01), rel=0.1)
 
@@ -45,7 +57,7 @@ def test_systematic_resampling_gives_each_particle_its_share_and_no_dead_one():
     for _ in range(20):
         w = rng.exponential(size=200) ** 3 * (rng.random(200) < 0.7)
         w = (w / w.sum()).astype(np.float32)
-        index = np.asarray(weights.systematic(jnp.asarray(w), rng.random()))
+        index = np.asarray(weights.systematic(jnp.asarray(w), rng.random(), 200))
         assert np.abs(np.bincount(index, minlength=200) - 200 * w).max() < 1.001
         assert (w[index] > 0).all()
 
@@ -61,7 +73,7 @@ def test_a_tempering_step_keeps_the_wanted_share(spread):
 def test_the_mixture_draws_from_the_density_that_it_reports():
     rng = np.random.default_rng(4)
     cloud = np.hstack([rng.normal(-3, 0.5, (2, 500)), rng.normal(2, 1, (2, 500))]).astype("f4")
-    fitted = jax.jit(proposal.fit_mixture)(
+    fitted = jax.jit(proposal.fit_for_moves)(
         cloud, np.full(1000, 1e-3, "f4"), np.zeros(1000, "f4"), np.arange(6) * 190
     )
     _, uniforms = RngCounter(jnp.array([1, 2], "uint32")).uniforms(
@@ -79,6 +91,36 @@ def test_the_mixture_draws_from_the_density_that_it_reports():
         return sum(s * stats.t.cdf(x, proposal.DEGREES, m[1], np.hypot(*r[1])) for s, m, r in parts)
 
     assert stats.kstest(draws[1], marginal).pvalue > 0.001
+
+
+def test_cholesky_agrees_with_numpy():
+    half = np.random.default_rng(8).normal(size=(7, 20)) * np.geomspace(1e-3, 10, 7)[:, None]
+    root, inverse = jax.jit(proposal.cholesky)((half @ half.T).astype("f4"))
+    expected = np.linalg.cholesky(half @ half.T)
+    np.testing.assert_allclose(root, expected, rtol=1e-3)
+    np.testing.assert_allclose(inverse, np.tril(np.linalg.inv(expected)), rtol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [-0.5, 0.3, 0.9])
+def test_pareto_k_agrees_with_scipys_fit_to_the_tail(shape):
+    w = stats.genpareto(shape).rvs(8192, random_state=9).astype("f4")
+    largest = np.sort(w)[-273:]
+    expected = stats.genpareto.fit(largest[1:] - largest[0], floc=0)[0]
+    assert float(jax.jit(weights.pareto_k)(w)) == pytest.approx(expected, abs=0.07)
+
+
+def test_a_days_summary_inside_a_program_agrees_with_the_hosts():
+    rng = np.random.default_rng(10)
+    outputs = rng.lognormal(1, 0.2, (4, 1, 2, 500)).astype("f4")
+    w = rng.exponential(size=(4, 1, 500)).astype("f4") * (np.arange(500) > 5)
+    w /= w.sum(axis=2, keepdims=True)
+    outputs[..., :3] = np.nan
+    for shift, converged in ((0, True), (1, False)):
+        outputs[0] += shift
+        expected = summary.summarise(summary.DailyDraws(outputs, w, np.ones((4, 1), bool)), 0.8)
+        found = jax.jit(summary.summarise_day)(outputs[:, 0].swapaxes(0, 1), w[:, 0], 0.8)
+        np.testing.assert_allclose(found.values, expected.values[0], rtol=1e-6)
+        assert found.converged == expected.converged[0] == converged
 
 
 def test_pooled_intervals_agree_with_numpy():

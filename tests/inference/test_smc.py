@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bayesvar as bv
+from bayesvar.inference.smc import sampler
 
 
 def test_the_monte_carlo_error_is_the_spread_across_seeds(returns):
@@ -32,6 +33,7 @@ def test_a_crash_is_tempered_in(calibrate):
     days = bv.backtest(y, "as", test_days=40, **options).forecasts.set_index("date")
     # Such a day splits the uncalibrated posterior into modes, and a split is flagged.
     assert set(days["status"]) <= ({"ok"} if calibrate else {"ok", "unconverged"})
+    assert (days["status"] != "ok").sum() <= 10
     for date in ("2008-09-30", "2008-10-10", "2008-10-16", "2008-10-31"):
         fresh = bv.fit(y.loc[:date].iloc[:-1], "as", seed=1, **options).forecast()["var"]
         assert days.loc[date, "var"] == pytest.approx(fresh, rel=0.05)
@@ -53,3 +55,32 @@ def test_a_fit_with_no_valid_draw_gives_no_number(returns):
         days = bv.backtest(y, test_days=5).forecasts
     assert list(days["status"]) == ["ok"] * 3 + ["failed"] * 2
     assert days["var"].isna().sum() == 2
+
+
+def test_importance_sampling_reports_its_checks_and_leaves_mostly_distinct_draws(returns):
+    fit = bv.fit(returns[:700])
+    for current in (fit, fit.update(returns[700:820])):
+        draws = current.posterior["persistence"].to_numpy()
+        assert len(np.unique(draws)) > 0.55 * draws.size
+        assert 1000 < current.diagnostics["ess"] < draws.size
+        assert current.diagnostics["pareto_k"] < 0.7
+    assert fit.diagnostics["evaluations"] < 40_000
+
+
+def test_tempering_takes_over_from_the_day_on_which_importance_sampling_fails(returns, monkeypatch):
+    expected = bv.backtest(returns, test_days=300).forecasts
+    real, failing = sampler.assimilate.row, 750
+
+    async def fails_on_one_day(model, state, days, schedule):
+        count = np.searchsorted(schedule.dates[: schedule.count], failing)
+        cut = schedule.dates[0] <= failing
+        return await real(
+            model, state, days, schedule._replace(count=np.int32(count)) if cut else schedule
+        )
+
+    monkeypatch.setattr(sampler.assimilate, "row", fails_on_one_day)
+    found = bv.backtest(returns, test_days=300).forecasts
+    assert found[:50].equals(expected[:50])
+    assert (found["var"][50:] != expected["var"][50:]).all()
+    np.testing.assert_allclose(found["var"], expected["var"], rtol=0.02)
+    assert "pareto_k" not in bv.fit(returns[:700]).update(returns[700:800]).diagnostics

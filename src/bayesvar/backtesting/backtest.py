@@ -73,10 +73,12 @@ class BacktestSpec:
     def size(self, job: BacktestTask) -> int:
         return len(job.windows.dates) * len(self.alphas)
 
-    def run(self, job: BacktestTask, tick: Tick) -> Result:
+    async def run(self, job: BacktestTask, tick: Tick) -> Result:
         """`figures` as (level, figure, day), and `status` as (level, day)."""
         forecaster, settings = self.methods[job.model]
-        levels = forecaster.roll(job.sample, self.alphas, job.windows, settings, self.level, tick)
+        levels = await forecaster.roll_async(
+            job.sample, self.alphas, job.windows, settings, self.level, tick
+        )
         return {
             "figures": np.array([forecasts[:-1] for forecasts in levels], float),
             "status": np.array([forecasts.status for forecasts in levels]),

@@ -26,8 +26,9 @@ from bayesvar.engine.fingerprint import digest, environment, fingerprint, source
 CPU_HINTS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Left alone, XLA splits each two-microsecond loop body over threads, which triples its
-    # cost. Cores are better spent on independent problems.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # cost; cores are better spent on independent problems. It also cuts a sum into windows, which
+    # is twelve times slower than one vectorised pass.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }

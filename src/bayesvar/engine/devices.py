@@ -27,26 +27,24 @@ class Plan:
     """How work is laid out.
 
     Attributes:
-        trip_days: the days unrolled into one trip of a loop over time.
+        unrolled_days: the days in one turn of a loop over time.
         tasks: how many tasks join their calls into one batch; 0 to share out the cores.
-        narrow: the most draws for which an affine recursion is run in parallel over time.
     """
 
     name: str
-    trip_days: int
+    unrolled_days: int
     tasks: int = 0
-    narrow: int = 0
 
     @property
     def batched(self) -> bool:
         return self.tasks > 0
 
 
-# On a CPU a trip has a fixed cost of about 0.15 microseconds, and with 8 days a draw's
-# coefficients and each day's data still fit in the registers. On a GPU every trip launches
-# kernels, whose cost only long trips and wide batches repay.
-CPU_PLAN = Plan("cpu", trip_days=8)
-GPU_PLAN = Plan("gpu", trip_days=16, tasks=1024, narrow=64)
+# On a CPU a turn has a fixed cost of about 0.15 microseconds, and with 8 days a draw's
+# coefficients and each day's data still fit in the registers. On a GPU every turn launches
+# kernels, whose cost only long turns and wide batches repay.
+CPU_PLAN = Plan("cpu", unrolled_days=8)
+GPU_PLAN = Plan("gpu", unrolled_days=16, tasks=1024)
 PLANS = {plan.name: plan for plan in (CPU_PLAN, GPU_PLAN)}
 
 

@@ -1,4 +1,4 @@
-"""Paths in float64, for the figures that are reported at one set of coefficients."""
+"""Paths in float64, for the statistics that are reported at one set of coefficients."""
 
 import jax
 import numpy as np
@@ -10,21 +10,21 @@ from bayesvar.models.base import Array, Day, Model
 _path = program(path)
 
 
-def exact_path(
+async def exact_path(
     model: Model, params: np.ndarray, returns: np.ndarray, exog: np.ndarray, first: float
 ) -> np.ndarray:
     """The model's outputs for each day and the day after, as (day, output)."""
     days = pad(returns, exog, np.float64)
-    outputs = _path(model, np.asarray(params, float), days, np.float64(first))
+    outputs = await _path.row(model, np.asarray(params, float), days, np.float64(first))
     return np.array(outputs[: len(returns) + 1])
 
 
-def exact_gradient(
+async def exact_gradient(
     model: Model, params: np.ndarray, returns: np.ndarray, exog: np.ndarray, first: float
 ) -> np.ndarray:
     """The gradient of VaR on each day and the day after, as (day, parameter)."""
     days = pad(returns, exog, np.float64)
-    gradient = _gradient(model, np.asarray(params, float), days, np.float64(first))
+    gradient = await _gradient.row(model, np.asarray(params, float), days, np.float64(first))
     return np.array(gradient[: len(returns) + 1])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from bayesvar.engine.program import program
-from bayesvar.engine.scan import first_state, pad, sweep
+from bayesvar.engine.scan import first_state, pad, scan_loss
 from bayesvar.models.base import Array, Day, Model, State
 
 # Paths for each of at most so many draws, and for a single set of coefficients. A 1% quantile
@@ -83,7 +83,9 @@ def _sums(
     """Returns over the horizon, as (draw, path)."""
     model, with_mean, paths = static
     b = model.named(draws)
-    state, _ = sweep(model, b, first_state(model, b, first), days, np.int32(0), count, 0.5, -np.inf)
+    state, _ = scan_loss(
+        model, b, first_state(model, b, first), days, np.int32(0), count, 0.5, -np.inf
+    )
     b, state = jax.tree.map(lambda x: jnp.repeat(x, paths), (b, state))
 
     def one_day(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:

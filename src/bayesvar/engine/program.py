@@ -1,4 +1,4 @@
-"""How programs are compiled and called."""
+"""How programs are compiled and called, alone or as the rows of a batch."""
 
 import threading
 from collections.abc import Callable
@@ -9,16 +9,18 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from bayesvar.engine.batch import Call, result_of
 from bayesvar.engine.cache import compiled
 from bayesvar.engine.devices import Placement, current, placed
-from bayesvar.engine.threads import gate
+from bayesvar.engine.rows import over_rows
 
 R = TypeVar("R")
 
-# A batch has a power of this many rows on each device, so that few sizes are compiled.
-GROWTH = 4
-# Stragglers go in the size that the run has compiled already, down to one row in this many.
-EMPTIEST = 16
+# A batch may be padded to this many times its rows, to use a size that is already compiled.
+MAX_PADDING = 4
+# A batch's array of this many equal numbers, such as particles yet to be drawn, is made on the
+# device and not sent there.
+MADE_ON_DEVICE = 2**14
 # Executables kept of one program, so that a loop over new models or priors cannot fill memory.
 MAX_KEPT = 64
 FLOAT64 = np.dtype(np.float64)
@@ -42,36 +44,39 @@ class Program(Generic[R]):
     """A function, compiled once for each value of its first argument and shape of the rest.
 
     Unlike a bare `jax.jit`, it returns NumPy arrays, and threads that arrive together wait for
-    one compilation instead of each starting their own. Under the GPU plan their calls become
-    the rows of one batch, which is split over the devices.
+    one compilation instead of each starting their own.
     """
 
     def __init__(self, function: Callable[..., R]) -> None:
         self._function, self.__doc__ = function, function.__doc__
         self._executables: dict[tuple[Signature, int], Any] = {}
         self._locks: dict[tuple[Signature, int], threading.Lock] = {}
-        self._most_rows: dict[Signature, int] = {}  # on a device, where memory has set a limit
+        self._max_rows: dict[Signature, int] = {}  # on a device, where memory has set a limit
 
     def __call__(self, static: Any, *args: Any) -> R:
-        leaves, structure = jax.tree.flatten(args)
-        arrays = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
-        signature = Signature(static, current(), structure, arrays)
-        if (waiting := gate.get()) is None:
-            return self._execute(signature, args)
-        result: R = waiting.call((self, signature), partial(self._together, signature), args)
+        return self._execute(_signature(static, args), args)
+
+    async def row(self, static: Any, *args: Any) -> R:
+        """The same result, computed as one row of a batch with the calls of other problems.
+
+        One row's draws already fill a CPU's vector units and its cache, so there each core takes
+        a row at a time. Under the GPU plan the rows are an axis of arrays, split over the devices.
+        """
+        signature = _signature(static, args)
+        group = (self, signature) if signature.placement.plan.batched else None
+        result: R = await result_of(Call(group, partial(self._together, signature), args))
         return result
 
     def traced(self, signature: Signature, rows: int = 0) -> tuple[Any, Any]:
         """The jitted function and its arguments' shapes: for one call, or `rows` on each device."""
-        devices, function = signature.placement.devices, partial(self._function, signature.static)
+        devices = signature.placement.devices
+        function: Any = partial(self._function, signature.static)
         sharding: Any = _on_one(devices[0])
         if rows:
-            mesh, split = Mesh(np.array(devices), ("row",)), PartitionSpec("row")
-            sharding = NamedSharding(mesh, split)
+            sharding = _by_rows(devices)
             # Mapped by hand, a device's loops never wait for those of another.
-            function = jax.shard_map(
-                jax.vmap(function), mesh=mesh, in_specs=split, out_specs=split, check_vma=False
-            )
+            specs = {"in_specs": sharding.spec, "out_specs": sharding.spec, "check_vma": False}
+            function = jax.shard_map(over_rows(function), mesh=sharding.mesh, **specs)
         lead = (rows * len(devices),) if rows else ()
         shapes = [
             jax.ShapeDtypeStruct((*lead, *shape), dtype, sharding=sharding)
@@ -88,17 +93,18 @@ class Program(Generic[R]):
             result: R = jax.tree.map(np.asarray, self._executable(signature, rows)(*args))
         return result
 
-    def _together(self, signature: Signature, calls: list[Any], most: int) -> list[R]:
-        wanted = most if len(calls) * EMPTIEST >= most else len(calls)
-        if wanted == 1:
+    def _together(self, signature: Signature, calls: list[Any]) -> list[R]:
+        if len(calls) == 1:
             return [self._execute(signature, calls[0])]
-        rows = self._rows(signature, wanted)
-        width = rows * len(signature.placement.devices)
+        devices = signature.placement.devices
+        rows = self._rows(signature, -(-len(calls) // len(devices)))
+        width = rows * len(devices)
         results: list[R] = []
         for at in range(0, len(calls), width):
             batch = calls[at : at + width]
             filled = batch + batch[-1:] * (width - len(batch))
-            stacked = jax.tree.map(lambda *xs: np.stack(xs), *filled)
+            with jax.enable_x64(signature.x64):
+                stacked = jax.tree.map(partial(_stacked, devices), *filled)
             leaves, structure = jax.tree.flatten(self._execute(signature, stacked, rows))
             # Copies, so that a row that is kept does not keep its whole batch.
             results += [
@@ -107,21 +113,19 @@ class Program(Generic[R]):
             ]
         return results
 
-    def _rows(self, signature: Signature, calls: int) -> int:
-        """Rows on each device: enough for the calls, or as many as the memory budget holds."""
-        rows, (_, placement, *_) = 1, signature
-        while rows * len(placement.devices) < calls and rows != self._most_rows.get(signature):
-            rows *= GROWTH
-        while rows > 1:
+    def _rows(self, signature: Signature, wanted: int) -> int:
+        """Rows on each device: about as many as are wanted, or as the memory budget holds."""
+        wanted = min(wanted, self._max_rows.get(signature, wanted))
+        known = [rows for own, rows in list(self._executables) if own == signature]
+        fitting = [rows for rows in known if wanted <= rows <= MAX_PADDING * wanted]
+        rows = min([*fitting, self._max_rows.get(signature, np.inf)]) if fitting else wanted
+        while True:
             with jax.enable_x64(signature.x64):
-                use = self._executable(signature, rows).memory_analysis()
+                use = self._executable(signature, int(rows)).memory_analysis()
             needed = use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
-            if needed <= placement.budget:
-                break
-            while rows > 1 and needed > placement.budget:
-                rows, needed = rows // GROWTH, needed / GROWTH
-            self._most_rows[signature] = rows
-        return rows
+            if needed <= signature.placement.budget or rows == 1:
+                return int(rows)
+            rows = self._max_rows[signature] = max(rows * signature.placement.budget // needed, 1)
 
     def _executable(self, signature: Signature, rows: int) -> Any:
         key = (signature, rows)
@@ -141,6 +145,22 @@ class Program(Generic[R]):
 
 def program(function: Callable[..., R]) -> Program[R]:
     return Program(function)
+
+
+def _signature(static: Any, args: Any) -> Signature:
+    leaves, structure = jax.tree.flatten(args)
+    return Signature(static, current(), structure, tuple([(x.shape, x.dtype) for x in leaves]))
+
+
+def _stacked(devices: tuple[Any, ...], *rows: Any) -> Any:
+    values = np.stack(rows)
+    if values.size >= MADE_ON_DEVICE and (values == values.flat[0]).all():
+        return jax.numpy.full(values.shape, values.flat[0], device=_by_rows(devices))
+    return values
+
+
+def _by_rows(devices: tuple[Any, ...]) -> NamedSharding:
+    return NamedSharding(Mesh(np.array(devices), ("device",)), PartitionSpec("device"))
 
 
 def _on_one(device: Any) -> Any:

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
-from bayesvar.errors import Failure, InputError, Outcome, Result, attempt
+from bayesvar.errors import Failure, InputError, Outcome, Result
 from bayesvar.execution import remote
 from bayesvar.execution.checkpoints import NoCheckpoint
 from bayesvar.execution.progress import progress_bar
@@ -21,7 +21,7 @@ GPU_BATCHES, LARGEST_GPU_BATCH = 16, 256
 class Work(Protocol):
     """What all the tasks of a run share. A task's result depends on this and the task alone."""
 
-    def run(self, task: Any, tick: Callable[[float], None]) -> Result:
+    async def run(self, task: Any, tick: Callable[[float], None]) -> Result:
         """Do the task, with ticks that add up to its size."""
 
     def size(self, task: Any) -> int: ...
@@ -88,8 +88,9 @@ def _run_here(
     work: Work, device: str, tasks: Mapping[str, Any], finish: Finish, tick: Callable[[float], None]
 ) -> None:
     """The one place where tasks run, in the user's process and in a worker alike."""
+    from bayesvar.engine.batch import run_each
     from bayesvar.engine.devices import find, placed
-    from bayesvar.engine.threads import in_parallel, on_one_core
+    from bayesvar.engine.threads import on_one_core
 
     placement, over = find(device, len(tasks)), threading.Event()
 
@@ -98,15 +99,18 @@ def _run_here(
             raise _Abandoned
         tick(done)
 
-    def one(name: str) -> None:
+    async def one(name: str) -> None:
         watchful_tick(0)
-        finish(
-            name, attempt(lambda: work.run(tasks[name], watchful_tick) | {"device": placement.name})
-        )
+        try:
+            result = await work.run(tasks[name], watchful_tick)
+        except Exception as error:
+            finish(name, Failure.of(error))
+        else:
+            finish(name, result | {"device": placement.name})
 
     try:
         with placed(placement), on_one_core() if remote.worker_threads() else nullcontext():
-            in_parallel(one, list(tasks))
+            run_each(one, list(tasks), placement.plan.tasks)
     finally:
         over.set()
 

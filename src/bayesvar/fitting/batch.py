@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from bayesvar.data.series import as_returns
-from bayesvar.engine.threads import in_parallel
+from bayesvar.engine.batch import run_each
+from bayesvar.engine.devices import current
 from bayesvar.errors import Failure, InputError
 from bayesvar.fitting.fit import FitRequest
 from bayesvar.fitting.options import (
@@ -66,9 +67,9 @@ def fit_each(
     """
     state = None
 
-    def one(job: FitRequest) -> R | InputError:
+    async def one(job: FitRequest) -> R | InputError:
         try:
-            return use(job.series, job.fit() if state is None else state.fit(job))
+            return use(job.series, await (job.fit() if state is None else state.fit(job)))
         except Exception as error:
             return InputError(f"{job.series}: {Failure.of(error).reason}")
         finally:
@@ -79,7 +80,7 @@ def fit_each(
             from bayesvar.storage.daily_state import opened
 
             state = stack.enter_context(opened(path, {job.series for job in wanted}, start, tell))
-        outcomes = in_parallel(one, wanted)
+        outcomes = run_each(one, wanted, current().plan.tasks)
         try:
             if state is not None:
                 state.save()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvar.checks import check_alpha
 from bayesvar.data.series import as_returns, number_for_each
+from bayesvar.engine.batch import run
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
 from bayesvar.fitting.options import (
@@ -95,7 +96,7 @@ def fit(
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
     held = held.for_model(forecaster, check_ranges(ranges, [forecaster]))
     with placed(find(device)):
-        return FitRequest("returns", forecaster, alpha, settings, held).fit()
+        return run(_fit(forecaster, alpha, settings, held))
 
 
 class FitRequest(NamedTuple):
@@ -107,13 +108,16 @@ class FitRequest(NamedTuple):
     settings: Settings
     held: Position
 
-    def fit(self) -> Fit:
-        _, forecaster, alpha, settings, held = self
-        check_length(len(held.returns))
-        if forecaster.counts_hits:
-            warn_if_few_hits(len(held.returns), alpha)
-        estimate = forecaster.fit(held.sample(), alpha, settings)
-        return Fit(forecaster, estimate, held, alpha, settings)
+    async def fit(self) -> Fit:
+        return await _fit(self.forecaster, self.alpha, self.settings, self.held)
+
+
+async def _fit(forecaster: Forecaster, alpha: float, settings: Settings, held: Position) -> Fit:
+    check_length(len(held.returns))
+    if forecaster.counts_hits:
+        warn_if_few_hits(len(held.returns), alpha)
+    estimate = await forecaster.fit_async(held.sample(), alpha, settings)
+    return Fit(forecaster, estimate, held, alpha, settings)
 
 
 def with_ranges(wanted: list[FitRequest], ranges: Mapping[str, Any]) -> list[FitRequest]:

@@ -22,7 +22,6 @@ MIN_DAYS = 50
 MIN_EXPECTED_HITS = 5
 # R-hat needs two chains, and a population needs enough particles to fit its proposal to.
 MIN_COUNTS = {"chains": 2, "draws": 64, "warmup": 100}
-TAKE_PRIORS = ("smc", "metropolis", "nuts", "pinball", "evolution", "two-stage")
 
 
 def listed(value: Any, name: str) -> list[Any]:
@@ -79,7 +78,7 @@ def with_method(settings: Settings, forecaster: Forecaster) -> Settings:
     check_choice(f"method for {forecaster.name}:", method, forecaster.methods)
     if settings.starts == "paper" and method not in ("metropolis", "nuts"):
         raise InputError(f"starts='paper' is for method='metropolis' or 'nuts'; got {method!r}.")
-    if isinstance(settings.prior, dict) and method not in TAKE_PRIORS:
+    if isinstance(settings.prior, dict) and not _takes_priors(method):
         raise InputError(
             f"{forecaster.name} by method {method!r} would ignore the priors. Leave them out, or "
             "choose a model and a method that take them, such as method='smc'."
@@ -93,6 +92,12 @@ def with_method(settings: Settings, forecaster: Forecaster) -> Settings:
 
 def _is_learnt(prior: Any) -> bool:
     return not isinstance(prior, str | dict)
+
+
+def _takes_priors(method: str) -> bool:
+    from bayesvar.inference.registry import METHODS
+
+    return method in METHODS
 
 
 def for_each_model(settings: Settings, forecasters: list[Forecaster]) -> list[Settings]:

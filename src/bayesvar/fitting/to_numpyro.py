@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesvar.checks import check_alpha
 from bayesvar.data.series import as_returns
+from bayesvar.engine.batch import run
 from bayesvar.engine.scan import first_state
 from bayesvar.errors import InputError
 from bayesvar.fitting.options import (
@@ -23,7 +24,7 @@ from bayesvar.forecasters.caviar import Caviar
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.posterior import neg_log_likelihood, total_loss
 from bayesvar.inference.priors import supported
-from bayesvar.inference.smc.sampler import begin
+from bayesvar.inference.smc.sampler import init
 from bayesvar.models.base import Array, Day, State
 
 
@@ -57,7 +58,7 @@ def numpyro_model(
     check_length(n)
     problem = forecaster.problem(sample, sample, check_alpha(alpha), settings)
     window = Windows.expanding(n, n)
-    power = begin(problem, window)[0].power if calibrate else 1.0
+    power = run(init(problem, window))[0].power if calibrate else 1.0
     target = jax.tree.map(lambda x: x[0], problem.targets(window, power, 1.0))
     recursion, units = problem.model, problem.param_units
     days = jax.tree.map(lambda x: x[:n], problem.days_in(np.float64))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvar.engine.batch import on_a_core, run
 from bayesvar.errors import InputError
 from bayesvar.inference.inputs import Sample, Settings, Windows
 from bayesvar.inference.plain import Saved
@@ -89,6 +90,12 @@ class Estimate(ABC):
     @abstractmethod
     def path(self) -> np.ndarray:
         """The fitted VaR of each day of the sample; NaN on days that only start the model."""
+
+    async def precompute(self, paths: bool) -> None:  # noqa: B027
+        """Work out now, in one batch with other fits, what `forecast` will need.
+
+        With `paths`, also what `path`, `path_at_params` and `se` will.
+        """
 
     def path_at_params(self) -> np.ndarray:
         """The VaR at `params`, which for a posterior differs from the mean of the draws' VaR."""
@@ -174,6 +181,22 @@ class Forecaster(ABC):
     ) -> Estimate:
         """The estimate that gave `saved`, with nothing estimated. No settings means `fix`."""
 
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        """`fit`, as one problem among those that `engine.batch.gather` advances together."""
+        return await on_a_core(lambda: self.fit(sample, alpha, settings))
+
+    async def roll_async(
+        self,
+        sample: Sample,
+        alphas: Sequence[float],
+        windows: Windows,
+        settings: Settings,
+        level: float,
+        tick: Tick,
+    ) -> list[Forecasts]:
+        """The same for `roll`."""
+        return await on_a_core(lambda: self.roll(sample, alphas, windows, settings, level, tick))
+
     def parameter_names(self) -> list[str]:
         """The coefficients that `fix` takes."""
         return []
@@ -181,6 +204,17 @@ class Forecaster(ABC):
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
         """An estimate at given coefficients. Called only if there are `parameter_names`."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchedForecaster(Forecaster):
+    """A forecaster that defines `fit_async` and `roll_async`, so its problems share batches."""
+
+    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        return run(self.fit_async(sample, alpha, settings))
+
+    def roll(self, *arguments: Any) -> list[Forecasts]:
+        return run(self.roll_async(*arguments))
 
 
 def with_default_method(settings: Settings, forecaster: Forecaster) -> Settings:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayesvar.compat import cached_property
-from bayesvar.engine.threads import in_parallel
+from bayesvar.engine.batch import gather
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import (
+    BatchedForecaster,
     Estimate,
     Forecaster,
     Forecasts,
@@ -29,13 +30,13 @@ CAUTION = 0.33
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ensemble(Forecaster):
+class Ensemble(BatchedForecaster):
     members: tuple[Forecaster, ...]
     caution: float
 
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
-        estimates = in_parallel(
-            lambda m: m.fit(sample, alpha, with_default_method(settings, m)), self.members
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        estimates = await gather(
+            m.fit_async(sample, alpha, with_default_method(settings, m)) for m in self.members
         )
         return self._mean(estimates)
 
@@ -55,7 +56,7 @@ class Ensemble(Forecaster):
             dict(zip((m.name for m in self.members), estimates, strict=True)), self.caution
         )
 
-    def roll(
+    async def roll_async(
         self,
         sample: Sample,
         alphas: Sequence[float],
@@ -64,15 +65,15 @@ class Ensemble(Forecaster):
         level: float,
         tick: Tick,
     ) -> list[Forecasts]:
-        def one(member: Forecaster) -> list[Forecasts]:
+        async def one(member: Forecaster) -> list[Forecasts]:
             own = with_default_method(settings, member)
-            return member.roll(
+            return await member.roll_async(
                 sample, alphas, windows, own, level, lambda n: tick(n / len(self.members))
             )
 
         return [
             _combined(each, self.caution)
-            for each in zip(*in_parallel(one, self.members), strict=True)
+            for each in zip(*await gather(map(one, self.members)), strict=True)
         ]
 
 
@@ -141,15 +142,17 @@ def _combined(parts: Sequence[Forecasts], caution: float) -> Forecasts:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Combined(Forecaster):
+class Combined(BatchedForecaster):
     """The method applies to `volatility`; `extreme` keeps its own."""
 
     volatility: Forecaster
     extreme: Forecaster
 
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
-        extreme = self.extreme.fit(sample, alpha, with_default_method(settings, self.extreme))
-        return Smaller(self.volatility.fit(sample, alpha, settings), extreme)
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        extreme = await self.extreme.fit_async(
+            sample, alpha, with_default_method(settings, self.extreme)
+        )
+        return Smaller(await self.volatility.fit_async(sample, alpha, settings), extreme)
 
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
@@ -160,7 +163,7 @@ class Combined(Forecaster):
             self.extreme.restore(sample, alpha, own, saved["extreme"]),
         )
 
-    def roll(
+    async def roll_async(
         self,
         sample: Sample,
         alphas: Sequence[float],
@@ -170,8 +173,10 @@ class Combined(Forecaster):
         tick: Tick,
     ) -> list[Forecasts]:
         own = with_default_method(settings, self.extreme)
-        extreme = self.extreme.roll(sample, alphas, windows, own, level, lambda _: None)
-        volatility = self.volatility.roll(sample, alphas, windows, settings, level, tick)
+        extreme = await self.extreme.roll_async(sample, alphas, windows, own, level, lambda _: None)
+        volatility = await self.volatility.roll_async(
+            sample, alphas, windows, settings, level, tick
+        )
         return [smaller(*pair) for pair in zip(volatility, extreme, strict=True)]
 
 

@@ -1,7 +1,8 @@
 """The power of the likelihood at which the posterior's spread is the estimator's true spread.
 
-The Skewed-Laplace density is a working likelihood, not the law of the returns. Write a return
-as s z, with s the day's fitted VaR. Equating the posterior covariance with the sandwich gives
+The Skewed-Laplace density is a working likelihood, not the distribution of the returns. Write a
+return as s z, with s the day's fitted VaR. Equating the posterior covariance with the sandwich
+gives
 
     power = mean check loss of z * density of z at its quantile / (alpha (1 - alpha))
             * mean(s)^2 / mean(s^2).
@@ -9,14 +10,17 @@ as s z, with s the day's fitted VaR. Equating the posterior covariance with the 
 The last factor allows for turbulent days, which outweigh calm ones in the loss.
 """
 
+from functools import cache
+
+import jax.numpy as jnp
 import numpy as np
-from scipy import special
+from jax.scipy.special import digamma
 
-from bayesvar.engine.program import program
 from bayesvar.engine.scan import mean_path
-from bayesvar.inference.problem import Problem
+from bayesvar.inference.posterior import Target
+from bayesvar.inference.summary import quantiles
+from bayesvar.models.base import Array, Day, Model
 
-REFERENCE_DEGREES = 6
 # How far, in logarithms, the power for daily returns strays from that for Student-t(6) errors:
 # at 1% it is 24% higher for normal errors and 21% lower for t(4).
 REFERENCE_SPREAD = 0.25
@@ -25,66 +29,64 @@ REFERENCE_SPREAD = 0.25
 EXTRA_RANKS = 40
 # A fitted VaR near zero is no scale to divide by.
 SMALLEST_SCALE_SHARE = 0.2
-
-# A mean over this many draws is within a sixteenth of the posterior's spread.
-QUICK_DRAWS = 256
-
-_mean_path = program(mean_path)
+RANK_BISECTIONS = 30
 
 
+@cache
 def reference_power(alpha: float) -> float:
     """The power for Student-t(6) errors of constant scale, at which pilot fits run."""
-    nu = REFERENCE_DEGREES
-    quantile = special.stdtrit(nu, alpha)
-    density = (1 + quantile**2 / nu) ** (-(nu + 1) / 2) / (nu**0.5 * special.beta(0.5, nu / 2))
-    mean_loss = density * (nu + quantile**2) / (nu - 1)
+    # Its distribution function is a polynomial in x = t / sqrt(6 + t^2), which spares each
+    # process the loading of SciPy.
+    low, high = -1.0, 0.0
+    for _ in range(60):
+        x = (low + high) / 2
+        share = (1 + x) ** 3 * (8 - 9 * x + 3 * x**2) / 16
+        low, high = (x, high) if share < alpha else (low, x)
+    density = 15 / (16 * 6**0.5) * (1 - x**2) ** 3.5
+    mean_loss = density * 6 / (5 * (1 - x**2))
     return float(mean_loss * density / (alpha * (1 - alpha)))
 
 
 def estimate_power(
-    returns: np.ndarray, var: np.ndarray, alpha: float, scaled: bool = False
-) -> float:
-    """The power for these returns, given a pilot fit's VaR for each of their days.
+    returns: Array, var: Array, inside: Array, alpha: Array, reference: Array, scaled: bool = False
+) -> Array:
+    """The power for the returns of the days `inside`, given a pilot fit's VaR for each of them.
 
-    `scaled` says that the likelihood divides each day's loss by its scale, so all weigh the same.
+    `reference` is `reference_power(alpha)`. `scaled` says that the likelihood divides each day's
+    loss by its scale, so that all weigh the same.
     """
-    reference = reference_power(alpha)
-    if not (np.isfinite(var).all() and var.any()):
-        return reference
-    scale = np.maximum(var, SMALLEST_SCALE_SHARE * np.abs(var).mean())
-    z = np.sort(returns / scale)
-    n = len(z)
-    excess = z - np.quantile(z, alpha)
-    mean_loss = np.mean(excess * (alpha - (excess < 0)))
-    low = max(round(alpha * n / 2), 1)
-    high = max(min(round(1.5 * alpha * n) + EXTRA_RANKS, round((alpha + 0.2) * n)), low + 1)
+    weights = inside.astype(returns.dtype)
+    n = weights.sum()
+
+    def mean(values: Array) -> Array:
+        return jnp.where(inside, values, 0).sum() / n
+
+    scale = jnp.maximum(var, SMALLEST_SCALE_SHARE * mean(jnp.abs(var)))
+    z = jnp.where(inside, returns / scale, 0)
+    low = jnp.maximum(jnp.round(alpha * n / 2), 1)
+    high = jnp.minimum(jnp.round(1.5 * alpha * n) + EXTRA_RANKS, jnp.round((alpha + 0.2) * n))
+    high = jnp.maximum(high, low + 1)
+    ranks = jnp.stack([low, high, jnp.ceil(alpha * n)])
+    lowest, highest = jnp.full((1, 3), z.min()), jnp.full((1, 3), z.max())
+    found = quantiles(z[None, None], weights, ranks, lowest, highest, RANK_BISECTIONS)
+    at_low, at_high, quantile = found[0]
+    mean_loss = mean((z - quantile) * jnp.where(z < quantile, alpha - 1, alpha))
     # In a tail the quantile is nearly straight in log probability, with slope alpha / density.
-    span = special.digamma(high) - special.digamma(low)
-    slope = (z[high - 1] - z[low - 1]) / span
-    if not slope > 0:
-        return reference
-    measured = mean_loss / ((1 - alpha) * slope)
+    span = jnp.diff(digamma(ranks[:2]))[0]
+    measured = mean_loss * span / ((1 - alpha) * (at_high - at_low))
     noise = (1 / low - 1 / high) / span**2  # the variance of log(slope)
     trust = REFERENCE_SPREAD**2 / (REFERENCE_SPREAD**2 + noise)
-    steadied = measured**trust * reference ** (1 - trust)
-    return float(steadied if scaled else steadied * scale.mean() ** 2 / np.mean(scale**2))
+    power = reference * (measured / reference) ** trust
+    if not scaled:
+        power *= mean(scale) ** 2 / mean(scale**2)
+    return jnp.where((power > 0) & (power < jnp.inf), power, reference)
 
 
-def mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """The mean over (parameter, draw) `params` of the VaR on days `start` to `stop` - 1."""
-    weights = np.full(params.shape[1], 1 / params.shape[1], np.float32)
-    first = np.float32(problem.model.initial_value(problem.returns[start:stop], problem.alpha))
-    bounds = np.int32(start), np.int32(stop)
-    path = _mean_path(problem.model, params, weights, problem.days, *bounds, first)
-    return np.asarray(path[start:stop], float)
-
-
-def few_draws(params: np.ndarray) -> np.ndarray:
-    """Evenly spaced (parameter, draw) draws among (parameter, ...) ones."""
-    draws = params.reshape(len(params), -1)
-    return draws[:, np.linspace(0, draws.shape[1] - 1, QUICK_DRAWS).astype(int)]
-
-
-def quick_mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """`mean_var` over a few of the (parameter, ...) draws."""
-    return mean_var(problem, np.ascontiguousarray(few_draws(params), np.float32), start, stop)
+def pilot_power(
+    model: Model, params: Array, weights: Array, days: Day, target: Target, reference: Array
+) -> Array:
+    """The power for a target's days, with the mean path of some weighted draws as the pilot."""
+    var = mean_path(model, params, weights, days, target.start, target.stop, target.first)
+    dates = jnp.arange(len(var), dtype=np.int32)
+    inside = (target.start <= dates) & (dates < target.stop)
+    return estimate_power(days.ret, var, inside, target.alpha, reference, model.calibrates_density)

@@ -4,17 +4,18 @@ With the likelihood's scale integrated out under Jeffreys' prior,
 
     log p = log prior - power * n * log(summed check loss).
 
-A model with a density of its own uses that instead.
+The power is the learning rate of a generalised (Gibbs) posterior (Bissiri, Holmes and Walker,
+2016); `calibration` sets it. A model with a density of its own uses that instead.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayesvar.engine.scan import first_state, sweep
+from bayesvar.engine.rows import select
+from bayesvar.engine.scan import first_state, scan_loss
 from bayesvar.inference.priors import log_prior, supported
 from bayesvar.models.base import Array, Day, Model, State
 
@@ -47,7 +48,7 @@ class Target(NamedTuple):
         return jnp.where(self.flat, -jnp.inf, jnp.zeros_like(self.power))
 
     def before_data(self) -> "Target":
-        """The normal law that particles are first drawn from, whichever the prior."""
+        """The normal distribution that particles are first drawn from, whichever the prior."""
         return self._replace(stop=self.start, flat=jnp.zeros_like(self.flat))
 
 
@@ -57,13 +58,6 @@ class Evaluation(NamedTuple):
     state: State  # on day `stop`
     loss: Array
     log_density: Array
-
-
-def select(condition: Array, chosen: Any, other: Any) -> Any:
-    """`jnp.where` over trees whose arrays have the batch on their last axis."""
-    return jax.tree.map(
-        lambda a, b: jnp.where(jnp.broadcast_to(condition, jnp.shape(a)), a, b), chosen, other
-    )
 
 
 def total_loss(model: Model, state: State, loss: Array, target: Target) -> Array:
@@ -106,7 +100,7 @@ def evaluate_each(
     window = None if span is None else (targets.start, targets.stop)
     start, stop = span or (jnp.ravel(targets.start)[0], jnp.ravel(targets.stop)[0])
     first, alpha, floor = first_state(model, b, targets.first), targets.alpha, targets.floor
-    state, loss = sweep(model, b, first, days, start, stop, alpha, floor, window, day_loss)
+    state, loss = scan_loss(model, b, first, days, start, stop, alpha, floor, window, day_loss)
     loss = total_loss(model, state, loss, targets)
     return Evaluation(state, loss, log_density(model, params, loss, targets))
 
@@ -131,11 +125,16 @@ def evaluate(
             (earlier.start == target.start)
             & (earlier.first == target.first)
             & (earlier.stop <= target.stop)
-            & ~jnp.isnan(result.loss[0])  # the mark of a state that is out of date
+            & ~jnp.isnan(result.loss.ravel()[0])  # the mark of a state that is out of date
         )
         begin, state, loss = select(
             resumes, (earlier.stop, result.state, result.loss), (begin, state, loss)
         )
-    state, added = sweep(model, b, state, days, begin, target.stop, target.alpha, target.floor)
-    total = total_loss(model, state, loss + added, target)
-    return Evaluation(state, loss + added, log_density(model, params, total, target))
+    state, added = scan_loss(model, b, state, days, begin, target.stop, target.alpha, target.floor)
+    return evaluated(model, params, state, loss + added, target)
+
+
+def evaluated(model: Model, params: Array, state: State, loss: Array, target: Target) -> Evaluation:
+    """The evaluation of draws whose state and summed loss on the target's last day are known."""
+    total = total_loss(model, state, loss, target)
+    return Evaluation(state, loss, log_density(model, params, total, target))

@@ -2,21 +2,93 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from bayesvar.engine.threads import in_parallel
+from bayesvar.models.base import Array
 
 RHAT_LIMIT = 1.05
 BLOCK_ROWS = 32  # taken together, within the cache
 BINS = 512
+# They leave a bracket of a millionth of VaR, which seldom holds more than one draw.
+DAILY_BISECTIONS = 18
+
+
+class DailyDraws(NamedTuple):
+    """The model's outputs on a run of forecast days, for each draw. An optimum is one draw."""
+
+    outputs: Array  # (chain, day, output, draw)
+    weights: Array  # (chain, day, draw); sums to 1 over the draws
+    healthy: Array  # (chain, day): whether the method's own checks passed
+
+
+class DailySummary(NamedTuple):
+    """VaR, and ES if the model has its own, on a run of forecast days."""
+
+    values: Array  # (day, VaR or ES, 3): the mean, and the interval's two ends
+    converged: Array  # (day,)
 
 
 class Pooled(NamedTuple):
-    """Figures for each row of the input."""
+    """Statistics for each row of the input."""
 
     mean: np.ndarray
     mcse: np.ndarray  # the Monte Carlo standard error of `mean`
     rhat: np.ndarray
+
+
+def summarise(daily: DailyDraws, level: float) -> DailySummary:
+    """Reduce draws whose outputs are VaR, and ES if there is a second. One draw has no interval."""
+    _, days, outputs, count = daily.outputs.shape
+    values, converged = np.full((days, min(outputs, 2), 3), np.nan), daily.healthy.all(axis=0)
+    for output in range(values.shape[1]):
+        draws = daily.outputs[:, :, output]
+        pooled = pool(draws, daily.weights)
+        values[:, output, 0], converged = pooled.mean, converged & ~(pooled.rhat > RHAT_LIMIT)
+        if count > 1:
+            values[:, output, 1:] = interval(draws, daily.weights, level).T
+    return DailySummary(values, converged)
+
+
+def summarise_day(outputs: Array, weights: Array, level: Array) -> DailySummary:
+    """`summarise` inside a program, for one day's (output, chain, draw) outputs."""
+    outputs = jnp.where(weights[None] > 0, outputs, 0)
+    means = (outputs * weights[None]).sum(axis=2)
+    within = ((outputs - means[..., None]) ** 2 * weights[None]).sum(axis=2).mean(axis=1)
+    mean, between = means.mean(axis=1), means.var(axis=1, ddof=1)
+    tails = jnp.stack([1 - level, 1 + level]) / 2
+    # Cantelli's inequality bounds a quantile by the mean and the variance.
+    below, above = (jnp.sqrt((within + between)[:, None] * x[None]) for x in _odds(tails))
+    flat = outputs.reshape(len(outputs), 1, -1), weights.ravel() / len(weights)
+    ends = quantiles(*flat, tails, mean[:, None] - below, mean[:, None] + above, DAILY_BISECTIONS)
+    converged = ~(1 + between / within > RHAT_LIMIT**2).any()
+    return DailySummary(jnp.concatenate([mean[:, None], ends], axis=1), converged)
+
+
+def _odds(shares: Array) -> tuple[Array, Array]:
+    return (1 - shares) / shares, shares / (1 - shares)
+
+
+def quantiles(
+    values: Array, weights: Array, shares: Array, low: Array, high: Array, bisections: int
+) -> Array:
+    """Inside a program, the smallest values at which the summed weights reach `shares`.
+
+    Each lies between `low` and `high`, which are (row, share); `values` is (row, 1, draw). A few
+    sums cost XLA far less than a sort.
+    """
+
+    def halve(_: int, low_and_width: Array) -> Array:
+        low, width = low_and_width[0], low_and_width[1] / 2
+        mass = jnp.where(values <= (low + width)[..., None], weights[None, None], 0).sum(axis=2)
+        return jnp.stack([jnp.where(mass < shares[None], low + width, low), width])
+
+    low = lax.fori_loop(0, bisections, halve, jnp.stack([low, high - low]))[0]
+    beyond = (values >= low[..., None]) & (weights[None, None] > 0)
+    # Kept from merging with what follows, which would stop it from being vectorised.
+    return -lax.optimization_barrier(jnp.where(beyond, -values, -jnp.inf).max(axis=2))
 
 
 def pool(values: np.ndarray, weights: np.ndarray) -> Pooled:

@@ -107,6 +107,7 @@ class Model:
             optimiser must search one by one.
         smooth: whether the loss has a useful gradient.
         recursive: whether VaR feeds on itself, and so can run away.
+        unimodal: False if the posterior is known to have modes that importance sampling may miss.
         degree: 1 if the state is VaR, and 2 if it is squared VaR.
         exog_columns: how many exogenous series it takes.
         check: (training returns, their exogenous values) -> None, raising `InputError` for
@@ -129,6 +130,7 @@ class Model:
     total: Callable[[State, Array, Array], Array] | None = None
     regions: Callable[[Context], np.ndarray] | None = None
     smooth: bool = True
+    unimodal: bool = True
     recursive: bool = True
     degree: int = 1
     exog_columns: int = 0

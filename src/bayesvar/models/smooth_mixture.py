@@ -74,6 +74,7 @@ def _ordered(b: Coefficients) -> Array:
 
 SMOOTH_MIXTURE = Model(
     name="smooth-mixture",
+    unimodal=False,
     parameters=(
         Parameter("mean_calm", 0.0, 0.2, units=1),
         Parameter("mean_middle", 0.0, 0.2, units=1),

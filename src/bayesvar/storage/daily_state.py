@@ -47,13 +47,13 @@ class DailyState:
         self._saved = {Key.of(record): record for record in records}
         self._renewed: dict[Key, tuple[Key, Saved]] = {}
 
-    def fit(self, wanted: FitRequest) -> Fit:
+    async def fit(self, wanted: FitRequest) -> Fit:
         """The fit for this morning's data, by the least work that is right. Threads may call it."""
-        fit = self._fit(wanted)
+        fit = await self._fit(wanted)
         with_units(fit._position.returns, wanted.held.units)  # which a saved history may lack
         return fit
 
-    def _fit(self, wanted: FitRequest) -> Fit:
+    async def _fit(self, wanted: FitRequest) -> Fit:
         def tell(text: str) -> None:
             self._tell(f"{_key(wanted)}: {text}")
 
@@ -62,7 +62,7 @@ class DailyState:
             others = [str(k) for k in self._saved if k.series == wanted.series]
             differing = f", only with other settings: {'; '.join(others)}" if others else ""
             tell(f"not in the state{differing}. Fitting.")
-            return self._kept(wanted.fit(), wanted, _key(wanted))
+            return self._kept(await wanted.fit(), wanted, _key(wanted))
         record = self._saved[key]
         saved = position_of(record)
         last = label(saved.returns.index[-1])
@@ -71,7 +71,7 @@ class DailyState:
                 f"the data are older than the state, which reaches {last}. Fitting them alone, "
                 "and leaving the state as it is."
             )
-            return wanted.fit()
+            return await wanted.fit()
         held, change = revisions.compare(saved, wanted.held, self._start)
         held = _with_saved_ranges(held, saved)
         if revisions.is_later(saved.returns, wanted.held.returns) and (
@@ -92,7 +92,7 @@ class DailyState:
                 return self._kept(fit, wanted, key)
             change = "the update failed its checks"
         tell(f"{change}. Refitting on {len(held.returns):,} days.")
-        return self._kept(wanted.fit(), wanted, key)
+        return self._kept(await wanted.fit(), wanted, key)
 
     def save(self) -> None:
         """Write the file, if any fit has changed."""

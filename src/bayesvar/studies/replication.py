@@ -41,12 +41,13 @@ class StudySpec:
     def size(self, task: Replication) -> int:
         return 1
 
-    def run(self, task: Replication, tick: Tick) -> Result:
+    async def run(self, task: Replication, tick: Tick) -> Result:
         forecaster, settings = self.methods[task.method]
         alpha = task.alpha
         truth = simulated(self.process, self.days + 1, alpha, task.data_seed, self.df, self.params)
         sample = Sample(truth.returns[:-1], np.zeros(self.days))
-        estimate = forecaster.fit(sample, alpha, replace(settings, seed=task.fit_seed))
+        estimate = await forecaster.fit_async(sample, alpha, replace(settings, seed=task.fit_seed))
+        await estimate.precompute(paths=True)
         forecast = estimate.forecast(self.level)
         path = estimate.path()
         with np.errstate(all="ignore"):

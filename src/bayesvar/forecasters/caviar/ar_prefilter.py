@@ -13,9 +13,9 @@ import numpy as np
 
 from bayesvar.checks import check_alpha, check_count
 from bayesvar.compat import cached_property
-from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
+from bayesvar.forecasters.base import BatchedForecaster, Estimate, Forecaster, Forecasts, Tick
+from bayesvar.inference.plain import Saved
 from bayesvar.inference.problem import Sample, Settings, Windows
-from bayesvar.inference.serialize import Saved
 from bayesvar.models.base import lagged
 
 LONGEST_FILTER = 10
@@ -40,14 +40,16 @@ class Filter(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Filtered(Forecaster):
+class Filtered(BatchedForecaster):
     inner: Forecaster
     order: int
     fit_alpha: float | None
 
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         filter = self._filter(self._weights(sample.returns), alpha)
-        inner = self.inner.fit(filter.residuals(sample), self.fit_alpha or alpha, settings)
+        inner = await self.inner.fit_async(
+            filter.residuals(sample), self.fit_alpha or alpha, settings
+        )
         return _Restored(inner, filter, sample)
 
     def restore(
@@ -58,7 +60,7 @@ class Filtered(Forecaster):
         inner = self.inner.restore(residuals, fitted, settings, saved["inner"])
         return _Restored(inner, filter, sample)
 
-    def roll(
+    async def roll_async(
         self,
         sample: Sample,
         alphas: Sequence[float],
@@ -72,7 +74,7 @@ class Filtered(Forecaster):
         fitted = [self.fit_alpha] if self.fit_alpha else alphas
         each = len(alphas) // len(fitted)
         residuals, means = filters[0].residuals(sample), filters[0].means(sample.returns)
-        results = self.inner.roll(
+        results = await self.inner.roll_async(
             residuals, fitted, windows, settings, level, lambda n: tick(n * each)
         )
         pairs = zip(filters, results * each, strict=True)
@@ -114,6 +116,9 @@ class _Restored(Estimate):
     @cached_property
     def se(self) -> np.ndarray:  # type: ignore[override]
         return np.append(self._inner.se, np.full(len(self._filter.weights), np.nan))
+
+    async def precompute(self, paths: bool) -> None:
+        await self._inner.precompute(paths)
 
     def path(self) -> np.ndarray:
         return self._filter.ratio * self._inner.path() - self._means[:-1]

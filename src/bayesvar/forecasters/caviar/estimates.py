@@ -5,16 +5,17 @@ from abc import abstractmethod
 import numpy as np
 
 from bayesvar.compat import cached_property
+from bayesvar.engine.batch import run
 from bayesvar.engine.horizon import History
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts
 from bayesvar.forecasters.horizon import forecast_ahead
-from bayesvar.inference.calibration import mean_var, quick_mean_var
-from bayesvar.inference.method import DailyDraws, Draws, Method
+from bayesvar.inference.method import Draws, Method, few_draws, mean_var
 from bayesvar.inference.pinball.asymptotics import Asymptotics
+from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem, Sample, Windows
-from bayesvar.inference.serialize import Saved, plain, saved_draws
-from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
+from bayesvar.inference.serialize import saved_draws
+from bayesvar.inference.summary import RHAT_LIMIT, DailySummary, pool, summarise
 from bayesvar.models.base import Model
 
 # A VaR this many times the largest return describes no market.
@@ -112,14 +113,15 @@ class Fixed(CaviarEstimate):
 
 
 class Estimated(CaviarEstimate):
-    """What a method found. As it stands this is an optimum, with sandwich standard errors."""
+    """What a method found."""
 
     def __init__(self, problem: Problem, method: Method, draws: Draws) -> None:
         self._problem, self._method, self._draws = problem, method, draws
         self.method, self.names = str(problem.settings.method), problem.model.names
         self.diagnostics, self.problems = dict(draws.diagnostics), list(draws.problems)
         self._tomorrow = pool(draws.tomorrow.outputs[:, :, 0], draws.tomorrow.weights)
-        if has_run_away(self._tomorrow.mean, problem.returns, np.array([len(problem.returns)]))[0]:
+        tomorrow = np.array([len(problem.returns)])
+        if has_run_away(problem.model, self._tomorrow.mean, problem.returns, tomorrow)[0]:
             self.problems.append(RUN_AWAY)
 
     # These wait until asked for, since a chain of daily updates never needs them.
@@ -140,11 +142,12 @@ class Estimated(CaviarEstimate):
         return _whole_rounded(self._problem.model, in_units)
 
     def forecast(self, level: float) -> Forecasts:
-        return self._with_shortfall(summarise(self._draws.tomorrow, self._problem.unit, level))
+        summary = summarise(self._draws.tomorrow, level)
+        return self._with_shortfall(in_units(summary, self._problem.unit))
 
     def update(self, sample: Sample) -> CaviarEstimate:
         problem, method = self._problem.continued(sample), self._method
-        return estimate(problem, method, method.update(problem, self._problem, self._draws))
+        return estimate(problem, method, run(method.update(problem, self._problem, self._draws)))
 
     def saved(self) -> Saved:
         return {
@@ -152,6 +155,14 @@ class Estimated(CaviarEstimate):
             "training": plain(self._problem.training),
             "draws": saved_draws(self._draws),
         }
+
+
+class Optimum(Estimated):
+    """The coefficients with the lowest loss, and their sandwich standard errors."""
+
+    async def precompute(self, paths: bool) -> None:
+        if paths or "outputs" not in vars(self.point):
+            await self.point.precompute(gradient=paths)
 
 
 class Posterior(Estimated):
@@ -174,33 +185,38 @@ class Posterior(Estimated):
         return np.asarray(self._values.std(axis=(1, 2), ddof=1))
 
     def path(self) -> np.ndarray:
-        problem, params = self._problem, self._draws.params.reshape(len(self.names), -1)
-        return problem.unit * mean_var(
-            problem, np.ascontiguousarray(params), 0, len(problem.returns)
-        )
+        return self._path
+
+    async def precompute(self, paths: bool) -> None:
+        if "quick_path" not in vars(self):
+            vars(self)["quick_path"] = await self._mean_var(few_draws(self._draws.params))
+        if paths:
+            vars(self)["_path"] = await self._mean_var(self._draws.params)
+            await self.point.precompute(gradient=False)
+
+    @cached_property
+    def _path(self) -> np.ndarray:
+        return run(self._mean_var(self._draws.params))
 
     @cached_property
     def quick_path(self) -> np.ndarray:
+        return run(self._mean_var(few_draws(self._draws.params)))
+
+    async def _mean_var(self, params: np.ndarray) -> np.ndarray:
         problem = self._problem
-        return problem.unit * quick_mean_var(problem, self._draws.params, 0, len(problem.returns))
+        return problem.unit * await mean_var(problem, params, 0, len(problem.returns))
 
 
 def estimate(problem: Problem, method: Method, draws: Draws) -> CaviarEstimate:
-    return (Estimated if draws.params.shape[2] == 1 else Posterior)(problem, method, draws)
+    return (Posterior if method.samples else Optimum)(problem, method, draws)
 
 
-def summarise(daily: DailyDraws, unit: float, level: float) -> Forecasts:
-    """VaR, which is a model's first output, and ES, which is its second if it has one."""
-    figures = np.full((2, 3, daily.weights.shape[1]), np.nan)
-    converged = daily.healthy.all(axis=0)
-    for row, draws in zip(figures, np.moveaxis(daily.outputs, 2, 0), strict=False):
-        pooled = pool(draws, daily.weights)
-        row[0], converged = pooled.mean, converged & ~(pooled.rhat > RHAT_LIMIT)
-        if draws.shape[2] > 1:
-            row[1:] = interval(draws, daily.weights, level)
-    (var, low, high), (es, es_low, es_high) = unit * figures
+def in_units(summary: DailySummary, unit: float) -> Forecasts:
+    values = np.full((2, 3, len(summary.converged)), np.nan)
+    values[: summary.values.shape[1]] = summary.values.transpose(1, 2, 0)
+    (var, low, high), (es, es_low, es_high) = unit * values
     return Forecasts.of(
-        var, low=low, high=high, es=es, es_low=es_low, es_high=es_high, converged=converged
+        var, low=low, high=high, es=es, es_low=es_low, es_high=es_high, converged=summary.converged
     )
 
 
@@ -209,8 +225,12 @@ def _whole_rounded(model: Model, values: np.ndarray) -> np.ndarray:
     return np.where(whole[:, None, None], np.floor(values + 0.5), values)
 
 
-def has_run_away(var: np.ndarray, returns: np.ndarray, dates: np.ndarray) -> np.ndarray:
+def has_run_away(
+    model: Model, var: np.ndarray, returns: np.ndarray, dates: np.ndarray
+) -> np.ndarray:
     """For the VaR of each of these days, judged by the returns before it."""
+    if not model.recursive:
+        return np.zeros(len(var), bool)
     sizes = np.abs(returns[: dates[-1]])
     earlier, later = sizes[: dates[0]].max(), sizes[dates[0] :]
     largest = np.maximum.accumulate(np.append(earlier, later))[dates - dates[0]]

@@ -10,12 +10,13 @@ import numpy as np
 from bayesvar.checks import check_alpha
 from bayesvar.compat import cached_property
 from bayesvar.errors import InputError
-from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
+from bayesvar.forecasters.base import BatchedForecaster, Estimate, Forecaster, Forecasts, Tick
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, loss_ratios
 from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.forecasters.tails.distributions import Tail, pareto_tail, pareto_var_es
+from bayesvar.inference.plain import Saved
 from bayesvar.inference.problem import Sample, Settings, Windows
-from bayesvar.inference.serialize import Saved, plain
+from bayesvar.inference.serialize import plain
 
 FIT_ALPHA = 0.075
 STEP = 1e-4  # of the numerical derivatives
@@ -45,13 +46,15 @@ class Multipliers(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Extreme(Forecaster):
+class Extreme(BatchedForecaster):
     inner: Caviar
     fit_alpha: float
 
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         self._check_levels([alpha])
-        return self.extended(self.inner.fit(sample, self.fit_alpha, settings), sample, alpha)
+        return self.extended(
+            await self.inner.fit_async(sample, self.fit_alpha, settings), sample, alpha
+        )
 
     def extended(self, inner: CaviarEstimate, sample: Sample, alpha: float) -> Estimate:
         if not np.isfinite(inner.params).all():
@@ -66,7 +69,7 @@ class Extreme(Forecaster):
         tail = saved["tail"] and Tail(**saved["tail"])
         return _Extended(self, inner, alpha, tail, Multipliers(**saved["multipliers"]))
 
-    def roll(
+    async def roll_async(
         self,
         sample: Sample,
         alphas: Sequence[float],
@@ -76,7 +79,7 @@ class Extreme(Forecaster):
         tick: Tick,
     ) -> list[Forecasts]:
         self._check_levels(alphas)
-        fitted, ratios = self.inner.follow(
+        fitted, ratios = await self.inner.follow(
             sample, self.fit_alpha, windows, settings, level, lambda days: tick(days * len(alphas))
         )
         edges = windows.edges()
@@ -147,6 +150,9 @@ class _Extended(Estimate):
     @cached_property
     def se(self) -> np.ndarray:  # type: ignore[override]
         return self._inner.se
+
+    async def precompute(self, paths: bool) -> None:
+        await self._inner.precompute(paths)
 
     def path(self) -> np.ndarray:
         return np.asarray(self._multipliers.var * self._inner.path())

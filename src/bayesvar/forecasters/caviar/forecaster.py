@@ -5,31 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvar.engine.threads import in_parallel
-from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Tick
+from bayesvar.engine.batch import gather
+from bayesvar.forecasters.base import BatchedForecaster, Estimate, Forecasts, Tick
 from bayesvar.forecasters.caviar.estimates import (
     CaviarEstimate,
     Fixed,
     estimate,
     has_run_away,
+    in_units,
     loss_ratios,
-    summarise,
     with_shortfall,
 )
-from bayesvar.inference.calibration import quick_mean_var
-from bayesvar.inference.method import Method
-from bayesvar.inference.pinball.estimator import Pinball, TwoStage
+from bayesvar.inference.method import few_draws, mean_var
+from bayesvar.inference.plain import Saved
 from bayesvar.inference.problem import Problem, Sample, Settings, Windows, robust_scale
-from bayesvar.inference.registry import SAMPLERS
-from bayesvar.inference.serialize import Saved, restored_draws
+from bayesvar.inference.registry import METHODS, SAMPLERS
+from bayesvar.inference.serialize import restored_draws
 from bayesvar.models.base import Model
 
-FOR_EVERY_MODEL = {**SAMPLERS, "pinball": Pinball(), "evolution": Pinball(evolution=True)}
-METHODS: dict[str, Method] = {**FOR_EVERY_MODEL, "two-stage": TwoStage()}
+FOR_EVERY_MODEL = (*SAMPLERS, "pinball", "evolution")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Caviar(Forecaster):
+class Caviar(BatchedForecaster):
     model: Model
 
     @classmethod
@@ -57,12 +55,12 @@ class Caviar(Forecaster):
         unit = robust_scale(training.returns)
         return Problem(self.model, sample, alpha, settings, unit, training)
 
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> CaviarEstimate:
-        problem, method = (
-            self.problem(sample, sample, alpha, settings),
-            METHODS[str(settings.method)],
-        )
-        return estimate(problem, method, method.fit(problem))
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> CaviarEstimate:
+        problem = self.problem(sample, sample, alpha, settings)
+        method = METHODS[str(settings.method)]
+        fitted = estimate(problem, method, await method.fit(problem))
+        await fitted.precompute(paths=False)
+        return fitted
 
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
@@ -74,7 +72,7 @@ class Caviar(Forecaster):
         draws = restored_draws(self.model, saved["draws"])
         return estimate(problem, METHODS[str(settings.method)], draws)
 
-    def roll(
+    async def roll_async(
         self,
         sample: Sample,
         alphas: Sequence[float],
@@ -83,14 +81,14 @@ class Caviar(Forecaster):
         level: float,
         tick: Tick,
     ) -> list[Forecasts]:
-        def one_level(alpha: float) -> Forecasts:
-            forecasts, ratios = self.follow(sample, alpha, windows, settings, level, tick)
+        async def one_level(alpha: float) -> Forecasts:
+            forecasts, ratios = await self.follow(sample, alpha, windows, settings, level, tick)
             joint = self.model.has_es
             return forecasts if joint else with_shortfall(forecasts, ratios, windows)
 
-        return in_parallel(one_level, alphas)
+        return await gather(map(one_level, alphas))
 
-    def follow(
+    async def follow(
         self,
         sample: Sample,
         alpha: float,
@@ -106,16 +104,16 @@ class Caviar(Forecaster):
         start, stop = int(windows.starts[0]), int(windows.stops[0])
         problem = self.problem(sample, sample.between(start, stop), alpha, settings)
         var, parts = np.zeros(len(sample.returns)), []
-
-        def begun(params: np.ndarray) -> None:
-            var[start:stop] = problem.unit * quick_mean_var(problem, params, start, stop)
-
-        for daily in METHODS[str(settings.method)].roll(problem, windows, begun):
-            parts.append(summarise(daily, problem.unit, level))
+        method = METHODS[str(settings.method)]
+        async for summary, first_fit in method.roll_summaries(problem, windows, level):
+            if first_fit is not None:
+                fitted = await mean_var(problem, few_draws(first_fit), start, stop)
+                var[start:stop] = problem.unit * fitted
+            parts.append(in_units(summary, problem.unit))
             tick(len(parts[-1].var))
         forecasts = Forecasts.joined(parts)
         var[windows.dates] = forecasts.var
-        away = has_run_away(forecasts.var, sample.returns, windows.dates)
+        away = has_run_away(self.model, forecasts.var, sample.returns, windows.dates)
         status = np.where(away, "unconverged", forecasts.status)
         return forecasts._replace(status=status), loss_ratios(sample.returns, var)
 

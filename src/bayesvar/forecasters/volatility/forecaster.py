@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesvar.engine.batch import on_a_core
 from bayesvar.forecasters.base import (
+    BatchedForecaster,
     Estimate,
-    Forecaster,
     Forecasts,
     Sample,
     Settings,
@@ -16,19 +17,19 @@ from bayesvar.forecasters.base import (
 )
 from bayesvar.forecasters.volatility import point, posterior
 from bayesvar.forecasters.volatility.spec import VolatilitySpec
+from bayesvar.inference.plain import Saved
 from bayesvar.inference.registry import SAMPLERS
-from bayesvar.inference.serialize import Saved
 
 
 @dataclass(frozen=True, kw_only=True)
-class Volatility(Forecaster):
+class Volatility(BatchedForecaster):
     spec: VolatilitySpec
 
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         if settings.method not in SAMPLERS:
-            return point.fit(self.spec, sample, alpha, settings)
+            return await on_a_core(lambda: point.fit(self.spec, sample, alpha, settings))
         problem = posterior.pose(self.spec, sample, alpha, settings, slice(None))
-        return posterior.Sampled(self.spec, problem, SAMPLERS[settings.method].fit(problem))
+        return posterior.Sampled(self.spec, problem, await SAMPLERS[settings.method].fit(problem))
 
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
@@ -37,7 +38,7 @@ class Volatility(Forecaster):
             return point.restore(self.spec, sample, alpha, settings, saved)
         return posterior.restore(self.spec, sample, alpha, settings, saved)
 
-    def roll(
+    async def roll_async(
         self,
         sample: Sample,
         alphas: Sequence[float],
@@ -47,10 +48,12 @@ class Volatility(Forecaster):
         tick: Tick,
     ) -> list[Forecasts]:
         if settings.method not in SAMPLERS:
-            return point.roll(self.spec, sample.returns, alphas, windows, tick)
+            return await on_a_core(
+                lambda: point.roll(self.spec, sample.returns, alphas, windows, tick)
+            )
         training = slice(windows.starts[0], windows.stops[0])
         problem = posterior.pose(self.spec, sample, alphas[0], settings, training)
-        return posterior.roll(self.spec, problem, alphas, windows, level, tick)
+        return await posterior.roll(self.spec, problem, alphas, windows, level, tick)
 
     def parameter_names(self) -> list[str]:
         return self.spec.model.names if self.spec.given is None else []

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesvar.engine.batch import run
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.point import PointEstimate
 from bayesvar.forecasters.volatility.spec import RollingTails, VolatilitySpec, describe, stack_tails
-from bayesvar.inference.calibration import few_draws
-from bayesvar.inference.method import DailyDraws, Draws
+from bayesvar.inference.method import Draws, few_draws
+from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem, robust_scale
 from bayesvar.inference.registry import SAMPLERS
-from bayesvar.inference.serialize import Saved, plain, restored_draws, saved_draws
-from bayesvar.inference.summary import RHAT_LIMIT, interval, pool
+from bayesvar.inference.serialize import restored_draws, saved_draws
+from bayesvar.inference.summary import RHAT_LIMIT, DailyDraws, interval, pool
 from bayesvar.models.garch import DAILY_OUTPUTS
 
 
@@ -85,7 +86,7 @@ class Sampled(Estimate):
 
     def update(self, sample: Sample) -> Estimate:
         longer = self._problem.continued(sample)
-        draws = SAMPLERS[self.method].update(longer, self._problem, self._draws)
+        draws = run(SAMPLERS[self.method].update(longer, self._problem, self._draws))
         return Sampled(self._spec, longer, draws)
 
     def saved(self) -> Saved:
@@ -107,7 +108,7 @@ def restore(
     return Sampled(spec, problem, draws, saved["tail"] and Tail(**saved["tail"]))
 
 
-def roll(
+async def roll(
     spec: VolatilitySpec,
     problem: Problem,
     alphas: Sequence[float],
@@ -116,7 +117,7 @@ def roll(
     tick: Tick,
 ) -> list[Forecasts]:
     chunks, done, rolling = [], 0, RollingTails(spec, alphas)
-    for daily in SAMPLERS[str(problem.settings.method)].roll(problem, windows):
+    async for daily, _ in SAMPLERS[str(problem.settings.method)].roll(problem, windows):
         days = daily.weights.shape[1]
         starts, stops, _ = windows.take(slice(done, done + days))
         tails: list[Tail | None] = [None] * days

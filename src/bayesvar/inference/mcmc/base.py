@@ -2,19 +2,21 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import AsyncIterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from bayesvar.inference.method import Begun, DailyDraws, RefitEachWindow, Solutions, span_of
+from bayesvar.engine.batch import gather
+from bayesvar.inference.method import Chunk, RefitEachWindow, Solutions, span_of
 from bayesvar.inference.posterior import Target
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.rng import RngCounter
-from bayesvar.inference.smc.sampler import begin, recalibration_day
-from bayesvar.inference.summary import RHAT_LIMIT, spread
+from bayesvar.inference.smc import sampler
+from bayesvar.inference.smc.state import recalibration_day
+from bayesvar.inference.summary import RHAT_LIMIT, DailyDraws, spread
 from bayesvar.models.base import Array
 
 # Chains in one batch of a backtest: enough to fill the vector units.
@@ -36,13 +38,13 @@ class MCMC(RefitEachWindow):
     default_chains = 4
 
     @abstractmethod
-    def sample(
+    async def sample(
         self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Draws as (draw, parameter, chain), and figures for each chain."""
+        """Draws as (draw, parameter, chain), and statistics for each chain."""
 
-    def faults(self, figures: dict[str, float]) -> list[str]:
-        """What the sampler's own figures say is wrong."""
+    def faults(self, statistics: dict[str, float]) -> list[str]:
+        """What the sampler's own statistics say is wrong."""
         return []
 
     def chains(self, problem: Problem) -> int:
@@ -51,36 +53,36 @@ class MCMC(RefitEachWindow):
     def batch_size(self, problem: Problem) -> int:
         return max(LANES // self.chains(problem), 1)
 
-    def roll(self, problem: Problem, windows: Windows, begun: Begun = None) -> Iterator[DailyDraws]:
+    def roll(self, problem: Problem, windows: Windows) -> AsyncIterator[Chunk[DailyDraws]]:
         settings = replace(problem.settings, chains=problem.settings.chains or BACKTEST_CHAINS)
-        return super().roll(replace(problem, settings=settings), windows, begun)
+        return super().roll(replace(problem, settings=settings), windows)
 
-    def solve(self, problem: Problem, windows: Windows) -> Solutions:
+    async def solve(self, problem: Problem, windows: Windows) -> Solutions:
         chains, count = self.chains(problem), len(windows.dates)
-        starts, powers, scales = zip(*_pilots(problem, windows, chains), strict=True)
+        starts, powers, scales = zip(*await _pilots(problem, windows, chains), strict=True)
         start = jax.tree.map(lambda *parts: np.concatenate(parts, -1, dtype=np.float32), *starts)
         targets = problem.targets(windows, np.array(powers), np.array(scales))
         targets = jax.tree.map(lambda x: np.repeat(x, chains), targets)
         stream = RngCounter.seeded(problem.settings.seed, 0, int(windows.stops[0]))
-        draws, by_chain = self.sample(problem, stream, start, targets, span_of(windows))
+        draws, by_chain = await self.sample(problem, stream, start, targets, span_of(windows))
         params = draws.reshape(len(draws), -1, count, chains).transpose(2, 1, 3, 0)
-        figures = {name: x.reshape(count, chains).mean(axis=1) for name, x in by_chain.items()}
+        statistics = {name: x.reshape(count, chains).mean(axis=1) for name, x in by_chain.items()}
         healthy = [
             spread(fit).rhat.max() <= RHAT_LIMIT
-            and not self.faults({name: values[i] for name, values in figures.items()})
+            and not self.faults({name: values[i] for name, values in statistics.items()})
             for i, fit in enumerate(params)
         ]
-        return Solutions(params, np.array(healthy), figures | {"power": powers})
+        return Solutions(params, np.array(healthy), statistics | {"power": powers})
 
     def diagnose(self, problem: Problem, solutions: Solutions) -> tuple[dict[str, Any], list[str]]:
         params, names = solutions.params[0], problem.model.names
         rhat, ess = _arviz_checks(params)
-        figures = {name: float(values[0]) for name, values in solutions.figures.items()}
+        statistics = {name: float(values[0]) for name, values in solutions.statistics.items()}
         _, chains, draws = params.shape
         advice = f"Try method='smc', or longer chains (draws={4 * draws})."
         if problem.settings.starts == "paper":
             advice = "The paper's starts often fail; try starts='smc'."
-        problems = self.faults(figures)
+        problems = self.faults(statistics)
         if not rhat.max() <= RHAT_LIMIT:
             problems.append(
                 f"The chains disagree on {names[int(rhat.argmax())]}: R-hat is {rhat.max():.3f}, "
@@ -92,26 +94,33 @@ class MCMC(RefitEachWindow):
                 f"{names[int(ess.argmin())]}, and need {MIN_EFFECTIVE_DRAWS}. {advice}"
             )
         health = {"rhat": float(rhat.max()), "ess": float(ess.min())}
-        return health | figures | {"chains": chains, "draws": draws}, problems
+        return health | statistics | {"chains": chains, "draws": draws}, problems
 
 
-def _pilots(problem: Problem, windows: Windows, chains: int) -> list[tuple[Start, float, float]]:
+async def _pilots(
+    problem: Problem, windows: Windows, chains: int
+) -> list[tuple[Start, float, float]]:
     """Each window's start, power and scale, from an SMC fit to it or to one shortly before."""
     settings, size = problem.settings, len(problem.model.parameters)
     short = replace(problem, settings=replace(settings, chains=None, draws=None))
-    paper, pilots, due = settings.starts == "paper", [], 0
+    rows = [0]
+    for row, stop in enumerate(windows.stops):
+        if stop >= recalibration_day(problem, windows.starts[rows[-1]], windows.stops[rows[-1]]):
+            rows.append(row)
+    fits = await gather(sampler.init(short, windows.take(np.r_[row])) for row in rows)
+    states = {row: state for row, (state, _) in zip(rows, fits, strict=True)}
+    paper, pilots = settings.starts == "paper", []
     for row, stop in enumerate(windows.stops.tolist()):
-        if stop >= due:
-            tracker, _ = begin(short, windows.take(slice(row, row + 1)))
-            due = recalibration_day(problem, *tracker.calibrated_on)
-            cloud = np.nan_to_num(tracker.equal_draws().reshape(size, -1).astype(float))
+        if row in states:
+            state = states[row]
+            cloud = np.nan_to_num(state.equal_draws().reshape(size, -1).astype(float))
         rng = np.random.default_rng([settings.seed, stop])
         if paper:
             params, root = rng.random((size, chains)), PAPER_STEP * np.eye(size)
         else:
             params, root = rng.choice(cloud, chains, axis=1), covariance_root(cloud)
         roots = np.repeat(root[:, :, None], chains, axis=2)
-        pilots.append((Start(params, roots), tracker.power, tracker.scale))
+        pilots.append((Start(params, roots), state.power, state.scale))
     return pilots
 
 

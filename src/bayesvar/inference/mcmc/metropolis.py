@@ -12,8 +12,9 @@ import numpy as np
 from jax import lax
 
 from bayesvar.engine.program import program
+from bayesvar.engine.rows import select
 from bayesvar.inference.mcmc.base import MCMC, Start, covariance_root
-from bayesvar.inference.posterior import Target, evaluate_each, select
+from bayesvar.inference.posterior import Target, evaluate_each
 from bayesvar.inference.problem import Problem
 from bayesvar.inference.rng import RngCounter, normals
 from bayesvar.models.base import Array, Day, Model
@@ -27,14 +28,15 @@ BLOCK_WIDTH, BACKTEST_BLOCK = 2048, 25
 
 
 class Metropolis(MCMC):
+    cost = 25
     default_chains = 16  # as quick as 4, since the walk waits on one day after another
 
-    def sample(
+    async def sample(
         self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         model, settings, data = problem.model, problem.settings, (problem.days, targets, span)
         blocks = -(-(settings.warmup or WARMUP) // TUNING_BLOCK)
-        stream, trace, walked = _walk((model, blocks), stream, start, *data)
+        stream, trace, walked = await _walk.row((model, blocks), stream, start, *data)
         kernel = _kernel(trace, 1 if settings.starts == "paper" else self.chains(problem))
         # The kernel's density needs the last state's distance from its centre.
         offset = (trace[-1] - kernel.params).T[:, :, None]
@@ -44,7 +46,9 @@ class Metropolis(MCMC):
         count, lanes = settings.draws or DRAWS, len(distance)
         block = BACKTEST_BLOCK if span else max(BLOCK_WIDTH // lanes, 1)
         shape = (model, -(-count // block), block)
-        draws, jumped = _jump(shape, stream, kernel, trace[-1], distance.astype(np.float32), *data)
+        draws, jumped = await _jump.row(
+            shape, stream, kernel, trace[-1], distance.astype(np.float32), *data
+        )
         return draws[:count], {"walk_acceptance": walked, "acceptance": jumped}
 
 

@@ -1,4 +1,4 @@
-"""numpyro's No-U-Turn sampler, with the chains of all windows vectorised."""
+"""numpyro's No-U-Turn sampler (Hoffman and Gelman, 2014), with all chains vectorised."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,28 +26,35 @@ VECTOR_WIDTH = 16
 
 
 class Nuts(MCMC):
-    def sample(
+    cost = 40
+
+    async def sample(
         self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         settings = problem.settings
         shape = (problem.model, settings.warmup or WARMUP, settings.draws or DRAWS)
         span = span or (targets.start[0], targets.stop[0])
-        draws, divergent, acceptance = _run(shape, stream, start, problem.days, targets, span)
-        figures = {"divergent_share": divergent.mean(axis=0), "acceptance": acceptance.mean(axis=0)}
-        return draws, figures
+        draws, divergent, acceptance = await _run.row(
+            shape, stream, start, problem.days, targets, span
+        )
+        statistics = {
+            "divergent_share": divergent.mean(axis=0),
+            "acceptance": acceptance.mean(axis=0),
+        }
+        return draws, statistics
 
-    def faults(self, figures: dict[str, float]) -> list[str]:
-        if figures["divergent_share"] <= MAX_DIVERGENT:
+    def faults(self, statistics: dict[str, float]) -> list[str]:
+        if statistics["divergent_share"] <= MAX_DIVERGENT:
             return []
         return [
-            f"{figures['divergent_share']:.0%} of the NUTS trajectories diverged, so part of the "
-            "posterior may be missed. Try method='smc' or 'metropolis'."
+            f"{statistics['divergent_share']:.0%} of the NUTS trajectories diverged, so part of "
+            "the posterior may be missed. Try method='smc' or 'metropolis'."
         ]
 
     def diagnose(self, problem: Problem, solutions: Any) -> tuple[dict[str, Any], list[str]]:
-        figures, problems = super().diagnose(problem, solutions)
-        count = figures["divergent_share"] * figures["chains"] * figures["draws"]
-        return figures | {"divergences": round(count)}, problems
+        statistics, problems = super().diagnose(problem, solutions)
+        count = statistics["divergent_share"] * statistics["chains"] * statistics["draws"]
+        return statistics | {"divergences": round(count)}, problems
 
 
 @program

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesvar.checks import check_choice
 from bayesvar.compat import cached_property
+from bayesvar.engine.batch import run
 from bayesvar.engine.float64 import exact_gradient, exact_path, exact_step
 from bayesvar.errors import InputError
 from bayesvar.inference.pinball.estimator import Pinball, whole_space
@@ -38,7 +39,7 @@ class Asymptotics:
     @cached_property
     def outputs(self) -> np.ndarray:
         """As (day, output), for each day and the day after."""
-        return exact_path(self.model, self.params, *self.arguments)
+        return run(exact_path(self.model, self.params, *self.arguments))
 
     @property
     def var(self) -> np.ndarray:
@@ -47,7 +48,14 @@ class Asymptotics:
     @cached_property
     def gradient(self) -> np.ndarray:
         """Of each day's VaR, as (day, parameter)."""
-        return exact_gradient(self.model, self.params, *self.arguments)[:-1]
+        return run(exact_gradient(self.model, self.params, *self.arguments))[:-1]
+
+    async def precompute(self, gradient: bool) -> None:
+        """Work out `outputs`, and perhaps `gradient`, in one batch with other fits'."""
+        arguments = self.model, self.params, *self.arguments
+        vars(self)["outputs"] = await exact_path(*arguments)
+        if gradient:
+            vars(self)["gradient"] = (await exact_gradient(*arguments))[:-1]
 
     @property
     def residuals(self) -> np.ndarray:
@@ -91,7 +99,7 @@ class Asymptotics:
         back, region = np.linalg.pinv(scaled), whole_space(problem)
         region.anchor[:], region.projection[:] = back @ values, np.eye(len(back)) - back @ scaled
         regions = jax.tree.map(lambda x: x[None], region)
-        found = Pinball().minimise(problem, Windows.expanding(days, days), regions)
+        found = run(Pinball().minimise(problem, Windows.expanding(days, days), regions))
         if not np.isfinite(found.value[0]):
             raise InputError("No stable model with a positive VaR meets these restrictions.")
         return replace(self, params=found.params[0] * problem.param_units, training=self.sample)

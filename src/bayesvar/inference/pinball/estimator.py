@@ -1,11 +1,12 @@
 """The classical estimator: the coefficients with the lowest check loss."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
+from bayesvar.engine.batch import gather
 from bayesvar.engine.float64 import exact_path
 from bayesvar.inference.calibration import reference_power
 from bayesvar.inference.method import RefitEachWindow, Solutions, span_of
@@ -13,7 +14,6 @@ from bayesvar.inference.pinball.search import MAX_GENERATIONS, Region, SearchRes
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.rng import RngCounter
 from bayesvar.models.base import Model
-from bayesvar.models.direct import first_component_share
 
 SEARCHES = 16  # in one batch
 # The two-stage estimator stops when the weight moves less than this.
@@ -25,32 +25,36 @@ MAX_GAIN = 8
 WARM_REACH = 0.01
 
 
-@dataclass(frozen=True)
 class Pinball(RefitEachWindow):
     """Refines by gradients where they help, unless `evolution` asks for that alone."""
 
-    evolution: bool = False
+    samples = False
+
+    def __init__(self, evolution: bool = False) -> None:
+        self.evolution, self.cost = evolution, 25 if evolution else 5
 
     def batch_size(self, problem: Problem) -> int:
         return max(SEARCHES // len(whole_space(problem).low), 1)
 
-    def solve(self, problem: Problem, windows: Windows) -> Solutions:
+    async def solve(self, problem: Problem, windows: Windows) -> Solutions:
         regions = jax.tree.map(lambda x: np.stack([x] * len(windows.dates)), whole_space(problem))
-        return _solutions(self.minimise(problem, windows, regions))
+        return _solutions(await self.minimise(problem, windows, regions))
 
     def diagnose(self, problem: Problem, solutions: Solutions) -> tuple[dict[str, Any], list[str]]:
-        figures = {name: values[0].item() for name, values in solutions.figures.items()}
+        statistics = {name: values[0].item() for name, values in solutions.statistics.items()}
         if solutions.healthy[0]:
-            return figures, []
+            return statistics, []
         if np.isnan(solutions.params).any():
-            return figures, ["No coefficients gave a valid VaR on every day. Try a simpler model."]
-        return figures, ["The search did not settle. Try another seed, or method='smc'."]
+            return statistics, [
+                "No coefficients gave a valid VaR on every day. Try a simpler model."
+            ]
+        return statistics, ["The search did not settle. Try another seed, or method='smc'."]
 
     def descends(self, model: Model) -> bool:
         """Gradients are blind to a delay and its threshold, and there only double the cost."""
         return not any(parameter.whole for parameter in model.parameters)
 
-    def minimise(self, problem: Problem, windows: Windows, regions: Region) -> SearchResult:
+    async def minimise(self, problem: Problem, windows: Windows, regions: Region) -> SearchResult:
         """The best of each window's regions, which come as (window, region, ...)."""
         model, settings = problem.model, problem.settings
         # Where the loss is jagged, float32 rounding would make minima that are not there.
@@ -63,24 +67,30 @@ class Pinball(RefitEachWindow):
         span = span_of(windows) or (np.int32(windows.starts[0]), np.int32(windows.stops[0]))
         static = (model, model.smooth and not self.evolution, self.descends(model))
         stream = RngCounter.seeded(settings.seed)
-        found = search(static, stream, problem.days_in(dtype), targets, regions, span)
+        found = await search.row(static, stream, problem.days_in(dtype), targets, regions, span)
         best = found.value.reshape(count, each).argmin(axis=1) + each * np.arange(count)
         return SearchResult(*(x[best] for x in found))
 
 
 class TwoStage(Pinball):
     """Yu, Li and Jin's estimator of `mixture-garch`: the weight from the components' normal
-    densities, the other coefficients by check loss, and so on in turn."""
+    densities, the other coefficients by check loss, and so on in turn.
 
-    def solve(self, problem: Problem, windows: Windows) -> Solutions:
+    `share` takes the coefficients, the returns, their VaR and alpha, and gives that weight.
+    """
+
+    def __init__(self, share: Callable[[np.ndarray, np.ndarray, np.ndarray, float], float]) -> None:
+        super().__init__()
+        self._weight = share
+
+    async def solve(self, problem: Problem, windows: Windows) -> Solutions:
         count = len(windows.dates)
         weights, moving = np.full(count, 0.5), np.full(count, True)
         gains, gaps = np.ones(count), np.zeros(count)
-        found = self._at_weights(problem, windows, weights)
+        found = await self._at_weights(problem, windows, weights)
         for _ in range(MAX_ROUNDS):
-            shares = np.array(
-                [_share(problem, *row) for row in zip(found.params, *windows[:2], strict=True)]
-            )
+            fits = zip(found.params, *windows[:2], strict=True)
+            shares = np.array(await gather(self._share(problem, *fit) for fit in fits))
             onward, gaps = gaps * (shares - weights) > 0, shares - weights
             moving &= np.abs(gaps) > WEIGHT_TOLERANCE
             if not moving.any():
@@ -88,11 +98,11 @@ class TwoStage(Pinball):
             gains = np.where(onward, np.minimum(2 * gains, MAX_GAIN), 1)
             stepped = np.clip(weights + gains * gaps, shares / 2, (1 + shares) / 2)
             weights = np.where(moving, stepped, weights)
-            found = _where(moving, self._at_weights(problem, windows, weights, found), found)
+            found = _where(moving, await self._at_weights(problem, windows, weights, found), found)
             # At the new weight, everything near the last optimum may be explosive.
             lost = moving & ~np.isfinite(found.value)
             if lost.any():
-                found = _where(lost, self._at_weights(problem, windows, weights), found)
+                found = _where(lost, await self._at_weights(problem, windows, weights), found)
         solutions = _solutions(found)
         return solutions._replace(healthy=solutions.healthy & ~moving)
 
@@ -100,7 +110,14 @@ class TwoStage(Pinball):
         """The loss is all but flat along most directions, and gradients only double the cost."""
         return False
 
-    def _at_weights(
+    async def _share(self, problem: Problem, params: np.ndarray, start: int, stop: int) -> float:
+        returns, model = problem.returns[start:stop], problem.model
+        first = model.initial_value(returns, problem.alpha)
+        outputs = await exact_path(model, params, returns, problem.columns[start:stop], first)
+        with np.errstate(all="ignore"):
+            return self._weight(params.astype(float), returns, outputs[:-1, 0], problem.alpha)
+
+    async def _at_weights(
         self,
         problem: Problem,
         windows: Windows,
@@ -111,7 +128,7 @@ class TwoStage(Pinball):
         regions.low[:, 0, -1] = regions.high[:, 0, -1] = weights
         if near is not None:
             regions.centre[:, 0], regions.reach[:] = near.params, WARM_REACH
-        return self.minimise(problem, windows, regions)
+        return await self.minimise(problem, windows, regions)
 
 
 def whole_space(problem: Problem) -> Region:
@@ -142,16 +159,3 @@ def _solutions(found: SearchResult) -> Solutions:
 
 def _where(chosen: np.ndarray, new: SearchResult, old: SearchResult) -> SearchResult:
     return SearchResult(*(np.where(chosen, a.T, b.T).T for a, b in zip(new, old, strict=True)))
-
-
-def _share(problem: Problem, params: np.ndarray, start: int, stop: int) -> float:
-    returns, model = problem.returns[start:stop], problem.model
-    var = exact_path(
-        model,
-        params,
-        returns,
-        problem.columns[start:stop],
-        model.initial_value(returns, problem.alpha),
-    )
-    with np.errstate(all="ignore"):
-        return first_component_share(params.astype(float), returns, var[:-1, 0], problem.alpha)

@@ -10,7 +10,8 @@ import numpy as np
 from jax import lax
 
 from bayesvar.engine.program import program
-from bayesvar.inference.posterior import Target, evaluate_each, select
+from bayesvar.engine.rows import select
+from bayesvar.inference.posterior import Target, evaluate_each
 from bayesvar.inference.priors import draw_prior, log_user_priors, supported
 from bayesvar.inference.rng import RngCounter
 from bayesvar.models.base import Array, Coefficients, Day, Model, State

@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from bayesvar.inference.posterior import Evaluation, select
+from bayesvar.engine.rows import select
+from bayesvar.inference.posterior import Evaluation
 from bayesvar.inference.rng import RngCounter
-from bayesvar.inference.smc.proposal import COMPONENTS, fit_mixture, uniforms_needed
+from bayesvar.inference.smc.proposal import MOVE_COMPONENTS, fit_for_moves, uniforms_needed
 from bayesvar.inference.smc.weights import systematic
 from bayesvar.models.base import Array
 
@@ -28,16 +29,16 @@ class Particles(NamedTuple):
     old_log_density: Array
     new: Evaluation
 
-    def log_density(self, progress: Array) -> Array:
-        between = (1 - progress) * self.old_log_density + progress * self.new.log_density
-        return jnp.where(progress < 1, between, self.new.log_density)
+    def log_density(self, temperature: Array) -> Array:
+        between = (1 - temperature) * self.old_log_density + temperature * self.new.log_density
+        return jnp.where(temperature < 1, between, self.new.log_density)
 
 
 def resample_move(
     stream: RngCounter,
     particles: Particles,
     weights: Array,
-    progress: Array,
+    temperature: Array,
     assess: Callable[[Array], Particles],
     wanted: Array,
 ) -> tuple[RngCounter, Particles, Array, Array]:
@@ -47,12 +48,12 @@ def resample_move(
     """
     size, count = particles.params.shape
     stream, offset = stream.uniforms()
-    ancestors = systematic(weights, offset)
-    spaced = (jnp.arange(COMPONENTS) + offset) * (count - 1) / COMPONENTS
-    mixture = fit_mixture(
+    ancestors = systematic(weights, offset, count)
+    spaced = (jnp.arange(MOVE_COMPONENTS) + offset) * (count - 1) / MOVE_COMPONENTS
+    mixture = fit_for_moves(
         particles.params,
         weights,
-        particles.log_density(progress),
+        particles.log_density(temperature),
         ancestors[spaced.astype(jnp.int32)],
     )
     particles = jax.tree.map(lambda x: x[..., ancestors], particles)
@@ -79,7 +80,7 @@ def resample_move(
         direction = shifted_partners(for_partners[0]) - shifted_partners(for_partners[1])
         params = select(local, current.params + stride * direction, mixture.draw(uniforms[:-3]))
         proposed, cover = assess(params), mixture.log_density(params)
-        log_ratio = proposed.log_density(progress) - current.log_density(progress)
+        log_ratio = proposed.log_density(temperature) - current.log_density(temperature)
         accept = jnp.log(for_acceptance) < log_ratio + jnp.where(local, 0, loop.cover - cover)
         current, cover = select(accept, (proposed, cover), (current, loop.cover))
         return Loop(stream, loop.moves + 1, current, cover, loop.renewed | (accept & ~local))

@@ -1,6 +1,10 @@
-"""The compiled loop that takes one SMC population through a run of days."""
+"""The default sampler's one program: it fits a problem, calibrates it and runs through its days.
 
-from collections.abc import Sequence
+A new day reweights the particles, as in iterated batch importance sampling (IBIS; Chopin, 2002).
+When the weights have grown uneven, `importance.renew` draws new particles. Fits, updates and
+backtests all call this program, and so give the same numbers however the days are cut.
+"""
+
 from typing import NamedTuple
 
 import jax
@@ -8,147 +12,158 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from bayesvar.engine.devices import current
 from bayesvar.engine.program import program
-from bayesvar.engine.scan import sweep
-from bayesvar.inference.method import DailyDraws
-from bayesvar.inference.posterior import Evaluation, Target, evaluate, select
-from bayesvar.inference.smc.tempering import REJUVENATE_BELOW, Population, tempered
-from bayesvar.inference.smc.weights import normalise, relative_ess, reweighted
-from bayesvar.models.base import Array, Day, Model
+from bayesvar.engine.rows import select, when
+from bayesvar.inference.posterior import Target, evaluate, evaluated
+from bayesvar.inference.smc.importance import RENEW_BELOW, Cloud, Sampler, renew
+from bayesvar.inference.summary import DailySummary, summarise_day
+from bayesvar.models.base import Array, Day, Model, State
+
+DAYS_A_TURN = 16  # of the loop over days, under the GPU plan
 
 
 class Schedule(NamedTuple):
-    """A stack of targets, of which the first `count` are real, and a day to forecast with each.
+    """Training windows and the date that each forecasts, of which the first `count` are real."""
 
-    A date is a position at or after its target's `stop`. Over any days between the two, the
-    recursion runs on with the coefficients held.
-    """
-
-    targets: Target
+    starts: Array
+    stops: Array
     dates: Array
+    firsts: Array  # what starts each window's recursion
+    scales: Array
+    calibrates: Array  # whether the power is set anew
+    continues: Array  # whether it is the window before, a day later, with at most that day added
     count: Array
-    even: Array  # whether to rejuvenate however little the weights have worn
+    reference: Array  # `calibration.reference_power`
+    level: Array  # the probability of the intervals
+
+
+class Run(NamedTuple):
+    """How far the schedule has been followed. `done` stops short if a check has failed."""
+
+    sampler: Sampler
+    done: Array
+    record: DailySummary
+    outputs: Array  # (population, output, particle), on the last date
+    weights: Array
+
+
+class _Ahead(NamedTuple):
+    """The recursion on a date. Between refits that lies beyond the particles' training days."""
+
+    date: Array
+    state: State
+    loss: Array
 
 
 @program
-def follow(
-    model: Model, population: Population, days: Day, schedule: Schedule
-) -> tuple[Population, DailyDraws]:
-    """Visit each target of the schedule in turn, and under it forecast the schedule's date.
-
-    The outer loop turns once for each tempering, and the inner once for each day. In a batch of
-    populations each therefore runs ahead to its own next tempering, and all temper together.
-    The draws come back without their first axis, since this is one population.
-    """
+def assimilate(model: Model, sampler: Sampler, days: Day, schedule: Schedule) -> Run:
+    """Visit each window of the schedule in turn, and summarise its forecast."""
 
     class Loop(NamedTuple):
+        sampler: Sampler
         row: Array
-        population: Population
-        record: DailyDraws
-        share: Array  # what reweighting to this row's target left
-        stuck: Array  # whether that was too little
-        tempered: Array  # whether the population is already at this row's target
+        record: DailySummary
+        ahead: _Ahead
+        passed: Array
 
-    def target_of(row: Array) -> Target:
-        target: Target = jax.tree.map(lambda x: x[row], schedule.targets)
-        return target
-
-    def one_day(loop: Loop) -> Loop:
-        target = target_of(loop.row)
-        moved, share = _carried_to(model, loop.population, days, target)
-        enough = (share >= REJUVENATE_BELOW) & ~schedule.even
-        population = select(enough & ~loop.tempered, moved, loop.population)
-        stuck = ~(enough | loop.tempered)
-        # A stuck day's row is written again once it has been tempered.
-        today = _forecast(model, population, days, target, schedule.dates[loop.row])
-        record = jax.tree.map(lambda x, row: x.at[loop.row].set(row), loop.record, today)
-        return Loop(loop.row + ~stuck, population, record, share, stuck, jnp.bool(False))
+    def to_next_renewal(loop: Loop) -> Loop:
+        start, stop, _, first, scale, calibrate = (x[loop.row] for x in schedule[:6])
+        target = loop.sampler.target._replace(start=start, stop=stop, first=first, scale=scale)
+        sampler = _carried_to(model, loop.sampler, days, target)
+        sampler, passed = renew(model, sampler, days, calibrate, schedule.reference)
+        after = _run_days(model, sampler, days, schedule, loop.row, loop.record, passed)
+        return Loop(*after, passed)
 
     def unfinished(loop: Loop) -> Array:
-        return loop.row < schedule.count
+        return loop.passed & (loop.row < schedule.count)
 
-    def to_next_tempering(loop: Loop) -> Loop:
-        loop = lax.while_loop(lambda loop: unfinished(loop) & ~loop.stuck, one_day, loop)
-        target = target_of(loop.row)
-        population = tempered(model, loop.population, days, target, loop.share, loop.stuck)
-        return loop._replace(population=population, stuck=jnp.bool(False), tempered=loop.stuck)
-
-    outputs = model.outputs(model.named(population.params), population.evaluation.state)
-    one = DailyDraws(outputs, population.log_weights, population.healthy)
-    blank = jax.tree.map(lambda x: jnp.zeros((len(schedule.dates), *x.shape), x.dtype), one)
-    no = jnp.bool(False)
-    first = Loop(jnp.int32(0), population, blank, jnp.float32(0), no, no)
-    last = lax.while_loop(unfinished, to_next_tempering, first)
-    return last.population, last.record
+    rows = len(schedule.dates) + 1  # a finished row of a batch goes on writing to the last
+    blank = DailySummary(jnp.zeros((rows, 1 + model.has_es, 3), np.float32), jnp.zeros(rows, bool))
+    ahead = _Ahead(sampler.target.stop, *sampler.cloud.evaluation[:2])
+    first = Loop(sampler, jnp.int32(0), blank, ahead, jnp.bool(True))
+    last = lax.while_loop(unfinished, to_next_renewal, first)
+    cloud = last.sampler.cloud
+    outputs = model.outputs(model.named(cloud.params), last.ahead.state).swapaxes(0, 1)
+    return Run(last.sampler, last.row, last.record, outputs, _weights(cloud, last.ahead)[0])
 
 
-def _carried_to(
-    model: Model, population: Population, days: Day, new: Target
-) -> tuple[Population, Array]:
-    """The same particles weighted for `new`, and their effective share."""
-    known = (population.target, population.evaluation)
-    evaluation = evaluate(model, population.params, days, new, known)
-    before = population.evaluation.log_density
-    log_weights = reweighted(population.log_weights, evaluation.log_density, before)
-    moved = population._replace(target=new, log_weights=log_weights, evaluation=evaluation)
-    return moved, relative_ess(log_weights)
+def _carried_to(model: Model, sampler: Sampler, days: Day, new: Target) -> Sampler:
+    """The same particles weighted for another target."""
+
+    def reweighted(cloud: Cloud) -> Cloud:
+        known = (sampler.target, cloud.evaluation)
+        return cloud.weighted_for(evaluate(model, cloud.params, days, new, known))
+
+    moved = jnp.stack([a != b for a, b in zip(sampler.target, new, strict=True)]).any()
+    out_of_date = jnp.isnan(sampler.cloud.evaluation.loss[0, 0])
+    cloud = when(moved | out_of_date, reweighted, sampler.cloud)
+    return sampler._replace(cloud=cloud, target=new)
 
 
-def _forecast(
-    model: Model, population: Population, days: Day, target: Target, date: Array
-) -> DailyDraws:
-    """Run on from the target's last day to `date`, with the coefficients held."""
-    b, held = model.named(population.params), population.evaluation.state
-    state, loss = sweep(model, b, held, days, target.stop, date, target.alpha, target.floor)
-    weights = normalise(jnp.where(loss < jnp.inf, population.log_weights, -jnp.inf))
-    return DailyDraws(model.outputs(b, state), weights, population.healthy)
+def _weights(cloud: Cloud, ahead: _Ahead) -> tuple[Array, Array]:
+    """Each population's weights, none for a path that has failed, and its largest log weight."""
+    log_weights = jnp.where(ahead.loss < jnp.inf, cloud.log_weights, -jnp.inf)
+    top = log_weights.max(axis=1, keepdims=True)
+    weights = jnp.exp(log_weights - top)
+    return weights * (1 / weights.sum(axis=1, keepdims=True)), top
 
 
-def reweight_all(
-    model: Model, populations: Sequence[Population], days: Day, new: Target
-) -> tuple[tuple[Population, ...], DailyDraws] | None:
-    """The populations at `new`, and its next day; None if any of them needs tempering."""
-    own = [(p.params, p.log_weights, p.evaluation) for p in populations]
-    stacked = jax.tree.map(lambda *parts: np.array(parts), *own)
-    old = populations[0].target
-    # Each argument costs microseconds to hand over, so the targets travel as two arrays.
-    bounds = np.array([old[:2], new[:2]])
-    numbers = np.array([old[2:], new[2:]], np.float32)
-    log_weights, evaluation, outputs, weights, shares = _reweight(
-        model, *stacked, days, bounds, numbers
-    )
-    if not (shares >= REJUVENATE_BELOW).all():
-        return None
-    leaves, structure = jax.tree.flatten(evaluation)
-    moved = tuple(
-        population._replace(
-            target=new,
-            log_weights=log_weights[i],
-            evaluation=jax.tree.unflatten(structure, [leaf[i] for leaf in leaves]),
-        )
-        for i, population in enumerate(populations)
-    )
-    healthy = np.array([[population.healthy] for population in populations])
-    return moved, DailyDraws(outputs[:, None], weights[:, None], healthy)
-
-
-@program
-def _reweight(
+def _run_days(
     model: Model,
-    params: Array,
-    log_weights: Array,
-    known: Evaluation,
+    sampler: Sampler,
     days: Day,
-    bounds: Array,
-    numbers: Array,
-) -> tuple[Array, Evaluation, Array, Array, Array]:
-    old, new = (Target._make([*bounds[i], *numbers[i, :-1], numbers[i, -1] > 0]) for i in range(2))
-    # The populations lie end to end on one axis for the sweep.
-    flat = jax.tree.map(lambda x: x.ravel(), known)
-    draws = params.swapaxes(0, 1).reshape(params.shape[1], -1)
-    result = evaluate(model, draws, days, new, (old, flat))
-    outputs = model.outputs(model.named(draws), result.state).reshape(-1, *log_weights.shape)
-    result = jax.tree.map(lambda x: x.reshape(log_weights.shape), result)
-    log_weights = jax.vmap(reweighted)(log_weights, result.log_density, known.log_density)
-    weights, shares = jax.vmap(lambda x: (normalise(x), relative_ess(x)))(log_weights)
-    return log_weights, result, outputs.swapaxes(0, 1), weights, shares
+    schedule: Schedule,
+    row: Array,
+    record: DailySummary,
+    wanted: Array,
+) -> tuple[Sampler, Array, DailySummary, _Ahead]:
+    """Forecast from `row` on, for as long as reweighting by one new day at a time is enough."""
+    params, target = sampler.cloud.params, sampler.target
+    b = model.named(params)
+
+    class Loop(NamedTuple):
+        cloud: Cloud  # without the particles, which do not change
+        stop: Array
+        ahead: _Ahead
+        row: Array
+        record: DailySummary
+        going: Array
+
+    def one_day(loop: Loop) -> Loop:
+        cloud, (date, state, loss) = loop.cloud, loop.ahead
+        weights, top = _weights(cloud, loop.ahead)
+        outputs = model.outputs(b, state)[: 1 + model.has_es]
+        today = summarise_day(outputs, weights, schedule.level)
+        record = jax.tree.map(
+            lambda x, new: lax.dynamic_update_index_in_dim(x, new, loop.row, 0), loop.record, today
+        )
+        even = (weights**2).sum(axis=1).max() * weights.shape[1] <= 1 / RENEW_BELOW
+        stands = loop.going & (even | (loop.row == row) | (loop.stop < date))
+        due = date == schedule.dates[loop.row]
+        later = loop.row + (stands & due)
+        going = stands & (~due | ((later < schedule.count) & schedule.continues[later]))
+
+        day = jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, date, keepdims=False), days)
+        loss, state = loss + model.day_loss(b, state, day, target.alpha), model.step(b, state, day)
+        valid = (model.var(b, state) > target.floor) & (loss < jnp.inf)
+        ahead = _Ahead(date + 1, state, jnp.where(valid, loss, jnp.inf))
+        new = evaluated(model, params, ahead.state, ahead.loss, target._replace(stop=ahead.date))
+        gain = new.log_density - cloud.evaluation.log_density
+        log_weights = jnp.where(jnp.isfinite(gain), cloud.log_weights - top + gain, -jnp.inf)
+        trains = going & due & (schedule.stops[later] == ahead.date)
+        cloud, stop = select(trains, (Cloud(None, log_weights, new), ahead.date), loop[:2])
+        return Loop(cloud, stop, select(going, ahead, loop.ahead), later, record, going)
+
+    def some_days(loop: Loop) -> Loop:
+        """A GPU waits for the host at each turn of a loop of unknown length, so its are long."""
+        result: Loop = lax.scan(lambda x, _: (one_day(x), None), loop, length=DAYS_A_TURN)[0]
+        return result
+
+    ahead = _Ahead(target.stop, *sampler.cloud.evaluation[:2])
+    first = Loop(sampler.cloud._replace(params=None), target.stop, ahead, row, record, wanted)
+    last = lax.while_loop(
+        lambda x: x.going, some_days if current().plan.batched else one_day, first
+    )
+    cloud, target = last.cloud._replace(params=params), target._replace(stop=last.stop)
+    return sampler._replace(cloud=cloud, target=target), last.row, last.record, last.ahead

@@ -1,4 +1,4 @@
-"""Host-side work on whole populations: even draws from one, and a merger of several."""
+"""Host-side work on whole populations: equally weighted draws, their worth, and a merger."""
 
 from collections.abc import Sequence
 
@@ -19,10 +19,21 @@ def equal_draws(populations: Sequence[Population]) -> np.ndarray:
     return np.asarray(draws)
 
 
-def merged(populations: Sequence[Population]) -> tuple[Population, ...]:
+def effective_draws(populations: Sequence[Population]) -> float:
+    """Kish's effective sample size, counting the copies of a particle as one heavier particle."""
+    log_weights = np.array([p.log_weights for p in populations], float)
+    values = np.concatenate([p.params[0] for p in populations])
+    with np.errstate(all="ignore"):
+        weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True) * len(populations)
+    distinct = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    return float(1 / np.sum(np.add.reduceat(weights.ravel(), distinct) ** 2))
+
+
+def merge_populations(populations: Sequence[Population]) -> tuple[Population, ...]:
     """Give every population particles from all, in proportion to the mass that each has found.
 
-    That mass is estimated as for a normal law, from the mean log density and the volume.
+    That mass is estimated as for a normal distribution, from the mean log density and the volume.
     Metropolis moves must follow, to put right what the estimate gets wrong.
     """
     alive = [p for p in populations if _alive(p)]

@@ -1,31 +1,41 @@
-"""A mixture of Student-t laws fitted to weighted particles, to draw independent proposals from.
+"""Mixtures of Student-t distributions, fitted by EM to weighted particles, to propose from.
 
-CAViaR posteriors are skewed, funnel-shaped and often have several modes, so one ellipse covers
-them badly. Arrays here have the particles on their last axis.
+CAViaR posteriors are skewed, funnel-shaped and can have several modes, so one ellipse covers them
+badly. Arrays here have the particles on their last axis.
 """
 
 import math
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 
 from bayesvar.inference.rng import normals
 from bayesvar.models.base import Array
 
-COMPONENTS, EM_ROUNDS = 6, 5
 # Tails heavy enough that a particle far from every component can still leave. The number is
 # even, so that a chi-squared draw is the logarithm of a product of uniforms.
 DEGREES = 8
 # Each component's covariance is pulled toward a share of the whole cloud's by this many
 # imaginary particles, which keeps a component with few members from collapsing.
 SHRINKAGE, SHRINKAGE_SHARE = 2.0, 0.2
+TINY = 1e-30  # keeps a density that underflows from becoming zero
+
+# For Metropolis moves, on posteriors that may have several modes.
+MOVE_COMPONENTS, MOVE_EM_STEPS = 6, 5
 # A chain sticks where the posterior is high and the proposal is not, as in the narrow neck near
 # persistence 1. So EM weights each particle by (posterior / proposal)^BOOST, up to a cap.
 BOOST, LARGEST_LOG_RATIO = 0.5, 5.0
-TINY = 1e-30  # keeps a density that underflows from becoming zero
+
+# For importance sampling. The components start as slices across the direction of most skew, cut
+# at these numbers of standard deviations.
+SLICE_EDGES, IMPORTANCE_EM_STEPS = (-np.inf, -0.4, 0.7, np.inf), 3
+# A defensive component (Hesterberg, 1995) with this share, and this many times the cloud's width,
+# bounds the weights where the others have missed a tail.
+DEFENSIVE_SHARE, DEFENSIVE_WIDTH = 0.1, 1.7
 
 # A GPU would otherwise multiply float32 matrices at half precision.
 _einsum = partial(jnp.einsum, precision="highest")
@@ -57,69 +67,133 @@ class Mixture(NamedTuple):
 
     def draw(self, uniforms: Array) -> Array:
         """Turn (`uniforms_needed`, particle) uniforms into (parameter, particle) draws."""
-        size = self.means.shape[1]
+        components, size = self.means.shape
         chi_squared = -2 * jnp.log(math.prod(uniforms[size:-1]))
         noise = normals(uniforms[:size]) * lax.rsqrt(chi_squared / DEGREES)[None]
-        edges = jnp.cumsum(self.shares)
-
-        def chosen(values: Array) -> Array:
-            result = values[0]
-            for k in range(1, COMPONENTS):
-                result = jnp.where(uniforms[-1:] > edges[k - 1], values[k], result)
-            return result
-
         every = self.means[:, :, None] + _einsum("kij,jn->kin", self.roots, noise)
-        return chosen(every)
+        result, edge = every[0], 0
+        for k in range(1, components):
+            edge += self.shares[k - 1]
+            result = jnp.where(uniforms[-1:] > edge, every[k], result)
+        return result
 
 
 def uniforms_needed(parameters: int) -> int:
     return parameters + DEGREES // 2 + 1
 
 
-def _products(rows: Array) -> Array:
-    # Particles go first here: XLA's CPU product is five times slower for the other layout.
-    return (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
+def cholesky(matrix: Array) -> tuple[Array, Array]:
+    """The lower Cholesky factor and its inverse, by elimination on [matrix | I].
+
+    For matrices this small a library call costs more, and LAPACK's makes each process load SciPy.
+    """
+    size = len(matrix)
+    rows = np.arange(size, dtype=np.int32)[:, None]
+
+    def eliminate(j: Array, both: Array) -> Array:
+        pivot = lax.dynamic_slice_in_dim(both, j, 1, allow_negative_indices=False)
+        column = lax.dynamic_slice_in_dim(both, j, 1, 1, allow_negative_indices=False)
+        diagonal = lax.dynamic_slice_in_dim(pivot, j, 1, 1, allow_negative_indices=False)
+        below = jnp.where(rows > j, both - column * pivot / diagonal, both)
+        return jnp.where(rows == j, pivot * lax.rsqrt(diagonal), below)
+
+    both = jnp.concatenate([matrix, np.eye(size, dtype=matrix.dtype)], axis=1)
+    both = lax.fori_loop(np.int32(0), np.int32(size), eliminate, both)
+    return jnp.where(rows >= rows.T, both[:, :size].T, 0), both[:, size:]
 
 
-def fit_mixture(params: Array, weights: Array, log_density: Array, seeds: Array) -> Mixture:
-    """Fit by a few rounds of EM from components centred on the particles numbered `seeds`."""
-    size, count = params.shape
-    identity = jnp.eye(size, dtype=params.dtype)
-    # Whiten first: the parameters are so correlated that float32 moments would lose the thin
-    # directions.
-    centre = _einsum("in,n->i", params, weights)
-    centred = params - centre[:, None]
-    covariance = _einsum("n,nf->f", weights, _products(centred.T)).reshape(size, size)
-    root = jnp.linalg.cholesky(covariance * (1 + 1e-5 * identity) + 1e-14 * identity)
-    inverse_root = solve_triangular(root, identity, lower=True)
-    white = _einsum("ij,jn->in", inverse_root, centred)
-    features = jnp.concatenate([jnp.ones((count, 1), white.dtype), white.T, _products(white.T)], 1)
-    identities = jnp.broadcast_to(identity, (COMPONENTS, size, size))
+class _Whitened(NamedTuple):
+    """Particles in coordinates of mean 0 and covariance I.
 
-    def improve(_: int, mixture: Mixture) -> Mixture:
-        peaks, kernels = mixture.peaks(), mixture.kernels(white) + TINY
-        density = _einsum("k,kn->n", peaks, kernels)
-        lack = jnp.where(weights > 0, log_density - jnp.log(density), 0)
-        lack = lack - _einsum("n,n->", lack, weights)
-        members = weights * jnp.exp(BOOST * jnp.minimum(lack, LARGEST_LOG_RATIO))
-        members *= members.sum() / jnp.sum(members**2)  # now sums to their effective number
-        membership = peaks[:, None] * kernels / density[None] * members[None]
-        moments = _einsum("kn,nf->kf", membership, features)
+    The parameters are so correlated that float32 moments would lose their thin directions.
+    """
+
+    centre: Array
+    root: Array
+    inverse_root: Array
+    particles: Array
+    features: Array  # (particle, feature): 1, each coordinate, and each product of two
+
+    @classmethod
+    def of(cls, params: Array, weights: Array) -> "_Whitened":
+        size, count = params.shape
+        identity = jnp.eye(size, dtype=params.dtype)
+        centre = _einsum("in,n->i", params, weights)
+        centred = params - centre[:, None]
+        covariance = (centred[:, None] * centred[None] * weights[None, None]).sum(axis=2)
+        root, inverse_root = cholesky(covariance * (1 + 1e-5 * identity) + 1e-14 * identity)
+        white = _einsum("ij,jn->in", inverse_root, centred)
+        # Particles go first here: XLA's CPU product is five times slower for the other layout.
+        products = (white.T[:, :, None] * white.T[:, None, :]).reshape(count, -1)
+        features = jnp.concatenate([jnp.ones((count, 1), white.dtype), white.T, products], 1)
+        return cls(centre, root, inverse_root, white, features)
+
+    def maximised(self, membership: Array) -> Mixture:
+        """EM's second step, given how many effective particles each one adds to each component."""
+        size = len(self.centre)
+        identities = jnp.broadcast_to(jnp.eye(size, dtype=membership.dtype), (1, size, size))
+        moments = _einsum("kn,nf->kf", membership, self.features)
         counts = moments[:, :1] + 1e-3
         means = moments[:, 1 : 1 + size] / counts
-        scatter = moments[:, 1 + size :].reshape(identities.shape)
+        scatter = moments[:, 1 + size :].reshape(-1, size, size)
         scatter -= counts[:, :, None] * means[:, :, None] * means[:, None, :]
         scatter += SHRINKAGE * SHRINKAGE_SHARE * identities
-        roots = jnp.linalg.cholesky(scatter / (counts[:, :, None] + SHRINKAGE))
-        inverse_roots = solve_triangular(roots, identities, lower=True)
-        return Mixture(counts[:, 0] / counts.sum(), means, roots, inverse_roots)
+        roots, inverses = jax.vmap(cholesky)(scatter / (counts[:, :, None] + SHRINKAGE))
+        return Mixture(counts[:, 0] / counts.sum(), means, roots, inverses)
 
-    equal = jnp.full(COMPONENTS, 1 / COMPONENTS, params.dtype)
-    first = Mixture(equal, white[:, seeds].T, identities, identities)
-    fitted = lax.fori_loop(0, EM_ROUNDS, improve, first)
-    return Mixture(
-        fitted.shares,
-        centre[None] + _einsum("ij,kj->ki", root, fitted.means),
-        _einsum("ij,kjl->kil", root, fitted.roots),
-        _einsum("kij,jl->kil", fitted.inverse_roots, inverse_root),
+    def restored(self, mixture: Mixture) -> Mixture:
+        """A mixture of these coordinates in the original ones."""
+        return Mixture(
+            mixture.shares,
+            self.centre[None] + _einsum("ij,kj->ki", self.root, mixture.means),
+            _einsum("ij,kjl->kil", self.root, mixture.roots),
+            _einsum("kij,jl->kil", mixture.inverse_roots, self.inverse_root),
+        )
+
+
+def _effective(weights: Array) -> Array:
+    """Weights that sum to their effective number."""
+    return weights * (weights.sum() / jnp.sum(weights**2))
+
+
+def fit_for_moves(params: Array, weights: Array, log_density: Array, seeds: Array) -> Mixture:
+    """Fit from components centred on the particles numbered `seeds`."""
+    white, size = _Whitened.of(params, weights), len(params)
+
+    def improve(_: int, mixture: Mixture) -> Mixture:
+        parts = mixture.peaks()[:, None] * (mixture.kernels(white.particles) + TINY)
+        density = parts.sum(axis=0)
+        lack = jnp.where(weights > 0, log_density - jnp.log(density), 0)
+        lack = lack - _einsum("n,n->", lack, weights)
+        members = _effective(weights * jnp.exp(BOOST * jnp.minimum(lack, LARGEST_LOG_RATIO)))
+        return white.maximised(parts * (members / density)[None])
+
+    equal = jnp.full(len(seeds), 1 / len(seeds), params.dtype)
+    identities = jnp.broadcast_to(jnp.eye(size, dtype=params.dtype), (len(seeds), size, size))
+    first = Mixture(equal, white.particles[:, seeds].T, identities, identities)
+    return white.restored(lax.fori_loop(0, MOVE_EM_STEPS, improve, first))
+
+
+def fit_for_importance(params: Array, weights: Array) -> Mixture:
+    """Fit to (parameter, particle) `params` whose `weights` sum to 1, and add the defence."""
+    white, members = _Whitened.of(params, weights), _effective(weights)
+    skew = (white.particles * (weights * (white.particles**2).sum(axis=0))[None]).sum(axis=1)
+    along = _einsum("i,in->n", skew * lax.rsqrt(jnp.sum(skew**2) + TINY), white.particles)[None]
+    edges = np.array(SLICE_EDGES, params.dtype)[:, None]
+    slices = ((edges[:-1] < along) & (along <= edges[1:])).astype(params.dtype)
+
+    def improve(parts: Array, _: None) -> tuple[Array, Mixture]:
+        mixture = white.maximised(parts * (members / parts.sum(axis=0))[None])
+        return mixture.peaks()[:, None] * (mixture.kernels(white.particles) + TINY), mixture
+
+    _, steps = lax.scan(improve, slices, length=IMPORTANCE_EM_STEPS)
+    fitted = Mixture(steps.shares[-1] * (1 - DEFENSIVE_SHARE), *(x[-1] for x in steps[1:]))
+    identity = np.eye(len(params))[None]
+    defence = (
+        [DEFENSIVE_SHARE],
+        0 * identity[:, 0],
+        identity * DEFENSIVE_WIDTH,
+        identity / DEFENSIVE_WIDTH,
     )
+    pairs = zip(fitted, defence, strict=True)
+    return white.restored(Mixture(*(jnp.concatenate([a, np.array(b, a.dtype)]) for a, b in pairs)))

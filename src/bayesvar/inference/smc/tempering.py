@@ -1,9 +1,11 @@
-"""Sequential Monte Carlo: one population of particles follows a sequence of posteriors.
+"""Tempered SMC (Del Moral, Doucet and Jasra, 2006) for one population of particles.
 
 A first fit, a new day, a moved window and a new calibration are all the same operation: go
 from the target that the particles represent to the next one. If reweighting leaves enough
-effective particles, that is all. Otherwise the population crosses a bridge of densities
-old^(1 - p) * new^p in as many steps as it needs, or starts again from the prior.
+effective particles, that is all. Otherwise the population follows the tempering path
+old^(1 - t) * new^t in as many steps as it needs, or starts again from the prior.
+
+blackjax's SMC is not used: its particles lie on the first axis and carry no recursion state.
 """
 
 from functools import cache
@@ -14,25 +16,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from bayesvar.engine.rows import select
 from bayesvar.engine.scan import first_state
-from bayesvar.inference.posterior import Evaluation, Target, evaluate, select
+from bayesvar.inference.posterior import Evaluation, Target, evaluate
 from bayesvar.inference.priors import draw_prior
 from bayesvar.inference.rng import RngCounter
 from bayesvar.inference.smc.moves import Particles, resample_move
 from bayesvar.inference.smc.weights import difference, next_temperature, normalise
 from bayesvar.models.base import Array, Day, Model, State
 
-# Effective shares of the population. Below the first it is rejuvenated, and no tempering step
-# takes it below the second. The gap lets slow wear be mended in a single step.
-REJUVENATE_BELOW, STEP_KEEPS = 0.7, 0.5
-# Shares of the particles that must take an independent draw, on the bridge and at its end.
+# Relative effective sample sizes. Below the first a population is resampled and moved, and no
+# tempering step takes it below the second. The gap lets a slow decline be mended in one step.
+MOVE_BELOW, STEP_KEEPS = 0.7, 0.5
+# Shares of the particles that must take an independent draw, on the path and at its end.
 RENEW_ON_THE_WAY, RENEW_AT_THE_END = 0.85, 0.92
 # A mode can gain weight where no particle is left, and no local move will find it. So a
 # population starts again from the prior after so many steps, or when one day leaves less than
-# such an effective share. Populations take these in turn: a fresh start can also lose a narrow
+# such a relative ESS. Populations take these in turn: a fresh start can also lose a narrow
 # mode, so they must not all make one together.
 RESTART_RULES = ((10, 0.01), (14, 0.0), (18, 0.001), (22, 0.0))
-# A bridge has failed if it takes more steps than this, or ends with fewer particles renewed.
+# Tempering has failed if it takes more steps than this, or ends with fewer particles renewed.
 MAX_STEPS, HEALTHY_RENEWAL = 200, 0.25
 
 
@@ -80,9 +83,9 @@ def temper(
     In a batch every row runs every loop, and one that is not `wanted` must not prolong them.
     """
 
-    def assess(params: Array, progress: Array) -> Particles:
+    def assess(params: Array, temperature: Array) -> Particles:
         # At the far end the old density has no weight, so its sweep is skipped.
-        old = select(progress < 1, population.target, new.before_data())
+        old = select(temperature < 1, population.target, new.before_data())
         before = evaluate(model, params, days, old)
         return Particles(
             params, before.log_density, evaluate(model, params, days, new, (old, before))
@@ -90,7 +93,7 @@ def temper(
 
     class Loop(NamedTuple):
         stream: RngCounter
-        progress: Array
+        temperature: Array
         particles: Particles
         log_weights: Array
         renewed: Array
@@ -99,23 +102,25 @@ def temper(
 
     def step(loop: Loop) -> Loop:
         gain = difference(loop.particles.new.log_density, loop.particles.old_log_density)
-        remaining = 1 - loop.progress
+        remaining = 1 - loop.temperature
         stride = next_temperature(loop.log_weights, gain, remaining, STEP_KEEPS)
-        progress = jnp.where(stride < remaining, loop.progress + stride, 1)
+        temperature = jnp.where(stride < remaining, loop.temperature + stride, 1)
         stream, particles, renewed, moves = resample_move(
             loop.stream,
             loop.particles,
             normalise(loop.log_weights + stride * gain),
-            progress,
-            lambda params: assess(params, progress),
-            unfinished(loop) * jnp.where(progress < 1, RENEW_ON_THE_WAY, RENEW_AT_THE_END),
+            temperature,
+            lambda params: assess(params, temperature),
+            unfinished(loop) * jnp.where(temperature < 1, RENEW_ON_THE_WAY, RENEW_AT_THE_END),
         )
         even = jnp.zeros_like(loop.log_weights)
-        return Loop(stream, progress, particles, even, renewed, loop.steps + 1, loop.moves + moves)
+        return Loop(
+            stream, temperature, particles, even, renewed, loop.steps + 1, loop.moves + moves
+        )
 
     def unfinished(loop: Loop) -> Array:
         alive = jnp.isfinite(loop.particles.new.log_density + loop.log_weights).any()
-        return wanted & alive & (loop.progress < 1) & (loop.steps < MAX_STEPS)
+        return wanted & alive & (loop.temperature < 1) & (loop.steps < MAX_STEPS)
 
     zero, none = jnp.float32(0), jnp.int32(0)
     first = Loop(
@@ -128,7 +133,7 @@ def temper(
         none,
     )
     last = lax.while_loop(unfinished, step, first)
-    arrived = last.progress == 1
+    arrived = last.temperature == 1
     starts, steps, moves = population.effort
     was_prior = population.target.stop == population.target.start
     return population._replace(
@@ -146,9 +151,9 @@ def temper(
 def tempered(
     model: Model, population: Population, days: Day, new: Target, share: Array, needed: Array
 ) -> Population:
-    """Bring the population to `new` over a bridge or from the prior, if that is `needed`.
+    """Bring the population to `new` by tempering or from the prior, if that is `needed`.
 
-    `share` is the effective share that plain reweighting would leave.
+    `share` is the relative ESS that plain reweighting would leave.
     """
 
     def attempt(loop: tuple[Array, Array, Population]) -> tuple[Array, Array, Population]:

@@ -1,6 +1,7 @@
-"""Importance weights: their effective size, the largest safe tempering step, and resampling."""
+"""Importance weights: their effective size and tail, the next temperature, and resampling."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from bayesvar.models.base import Array
@@ -32,7 +33,7 @@ def reweighted(log_weights: Array, new: Array, old: Array) -> Array:
     return log_weights + (gain - gain.max())
 
 
-def next_temperature(log_weights: Array, gain: Array, remaining: Array, keep: float) -> Array:
+def next_temperature(log_weights: Array, gain: Array, remaining: Array, keep: Array) -> Array:
     """The largest step up to `remaining` at which the effective share is still `keep`.
 
     Rejected draws are lost at any step, so `keep` is a share of those that survive.
@@ -52,13 +53,31 @@ def next_temperature(log_weights: Array, gain: Array, remaining: Array, keep: fl
     return remaining * jnp.exp(jnp.minimum(low, 0))
 
 
-def systematic(weights: Array, uniform: Array) -> Array:
-    """Indices of a systematic resample. Copies of one particle stay side by side."""
-    count = len(weights)
+def pareto_k(weights: Array) -> Array:
+    """The shape of a generalised Pareto distribution fitted to the largest weights.
+
+    The tail's length and the estimator, Zhang and Stephens's (2009) with a weak prior, are those
+    of Pareto smoothed importance sampling (Vehtari et al., 2024).
+    """
+    count = int(np.ceil(min(len(weights) / 5, 3 * len(weights) ** 0.5)))
+    # Slices of these would make XLA sort all the weights, so masks and reductions stand in.
+    largest = lax.top_k(weights, count + 1)[0]
+    excess = largest - largest.min()
+    quartile = jnp.where(np.arange(count + 1) == count - int(count / 4 + 0.5), excess, 0).sum()
+    points = 30 + int(count**0.5)
+    grid = (1 - np.sqrt(points / (np.arange(points) + 0.5))).astype(np.float32)
+    rates = 1 / excess.max() + grid / (3 * quartile)
+    shapes = jnp.log1p(-rates[:, None] * excess[None]).sum(axis=1) / count
+    rate = jnp.sum(rates * normalise(count * (jnp.log(-rates / shapes) - shapes)))
+    return (jnp.log1p(-rate * excess).sum() + 5) / (count + 10)
+
+
+def systematic(weights: Array, uniform: Array, count: int) -> Array:
+    """Indices of a systematic resample of `count`. Copies of one particle stay side by side."""
     edges = jnp.cumsum(weights)
     # Particle i's copies end at position ends[i]; counting the ends passed gives each index.
     ends = jnp.floor(edges / edges[-1] * count + uniform).astype(jnp.int32)
     passed = jnp.cumsum(jnp.zeros(count, jnp.int32).at[ends].add(1, mode="drop"), dtype=jnp.int32)
-    index = jnp.minimum(passed, count - 1)
+    index = jnp.minimum(passed, len(weights) - 1)
     # Rounding in the running sum must never bring a rejected draw back.
     return jnp.where(weights[index] > 0, index, jnp.argmax(weights).astype(jnp.int32))
