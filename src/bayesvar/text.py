@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 from collections.abc import Iterable
+from numbers import Integral
 
 # The reader compares names by their first 120 characters, so this many identify one.
 _LONGEST_CHOICE = 120
@@ -38,9 +39,11 @@ def choices(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(map(repr, every[:most])) + more
 
 
-def label(day: object) -> str:
-    """A date, or a position in a series without dates, for a message."""
-    return f"{day:%Y-%m-%d}" if isinstance(day, datetime.date) else f"index {day}"
+def label(day: object, position: str = "index ") -> str:
+    """A day for a message: its date, with any time of day, or else its `position` in a series."""
+    if isinstance(day, datetime.datetime) and day.time() == datetime.time():
+        return f"{day:%Y-%m-%d}"
+    return f"{position}{day}" if isinstance(day, Integral) else str(day)
 
 
 def counted(number: int, noun: str) -> str:

@@ -168,3 +168,9 @@ def test_a_bad_forecast_outside_the_range_is_passed_over(run):
     )
     record, _ = run("evaluate", content, "--alpha", "0.01", "--start", f"{DAYS[10]:%Y-%m-%d}")
     assert record["days"] == 290
+
+
+def test_a_calendar_dates_the_forecast(run):
+    pytest.importorskip("exchange_calendars")
+    flags = (*QUICK, "--end", "2023-12-29", "--calendar", "XNYS")
+    assert run("forecast", table(close=WALK), *flags)[0]["date"] == "2024-01-02"

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from bayesvar.checks import check_alpha
+from bayesvar.checks import check_alpha, check_count
 from bayesvar.cli.estimation_flags import REPEATED, SOME_FAILED, Estimation, Format, name_device
 from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
@@ -28,6 +28,7 @@ def forecast(
     alpha: Annotated[tuple[float, ...], REPEATED] = (0.01,),
     level: float = 0.9,
     horizon: int = 1,
+    calendar: str | None = None,
     state: Path | None = None,
     format: Format = "table",
     estimation: Estimation | None = None,
@@ -47,6 +48,8 @@ def forecast(
         The probability of the interval around VaR.
     horizon
         Forecast the return over this many days.
+    calendar
+        The exchange, such as XNYS or XLON, whose holidays date the forecast.
     state
         A file that keeps the fits between runs, so that each takes in only the new days.
     format
@@ -59,6 +62,7 @@ def forecast(
 
     import pandas as pd
 
+    from bayesvar.data.calendar import describe_day
     from bayesvar.engine.devices import find, placed
     from bayesvar.execution.progress import progress_bar
     from bayesvar.export import write_records
@@ -68,12 +72,14 @@ def forecast(
     from bayesvar.report.terminal import forecast_sentence, show_table, units_line
 
     check_level(level)
+    check_count("horizon", horizon, 1)
+    days = {name: describe_day(y.index, horizon, calendar) for name, y in markets.items()}
     device = arguments.pop("device")
     wanted, errors = wanted_fits(markets, list(model), alphas, **arguments)
     wanted = with_ranges(wanted, markets.ranges(model) or {})
     placement = find(device, len(wanted))
     with placed(placement), progress_bar("Fitting", len(wanted)) as tick:
-        use = partial(_row, level=level, horizon=horizon)
+        use = partial(_row, level=level, horizon=horizon, calendar=calendar)
         rows, failures = fit_each(wanted, use, state, reading.start, _note, tick)
     errors += failures
     if not rows:
@@ -84,10 +90,10 @@ def forecast(
     name_device(placement.name)
     _uncross(rows)
     if format == "table":
-        show_table(pd.DataFrame(rows), HEADINGS)
+        show_table(pd.DataFrame([row | {"date": days[row["series"]]} for row in rows]), HEADINGS)
         print(units_line({row["series"]: markets[row["series"]] for row in rows}))
         for row in rows[: len(rows) if len(rows) <= MAX_SENTENCES else 1]:
-            print("\n" + forecast_sentence(row, level, markets[row["series"]]))
+            print("\n" + forecast_sentence(row, level, markets[row["series"]], calendar))
     else:
         write_records(pd.DataFrame(rows), format)
     flagged = any(row["status"] != "ok" for row in rows)
@@ -98,8 +104,10 @@ def _note(text: str) -> None:
     sys.stderr.write(f"{printable(text)}\n")
 
 
-def _row(series: str, fitted: Any, level: float, horizon: int) -> dict[str, Any]:
-    figures = fitted.forecast(level, horizon)
+def _row(
+    series: str, fitted: Any, level: float, horizon: int, calendar: str | None
+) -> dict[str, Any]:
+    figures = fitted.forecast(level, horizon, calendar)
     return {
         "date": figures.name,
         "series": series,

@@ -94,7 +94,7 @@ def describe_day(index: pd.Index, horizon: int = 1, calendar: str | None = None)
     """A forecast's last day for a table, or "after 2018-12-31" if a holiday could move it."""
     if period_of(index) == "trading day" and calendar is None:
         return f"after {label(index[-1])}"
-    return label(following(index, horizon, calendar)[-1]).removeprefix("index ")
+    return label(following(index, horizon, calendar)[-1], "")
 
 
 def period_of(index: pd.Index) -> str:

@@ -17,10 +17,11 @@ from bayesvar.data.calendar import (
     spacing_of,
 )
 from bayesvar.data.ranges import Screened, aligned, appended, screened
-from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, label, split_markets
+from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, split_markets
 from bayesvar.data.units import Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.forecasters.base import Forecaster, Sample
+from bayesvar.text import label
 
 # Percent and decimal returns differ by 100; calm and crisis by about 10.
 SUSPECT_RATIO = 30

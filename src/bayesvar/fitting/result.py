@@ -145,13 +145,16 @@ class Fit:
         return pd.DataFrame(figures, pd.Index(self._estimate.names, name="parameter"), SUMMARY)
 
     @_on_its_device
-    def forecast(self, level: float = 0.9, horizon: int = 1) -> pd.Series:
+    def forecast(
+        self, level: float = 0.9, horizon: int = 1, calendar: str | None = None
+    ) -> pd.Series:
         """The next day's `var` and `es`, with their intervals from `_low` to `_high`.
 
         A `horizon` above 1 gives them for the sum of that many days' returns; the simple returns
         of `bayesvar.portfolio` are compounded instead. The Series is named after the last day
-        that it is for. `.attrs["status"]` is "ok" or says what is wrong with it, and
-        `.attrs["units"]` names the units of the returns, which are those of the figures too.
+        that it is for, which can be a holiday unless `calendar` names the exchange, as "XNYS" does.
+        `.attrs["status"]` is "ok" or says what is wrong with it, and `.attrs["units"]` names the
+        units of the returns, which are those of the figures too.
         """
         level, horizon = check_level(level), check_count("horizon", horizon, 1)
         if horizon > LONGEST_HORIZON:
@@ -173,7 +176,7 @@ class Fit:
         series = pd.Series(
             np.minimum(values, most),
             list(FORECAST_COLUMNS),
-            name=following(self._position.returns.index, horizon)[-1],
+            name=following(self._position.returns.index, horizon, calendar)[-1],
         )
         series.attrs.update(status=status, units=units.words)
         return series

@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from bayesvar.checks import position_sign
-from bayesvar.data.calendar import period_of
+from bayesvar.data.calendar import describe_horizon
 from bayesvar.data.units import Units, units_of
 from bayesvar.export import plain_value
-from bayesvar.report.days import day_name
 from bayesvar.text import listing, printable
 
 # The size of the tests. Their finite-sample p-values decide, since a few hits make the
@@ -78,14 +77,9 @@ def units_line(markets: Mapping[Any, pd.Series]) -> str:
     return f"VaR and ES are {'; '.join(groups)}."
 
 
-def span_text(index: pd.Index, horizon: int = 1) -> str:
-    """Such as 'the next trading day after 2018-12-31'. Its own date may be a holiday."""
-    period = period_of(index)
-    span = f"the next {period}" if horizon == 1 else f"the next {horizon} {period}s"
-    return f"{span} after {day_name(index[-1])}" if isinstance(index, pd.DatetimeIndex) else span
-
-
-def forecast_sentence(row: Mapping[Any, Any], level: float, returns: pd.Series) -> str:
+def forecast_sentence(
+    row: Mapping[Any, Any], level: float, returns: pd.Series, calendar: str | None = None
+) -> str:
     """Explain one forecast of these returns, as the true share of the position where it can be."""
     series, units = printable(str(row["series"])), units_of(returns)
     subject = f"a {row['position']} position in {series}"
@@ -95,7 +89,7 @@ def forecast_sentence(row: Mapping[Any, Any], level: float, returns: pd.Series) 
     var, low, high, es = (
         loss_text(row[name], units, sign) for name in ("var", "var_low", "var_high", "es")
     )
-    text = f"Over {span_text(returns.index, row['horizon'])}, "
+    text = f"Over {describe_horizon(returns.index, row['horizon'], calendar)}, "
     chance = f"has a {100 * row['alpha']:g}% chance of"
     if units.name == "levels":
         move, moving = ("fall", "falling") if sign > 0 else ("rise", "rising")

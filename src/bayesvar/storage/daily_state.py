@@ -12,7 +12,6 @@ from filelock import FileLock, Timeout
 
 from bayesvar.data.calendar import following
 from bayesvar.data.ranges import appended
-from bayesvar.data.series import label
 from bayesvar.data.units import with_units
 from bayesvar.errors import InputError
 from bayesvar.fitting.fit import FitRequest
@@ -29,6 +28,7 @@ from bayesvar.storage.records import (
     restored_series,
     saved_prior,
 )
+from bayesvar.text import label
 
 LONGEST_WAIT = 3600  # seconds, after which the other job is taken to have hung
 

@@ -56,7 +56,7 @@ def compare(saved: Position, new: Position, start: str | None = None) -> Compari
     if dated(saved.returns):
         before, now = _local(saved.returns).index, _local(new.returns).index
         # After a holiday, only the date of the first price shows that no day is missing.
-        adjoining = new.returns.attrs.get("eve") == label(before[-1])
+        adjoining = new.returns.attrs.get("eve") == str(before[-1])[:10]
         if now[0] > following(before)[0] and not adjoining:
             return Comparison(new, f"the days after {label(before[-1])} are missing")
         if now[0] < before[0]:
