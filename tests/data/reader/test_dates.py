@@ -88,6 +88,7 @@ def test_taiwans_hundredth_year_and_a_buddhist_leap_day(read):
     read([f"{d.year - 1911}/{d:%m/%d}" for d in days], days)
     days = pd.bdate_range("2024-02-20", "2024-03-08")
     read([f"{d:%d/%m}/{d.year + 543}" for d in days], days)
+    read([f"{d.day} {'ก.พ.' if d.month == 2 else 'มี.ค.'} 67" for d in days], days)
 
 
 def test_eras_that_cannot_be_read_are_named(read):

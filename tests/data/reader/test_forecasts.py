@@ -95,7 +95,9 @@ def test_a_column_of_confidence_levels():
     assert list(read_forecasts(table)["alpha"]) == [0.01] * 3
 
 
-@pytest.mark.parametrize("name", ["Loss", "realized_loss", "Daily losses (USD)"])
+@pytest.mark.parametrize(
+    "name", ["Loss", "realized_loss", "Daily losses (USD)", "Loss (-return)", "neg_ret"]
+)
 def test_losses_become_returns(name):
     table = forecasts(**{name: [3, -1, 0.5], "VaR": 2.0})
     frame = read_forecasts(table)

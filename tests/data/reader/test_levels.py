@@ -70,6 +70,8 @@ def test_weaker_signs_of_a_yield_give_a_warning(write):
     path = write(YIELDS.rename("Price").to_csv(), "Germany 10-Year Bond Yield.csv")
     with pytest.warns(bv.DataWarning, match="file is named as a yield"):
         bv.read_returns(path)
+    with pytest.warns(bv.DataWarning, match="'Official interest rates'"):
+        bv.read_returns(write("Official interest rates\n\n" + YIELDS.rename("Value").to_csv()))
 
 
 @pytest.mark.parametrize("name", ["Close", "basis", "Rendite"])

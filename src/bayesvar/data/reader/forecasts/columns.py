@@ -72,9 +72,10 @@ def stated_alpha(name: str) -> StatedAlpha | None:
 
 
 def is_loss(column: Column) -> bool:
-    """Whether the name is that of losses. "Profit/Loss" is not."""
+    """Whether the name is that of losses. "Profit/Loss" and "Return (loss)" are not."""
     name = column.name
-    return mentions(name, "forecasts", "loss") and not mentions(name, "forecasts", "signed")
+    signed = mentions(name, "forecasts", "signed") or key(name).startswith("ret")
+    return mentions(name, "forecasts", "loss") and not signed
 
 
 def choose_outcomes(table: Table, given: str | None) -> Column:
@@ -82,7 +83,7 @@ def choose_outcomes(table: Table, given: str | None) -> Column:
     if given is not None:
         return table.one(str(given), "return_column")
     usable = [c for c in _usable(table) if not (_is(c, "var") or _is(c, "es") or _is_quantile(c))]
-    returns = [column for column in usable if column.role == "returns"]
+    returns = [column for column in usable if column.role == "returns" and not is_loss(column)]
     exact = [column for column in returns if not column.heading.market] + _exact(usable, "return")
     loose = returns + [c for c in _numeric(usable) if _is(c, "return") and not is_loss(c)]
     losses = [column for column in _numeric(usable) if is_loss(column)]

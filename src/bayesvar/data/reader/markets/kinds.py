@@ -93,10 +93,10 @@ def guess_kind(column: Column, values: np.ndarray, percent: bool) -> tuple[str, 
     )
 
 
-def check_not_a_yield(names: list[str], source: str, values: np.ndarray) -> list[str]:
+def check_not_a_yield(names: list[str], titles: list[str], values: np.ndarray) -> list[str]:
     """Refuse supposed prices that are named as levels, or give a concern if that is doubtful.
 
-    `names` are those of the column and its market, and `source` is the file's.
+    `names` are those of the column and its market, and `titles` those of the whole file.
     """
     size = typical(np.abs(values[~np.isnan(values)]))
     prices = f", or {option('kind', 'prices')} if it is a price" if np.nanmin(values) > 0 else ""
@@ -113,8 +113,10 @@ def check_not_a_yield(names: list[str], source: str, values: np.ndarray) -> list
         if name != "3M":  # the company
             return [f"{quote(name)} is named as {what}, but was read as a price. {fix}."]
     # In a file's name, "10y" is as often the length of the history.
-    if level_name(source) in ("a yield", "a spread") and size < _HIGH_SPREAD_POINTS:
-        return [f"the file is named as {level_name(source)}, but was read as prices. {fix}."]
+    for title in titles:
+        what = level_name(title)
+        if what == "a spread" or (what == "a yield" and size < _HIGH_YIELD_PERCENT):
+            return [f"the file is named as {what} ({quote(title)}), but was read as prices. {fix}."]
     return []
 
 

@@ -188,7 +188,10 @@ def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Ma
     if kind == "auto":
         kind, guessed = guess_kind(column, numbers.values, numbers.percent)
         if kind == "prices":
-            concerns += check_not_a_yield([column.name, pick.name or ""], source, numbers.values)
+            names = [column.name, pick.name or "", *column.heading.labels]
+            concerns += check_not_a_yield(
+                names, [source, *table.title.splitlines()], numbers.values
+            )
     values = _checked(kind, numbers, table, pick, rows)
     present = ~np.isnan(values)
     rows, values = rows[present], values[present]

@@ -23,6 +23,8 @@ from bayesvar.data.reader.tables.vocabulary import (
 from bayesvar.errors import InputError
 from bayesvar.text import counted, option, quote
 
+_TITLE_ROWS = 3
+
 
 def tabulate(grid: Grid, header_line: int | None, keep_ragged: bool = False) -> Table:
     """The one table of data in a grid. A few rows that do not line up can be kept, as `ragged`."""
@@ -59,6 +61,9 @@ def tabulate(grid: Grid, header_line: int | None, keep_ragged: bool = False) -> 
     )
     unit = "row" if grid.separator is None else "line"
     table = Table(columns, grid.lines[body], unit, grid.separator, ragged=ragged)
+
+    above = range(min([block.first, *block.header, _TITLE_ROWS]))
+    table.title = "\n".join(" ".join(grid.row(row)) for row in above)
 
     header = ", ".join(str(grid.lines[row]) for row in block.header)
     where = f"header on {unit} {header}" if header else "no header"

@@ -76,6 +76,7 @@ class Table:
     separator: str | None = None
     facts: list[Fact] = field(default_factory=list)
     concerns: list[str] = field(default_factory=list)
+    title: str = ""  # the first lines, if they stand above the header
     # Rows whose cells do not line up, with the error to raise if their days are wanted.
     ragged: dict[int, str] = field(default_factory=dict)
 

@@ -17,6 +17,11 @@ _MONTH_AND_DAY = r"(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 _TAIWANESE = rf"(?:0[5-9]|1[0-4])\d(?:[-/.年] ?\d\d?[-/.月] ?\d\d?日?|{_MONTH_AND_DAY})"
 _BUDDHIST_YEAR = r"25\d\d"
 _BUDDHIST = rf"{_BUDDHIST_YEAR}(?:\D.*|{_MONTH_AND_DAY})|.*\D{_BUDDHIST_YEAR}"
+_THAI_MONTHS = (
+    *("ม.ค.|มกราคม", "ก.พ.|กุมภาพันธ์", "มี.ค.|มีนาคม", "เม.ย.|เมษายน", "พ.ค.|พฤษภาคม", "มิ.ย.|มิถุนายน"),
+    *("ก.ค.|กรกฎาคม", "ส.ค.|สิงหาคม", "ก.ย.|กันยายน", "ต.ค.|ตุลาคม", "พ.ย.|พฤศจิกายน", "ธ.ค.|ธันวาคม"),
+)
+_THAI = r"(\d\d?)[- ]?([ก-๙.]+)[- ]?(?:25)?(\d\d)"
 _HIJRI = r"1[34]\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]1[34]\d\d"
 
 
@@ -37,7 +42,7 @@ def to_common_era(cells: pa.Array, cite: Callable[[int], str]) -> tuple[pa.Array
         rewrite, era = _from_named, "named eras"
     elif taiwanese.mean() > 0.5 or (taiwanese.sum() > 1 and (taiwanese | turn).all()):
         rewrite, era = _from_taiwanese, "Taiwan's era"
-    elif matches(cells, _BUDDHIST).mean() > 0.5:
+    elif matches(cells, f"{_BUDDHIST}|{_THAI}").mean() > 0.5:
         rewrite, era = _from_buddhist, "the Buddhist era"
     else:
         return cells, ""
@@ -59,5 +64,9 @@ def _from_taiwanese(text: str) -> str:
 
 
 def _from_buddhist(text: str) -> str:
+    if thai := re.fullmatch(_THAI, text):
+        for month, names in enumerate(_THAI_MONTHS, start=1):
+            if thai[2] in names.split("|"):
+                return f"{2500 + THAILAND + int(thai[3])}-{month}-{thai[1]}"
     year = rf"^{_BUDDHIST_YEAR}|(?<=\D){_BUDDHIST_YEAR}$"
     return re.sub(year, lambda found: str(THAILAND + int(found[0])), text, count=1)

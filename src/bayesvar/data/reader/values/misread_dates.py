@@ -24,8 +24,10 @@ _SHORT_YEARS |= {"the Heisei era": 1988, "the Reiwa era": 2018}
 
 def undo_rewriting(days: np.ndarray, cells: pa.Array) -> np.ndarray | None:
     """The days before a spreadsheet mixed up their parts, or None if it does not seem to have."""
+    if is_monotonic(days):
+        return None
     # A long file has each day once for every market, so only its first appearance counts.
-    firsts = np.sort(np.unique(days, return_index=True)[1]) if not is_monotonic(days) else []
+    firsts = np.sort(np.unique(days, return_index=True)[1])
     if len(firsts) < _MIN_TO_SUSPECT or is_monotonic(days[firsts]):
         return None
     rewritten = matches(cells, r".*\d{4}.*")  # a spreadsheet writes the year in full
