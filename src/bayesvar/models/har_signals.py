@@ -16,6 +16,8 @@ SIZE_DECAYS, TREND_DECAYS = (0.7, 0.94, 0.998), (0.8, 0.97, 0.998)
 SHARES_WITH_RANGES, SHARES_FROM_CLOSES = (0.24, 0.59, 0.17), (0.07, 0.69, 0.24)
 # Caps, in scales, so that one bad tick or one jump cannot rule the months after it.
 MAX_SIZE, MAX_RANGE, MAX_MOVE, MAX_SURPRISE = 8.0, 3.6, 5.0, 4.0
+# The two years' size over the month's, so that VaR follows a currency into a peg.
+MAX_OLD_SIZE = 3.0
 # A move counts as a jump from this many scales, and is capped at that many more.
 JUMP_FROM, MAX_JUMP = 2.5, 6.0
 # The usual size of the month's trend, and the usual excess of a move over two scales.
@@ -51,13 +53,14 @@ class Memory(NamedTuple):
     def signals(self) -> tuple[np.ndarray, ...]:
         """The first six of `Signals`."""
         (week, month, years), (trend, month_trend, drift) = self.sizes, self.trends
-        scale = (self.shares * self.sizes).sum(axis=0)
+        years = np.minimum(years, MAX_OLD_SIZE * month)
+        scale = self.shares[0] * week + self.shares[1] * month + self.shares[2] * years
         fast, slow = self.shares[0] * (week - month), self.shares[2] * (years - month)
         return scale, fast / scale, slow / scale, trend, abs(month_trend) - USUAL_MOMENTUM, drift
 
     def after(self, returns: np.ndarray, sizes: np.ndarray) -> "Memory":
         """One more day, with a column for each of these returns and their sizes."""
-        scale = (self.shares * self.sizes).sum(axis=0)
+        scale = self.signals()[0]
         moves = np.clip(returns / scale, -MAX_MOVE, MAX_MOVE)
         sizes = np.minimum(sizes, MAX_SIZE * scale)
         size_decays, trend_decays = np.array([SIZE_DECAYS, TREND_DECAYS])[:, :, None]
@@ -74,6 +77,7 @@ class Reading(NamedTuple):
     signals: Signals
     memory: Memory
     sizes: np.ndarray
+    leverage: np.ndarray  # the part of `habit` that goes with `trend`, for a trend of 1
     seed: float  # the scale before the first day
 
 
@@ -97,7 +101,7 @@ def read_signals(returns: np.ndarray, ranges: np.ndarray, dates: np.ndarray | No
     seed = _seed_of(returns)
     if live.all():
         return _read(returns, ranges, dates, seed)
-    signals, memory, sizes, _ = _read(
+    signals, memory, sizes, leverage, _ = _read(
         returns[live], ranges[live], None if dates is None else dates[live], seed
     )
     latest = np.cumsum(live) - 1
@@ -105,6 +109,7 @@ def read_signals(returns: np.ndarray, ranges: np.ndarray, dates: np.ndarray | No
         Signals(*(x[latest] for x in signals)),
         Memory(*(x[:, latest] for x in memory)),
         sizes[latest] * live,
+        leverage[latest],
         seed,
     )
 
@@ -116,7 +121,7 @@ def _read(
     averages = np.array([_mean(sizes, decay, seed, SEED_WEIGHT) for decay in SIZE_DECAYS])
     ranged = _mean(ranges > 0, 0.9)
     shares = np.outer(SHARES_WITH_RANGES, ranged) + np.outer(SHARES_FROM_CLOSES, 1 - ranged)
-    expected = _before((shares * averages).sum(axis=0), seed)
+    expected = _before(Memory(averages, np.zeros_like(averages), shares).signals()[0], seed)
     moves = returns / expected
     capped = np.clip(moves, -MAX_MOVE, MAX_MOVE)
     memory = Memory(averages, np.array([(1 - d) * _sum(capped, d) for d in TREND_DECAYS]), shares)
@@ -129,14 +134,15 @@ def _read(
     season = _by_trading_quarter(jumps)
     if dates is not None:
         season += _by_calendar_quarter(jumps + surprises / 2, dates)
+    leverage = _own_slope(trend, surprises, usual=0.0, doubt=10)
     habit = (
-        _own_effect(trend, surprises, usual=0.0, doubt=10)
-        + _own_effect(fast, surprises, usual=0.0, doubt=2.5)
-        + _own_effect(season, surprises + jumps, usual=0.6, doubt=10)
+        trend * leverage
+        + fast * _own_slope(fast, surprises, usual=0.0, doubt=2.5)
+        + season * _own_slope(season, surprises + jumps, usual=0.6, doubt=10)
         + (0 if dates is None else _by_weekday(surprises, dates))
     )
     signals = Signals(scale, fast, slow, trend, momentum, drift, tails, season, habit)
-    return Reading(signals, memory, sizes, seed)
+    return Reading(signals, memory, sizes, leverage, seed)
 
 
 def _sizes(absolute: np.ndarray, ranges: np.ndarray, seed: float) -> np.ndarray:
@@ -159,13 +165,13 @@ def _sizes(absolute: np.ndarray, ranges: np.ndarray, seed: float) -> np.ndarray:
     return usual * absolute
 
 
-def _own_effect(
+def _own_slope(
     signal: np.ndarray, surprises: np.ndarray, usual: float, doubt: float
 ) -> np.ndarray:
-    """The signal times its slope on the next surprise, beyond the usual slope: a running ridge."""
+    """The next surprise's slope on the signal, beyond the usual one: a running ridge regression."""
     earlier = _before(signal, 0.0)
     products = _sum(earlier * (surprises - usual * earlier), HABIT_DECAY)
-    return signal * products / (_sum(earlier**2, HABIT_DECAY) + doubt)
+    return products / (_sum(earlier**2, HABIT_DECAY) + doubt)
 
 
 def _by_weekday(surprises: np.ndarray, dates: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from bayesvar.errors import InputError
 from bayesvar.forecasters.har.standardised import History
 from bayesvar.forecasters.horizon import current_compounding
 from bayesvar.inference.learnt_prior import usual_level
+from bayesvar.models.har import HAR
 from bayesvar.models.har_signals import Memory
 
 # At least so many paths, and so many of them beyond the quantile, for an error near 2%.
@@ -16,8 +17,6 @@ MIN_PATHS, MIN_TAIL, MAX_PATHS = 20_000, 200, 200_000
 BORROWED_DAYS = 250
 # In scales. One bad tick in a short history would otherwise be drawn on many paths.
 MAX_SHOCK = 20.0
-# The coefficients of what the averages alone determine: `level` to `drift`.
-DYNAMIC = 6
 
 
 def simulate_ahead(
@@ -26,7 +25,7 @@ def simulate_ahead(
     """VaR and ES of the return over the next days, which are given no mean.
 
     A simulated day takes an earlier day's return and size together, each over that day's spread.
-    Seasons and habits are left in them, and so come at their usual rate.
+    Seasons are left in them, and so come at their usual rate.
     """
     paths = int(np.clip(MIN_TAIL / alpha, MIN_PATHS, MAX_PATHS))
     if alpha * paths < 10:
@@ -38,7 +37,7 @@ def simulate_ahead(
     memory, total, compounding = _last(history), np.zeros(paths), current_compounding()
     for day in range(horizon):
         drawn = np.random.default_rng(day).integers(len(moves), size=paths)
-        spread = _spread(memory, params)
+        spread = _spread(memory, params, history.reading.leverage[-1])
         returns = spread * moves[drawn]
         total = compounding.joined(total, returns) if compounding.rate else total + returns
         memory = memory.after(returns, spread * sizes[drawn])
@@ -51,27 +50,29 @@ def next_var(
     history: History, params: np.ndarray, draws: np.ndarray, var: float, gains: np.ndarray
 ) -> np.ndarray:
     """VaR as (gain, draw), after a day with this VaR and no range that ends a steady run."""
-    last = _last(history)
-    steady = Memory(np.ones((3, 1)), np.zeros((3, 1)), last.shares)
+    steady = Memory(np.ones((3, 1)), np.zeros((3, 1)), _last(history).shares)
     steady = steady._replace(sizes=steady.sizes * var / np.exp(params[0]) / _spread(steady, params))
-    scale, *signals = steady.after(gains, np.abs(gains)).signals()
-    tilts = np.column_stack([np.ones(len(gains)), *signals]) @ draws[:DYNAMIC]
-    return np.asarray(scale[:, None] * np.exp(tilts))
+    scale, fast, slow, trend, momentum, drift = steady.after(gains, np.abs(gains)).signals()
+    zero, habit = np.zeros(len(gains)), trend * history.reading.leverage[-1]
+    signals = np.column_stack([zero + 1, fast, slow, trend, momentum, drift, zero, zero, habit])
+    return np.asarray(scale[:, None] * np.exp(signals @ draws))
 
 
 def _last(history: History) -> Memory:
     return Memory(*(averages[:, -1:] for averages in history.reading.memory))
 
 
-def _spread(memory: Memory, params: np.ndarray) -> np.ndarray:
-    scale, *signals = memory.signals()
-    tilt = sum(weight * signal for weight, signal in zip(params[1:DYNAMIC], signals, strict=True))
+def _spread(memory: Memory, params: np.ndarray, leverage: np.ndarray | float = 0.0) -> np.ndarray:
+    """The size of the next return either way. `trend` and `drift` tilt it one way, and stay out."""
+    b = HAR.named(params)
+    scale, fast, slow, trend, momentum, _ = memory.signals()
+    tilt = b.fast * fast + b.slow * slow + b.momentum * momentum + b.habit * leverage * trend
     return np.asarray(scale * np.exp(tilt))
 
 
 def _shocks(history: History, params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The returns and sizes to draw from."""
-    spread = _spread(history.reading.memory, params)[:-1]
+    spread = _spread(history.reading.memory, params, history.reading.leverage)[:-1]
     moves = np.clip(history.sample.returns[1:] / spread, -MAX_SHOCK, MAX_SHOCK)
     borrowed = _student_days()
     sizes = np.append(history.reading.sizes[1:] / spread, np.abs(borrowed))
