@@ -165,9 +165,7 @@ def _sizes(absolute: np.ndarray, ranges: np.ndarray, seed: float) -> np.ndarray:
     return usual * absolute
 
 
-def _own_slope(
-    signal: np.ndarray, surprises: np.ndarray, usual: float, doubt: float
-) -> np.ndarray:
+def _own_slope(signal: np.ndarray, surprises: np.ndarray, usual: float, doubt: float) -> np.ndarray:
     """The next surprise's slope on the signal, beyond the usual one: a running ridge regression."""
     earlier = _before(signal, 0.0)
     products = _sum(earlier * (surprises - usual * earlier), HABIT_DECAY)

@@ -148,8 +148,9 @@ class HarEstimate(CaviarEstimate):
 
     def path_at_params(self) -> np.ndarray:
         view = self._view
-        tilts = view.history.signals[:-1] @ (self.params - view.belief.mean)
-        return np.asarray(view.prior_var[:-1] * np.exp(np.append(0, tilts)))
+        shift = self.params - view.belief.mean
+        tilts = np.append(shift[0], view.history.signals[:-1] @ shift)
+        return np.asarray(view.prior_var[:-1] * np.exp(tilts))
 
     def forecast(self, level: float) -> Forecasts:
         days = len(self._view.returns)
