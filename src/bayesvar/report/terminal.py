@@ -77,11 +77,6 @@ def units_line(markets: Mapping[Any, pd.Series]) -> str:
     return f"VaR and ES are {'; '.join(groups)}."
 
 
-def span_text(index: pd.Index) -> str:
-    """Such as 'the next trading day after 2018-12-31'."""
-    return describe_horizon(index)
-
-
 def forecast_sentence(
     row: Mapping[Any, Any], level: float, returns: pd.Series, calendar: str | None = None
 ) -> str:
