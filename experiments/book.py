@@ -14,6 +14,7 @@ from markets import panel, parser
 from bayesvar.book.contributions import marginal_shares
 
 ALPHA, HELD, YEAR = 0.01, 8, 250
+LAST_DAY = "2019-06-28"  # which nearly all of the panel reaches
 
 
 def covariance_shares(returns: np.ndarray, weights: np.ndarray, decay: float = 1) -> np.ndarray:
@@ -56,12 +57,12 @@ def accuracy(data: Path, start: str, end: str, books: int) -> pd.Series:
 
 
 def speed(data: Path, repeats: int) -> None:
-    """Whole commands, warm, on the last ten years of 100 of the panel's files."""
+    """Whole commands, warm, on ten years of 100 of the panel's files."""
     with tempfile.TemporaryDirectory() as folder:
         files = []
         for path in sorted((data / "panel").glob("*/*.csv"))[:100]:
             files.append(f"{folder}/{path.stem}.csv")
-            pd.read_csv(path).tail(10 * 252).to_csv(files[-1], index=False)
+            pd.read_csv(path, index_col=0).loc[:LAST_DAY].tail(10 * 252).to_csv(files[-1])
         commands = {
             "forecast": ["forecast", files[-1]],
             "risk": ["risk", *files, "--out", f"{folder}/risk.html"],

@@ -75,6 +75,8 @@ def test_young_stopped_and_unheld_series_are_named(markets, tmp_path):
     page = book.report(tmp_path / "a.html").read_text(encoding="utf-8")
     for words in ("left out: &#39;d&#39;", "b starts on", "c has stopped", "not been backtested"):
         assert words in page
+    with pytest.warns(bv.DataWarning, match="c has stopped"):
+        assert "DO NOT RELY" in repr(bv.risk(markets, {"a": 0.4, "c": 0.6}, **QUICK))
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ MIN_HISTORY = 250  # days, for which it may start earlier
 # In calendar days, for daily data. Asian markets shut for up to ten at the new year.
 STOPPED_AFTER, LONGEST_CLOSURE = 10, 21
 OFTEN_SHUT = 0.25  # a share of the days that holidays cannot explain
-MAX_DESCRIBED = 5  # young holdings with a note each
+MAX_DESCRIBED = 5  # young or stopped holdings with a note each
 
 
 class History(NamedTuple):
@@ -145,20 +145,26 @@ def _proxy_notes(
         inner = absent[: len(absent) - trailing]
         leading = int(inner.argmin())
         if leading:
-            young.append((name, f"{name} starts on {label(missing.index[leading])}", proxy))
+            young.append((leading, name, proxy))
         if gaps := int(inner[leading:].sum()):
             yield f"{name} has gaps. In the portfolio, {counted(gaps, 'day')} come from {proxy}."
-        if name in stopped:
+        if name in stopped[:MAX_DESCRIBED]:
             yield _warned(
                 f"{name} has stopped: its last price is of {label(ends[name])}. It is taken as "
                 f"still held. Its own forecast is of that date, and in the portfolio its later "
                 f"days come from {proxy}. Update its data, or close the position."
             )
-        elif trailing:
+        elif trailing and name not in stopped:
             late.append(name)
-    for _, start, proxy in young[:MAX_DESCRIBED]:
-        yield f"{start}. In the portfolio and its backtest, earlier days come from {proxy}."
-    if rest := [name for name, _, _ in young[MAX_DESCRIBED:]]:
+    if more := stopped[MAX_DESCRIBED:]:
+        yield _warned(f"These have stopped too, and are treated alike: {listing(more)}.")
+    young.sort(key=lambda each: -each[0])
+    for leading, name, proxy in young[:MAX_DESCRIBED]:
+        yield (
+            f"{name} starts on {label(missing.index[leading])}. In the portfolio and its backtest, "
+            f"the {counted(leading, 'day')} before that come from {proxy}."
+        )
+    if rest := [name for _, name, _ in young[MAX_DESCRIBED:]]:
         yield f"These also start late, and have their earlier days estimated: {listing(rest)}."
     if late:
         yield (

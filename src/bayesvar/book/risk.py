@@ -33,6 +33,7 @@ from bayesvar.text import counted, listing
 BENCHMARKS = ("gjr-t", "hs")
 MIN_TRAINING_DAYS, MIN_TEST_DAYS = 250, 50
 FIGURES = [*FORECAST_COLUMNS, "var_before"]
+MAX_STOPPED = 0.5  # of the gross exposure, beyond which the portfolio's forecast is a guess
 HEDGED = 1e-9  # a portfolio that moves this share of its holdings' moves is only rounding
 
 
@@ -166,7 +167,9 @@ def assess(holdings: Holdings, ranges: Mapping[Any, Any], run: Run, notes: list[
     with placed(placement := find(run.device, len(series))):
         fitted, errors = _fit_all(series, ranges, run)
     forecasts = _at_their_sizes(fitted, amounts, capital)
-    stale = forecasts.index.isin(history.stopped) & (forecasts["status"] == "ok")
+    mostly = weights[history.stopped].abs().sum() > MAX_STOPPED * weights.abs().sum()
+    stale = forecasts.index.isin(history.stopped + [PORTFOLIO] * int(mostly))
+    stale &= forecasts["status"] == "ok"
     forecasts.loc[stale, ["var_change", "status"]] = np.nan, "stale"
     if np.isnan(forecasts["var"][PORTFOLIO]):
         raise InputError("\n".join(errors) or f"The {run.model.name} fit of the portfolio failed.")

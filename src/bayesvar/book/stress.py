@@ -11,14 +11,15 @@ WORST_DAYS = 10
 
 
 def worst_days(history: History, amounts: pd.Series) -> pd.DataFrame:
-    """The largest losses, the holding that lost most, and the share of the book without data."""
+    """The largest losses, the worst of the holdings with data, and the share of the book without."""
     losses = -history.expected * amounts
     total = losses.sum(axis=1).nlargest(WORST_DAYS)
     days, exposure = losses.loc[total.index], amounts.abs() / amounts.abs().sum()
+    known = days.mask(history.estimated.loc[total.index])
     columns = {
         "loss": total,
-        "worst_holding": days.idxmax(axis=1),
-        "worst_holding_loss": days.max(axis=1),
+        "worst_holding": known.fillna(-np.inf).idxmax(axis=1),
+        "worst_holding_loss": known.max(axis=1),
         "estimated": history.estimated.loc[total.index].astype(float) @ exposure,
     }
     return pd.DataFrame(columns)

@@ -89,7 +89,8 @@ def risk(
         _tell(f"error: {error}")
     written = out is None or _write(book, out)
     _show(book, format)
-    flagged = not book.forecasts["status"].isin(["ok", "stale"]).all()
+    *held, whole = book.forecasts["status"]
+    flagged = whole != "ok" or not {"ok", "stale"}.issuperset(held)
     return SOME_FAILED if book.errors or flagged or not written else 0
 
 

@@ -67,10 +67,10 @@ def summary(book: "Book") -> str:
     rows = shown.to_dict("records")
     if len(rest):
         sums = rest[["weight", "component_var", "share"]].sum().to_dict()
-        rows.append(sums | {"series": counted(len(rest), "other"), "status": "ok"})
+        rows.append(sums | {"series": counted(len(rest), "other"), "status": ""})
     rows.append(table.iloc[-1].to_dict())
     names = [name for name in HEADINGS if table[name].notna().any()]
-    if all(row["status"] == "ok" for row in rows):
+    if all(row["status"] in ("ok", "") for row in rows):
         names.remove("status")
     cells = [[_cell(book, name, row.get(name, math.nan)) for name in names] for row in rows]
     cells.insert(0, [HEADINGS[name] for name in names])
@@ -95,7 +95,12 @@ def _cell(book: "Book", name: str, value: Any) -> str:
 def alerts(book: "Book") -> Iterator[str]:
     """What a reader must know before any figure."""
     status = book.forecasts["status"]
-    if status[PORTFOLIO] != "ok":
+    if status[PORTFOLIO] == "stale":
+        yield (
+            "DO NOT RELY ON THIS: most of the book has no recent prices. Update the data, or end "
+            "all the series on an earlier day (--end)."
+        )
+    elif status[PORTFOLIO] != "ok":
         yield f"DO NOT RELY ON THIS: the portfolio's forecast is {status[PORTFOLIO]}."
     for word, own in status.iloc[:-1].groupby(status.iloc[:-1].to_numpy()):
         if word == "stale":
