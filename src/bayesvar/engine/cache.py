@@ -109,7 +109,8 @@ def _load(place: Path, name: str, trees: Any, devices: Sequence[Any]) -> Compile
         payload, calls_lapack = pickle.loads(content)
         if calls_lapack:
             _register_lapack(devices[0])
-        return deserialize_and_load(payload, *trees, devices[0].client, list(devices))
+        where = {"backend": devices[0].client, "execution_devices": list(devices)}
+        return deserialize_and_load(payload, *trees, **where)
     except Exception:  # whatever the cause, compiling mends it
         return None
 

@@ -147,7 +147,7 @@ class _Walk:
         if isinstance(value, jax.ShapeDtypeStruct):
             return repr(value)
         if isinstance(value, (np.ufunc, jax.numpy.ufunc)):
-            return value.__name__
+            return repr(value)
         module, name = getattr(value, "__module__", None), getattr(value, "__name__", "")
         if _is_library(module) and getattr(sys.modules.get(module or ""), name, None) is value:
             return module, name
