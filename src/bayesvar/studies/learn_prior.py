@@ -12,14 +12,14 @@ from bayesvar.data.calendar import days_of
 from bayesvar.data.series import as_returns, split_markets
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.execution.tasks import progress_bar
+from bayesvar.execution.progress import progress_bar
 from bayesvar.fitting.options import check_length, ranges_by_market
 from bayesvar.fitting.position import Position
 from bayesvar.forecasters.har.learning import ALPHAS, learn_beliefs
 from bayesvar.forecasters.har.standardised import History
 from bayesvar.forecasters.registry import get_forecaster
+from bayesvar.inference.inputs import robust_scale
 from bayesvar.inference.learnt_prior import LearntPrior, belief_at, load_prior, tabulated
-from bayesvar.inference.problem import robust_scale
 
 
 def learn_prior(
@@ -88,7 +88,7 @@ def learn_prior(
     # A pair or a yield can be quoted either way, so each side is a market like any other.
     histories = [History(replace(p, side=s).sample()) for p in held for s in ("long", "short")]
     starts, fits = [belief_at(start, alpha) for alpha in ALPHAS], len(ALPHAS) * len(histories)
-    with placed(find(device)), progress_bar("Learning", fits, progress) as tick:
+    with placed(find(device, fits)), progress_bar("Learning", fits, progress) as tick:
         beliefs = learn_beliefs(histories, starts, seed, tick)
     mean, sd, shortfall = (tabulated(np.array(field)) for field in zip(*beliefs, strict=True))
     indexes = [position.returns.index for position in held]

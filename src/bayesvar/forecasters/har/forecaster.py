@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from bayesvar.checks import check_flag
 from bayesvar.compat import cached_property
-from bayesvar.engine.threads import in_parallel
+from bayesvar.engine.batch import gather
 from bayesvar.forecasters.base import (
+    BatchedForecaster,
     Estimate,
     Forecaster,
     Forecasts,
@@ -23,14 +23,16 @@ from bayesvar.forecasters.caviar.estimates import CaviarEstimate
 from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.forecasters.har.ahead import next_var, simulate_ahead
 from bayesvar.forecasters.har.standardised import History, Standardised
+from bayesvar.inference.inputs import robust_scale
 from bayesvar.inference.learnt_prior import Belief, LearntPrior, belief_at, load_prior
 from bayesvar.inference.pinball.asymptotics import Asymptotics
 from bayesvar.inference.plain import Saved, plain
-from bayesvar.inference.problem import Problem, robust_scale
+from bayesvar.inference.problem import Problem
 from bayesvar.models.har import HAR, NAMES
 
 # How much wider the prior is for data, or a VaR level, that it was not learnt for.
 OUT_OF_SCOPE = 2.5
+WINDOWS_TOGETHER = 16  # of a rolling backtest, in one batch
 
 
 class _OfStandardised(Caviar):
@@ -44,13 +46,14 @@ INNER = _OfStandardised.of(HAR)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Har(Forecaster):
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+class Har(BatchedForecaster):
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         robust_scale(sample.returns)  # refuses returns that are nearly all zero
         view = _view(History(sample), alpha, settings)
-        return HarEstimate(view, alpha, INNER.fit(view.sample, alpha, view.settings(settings)))
+        inner = await INNER.fit_async(view.sample, alpha, view.settings(settings))
+        return HarEstimate(view, alpha, inner)
 
-    def roll(
+    async def roll_async(
         self,
         sample: Sample,
         alphas: Sequence[float],
@@ -59,16 +62,23 @@ class Har(Forecaster):
         level: float,
         tick: Tick,
     ) -> list[Forecasts]:
-        robust_scale(sample.returns[windows.starts[0] : windows.stops[0]])
+        async def one_level(history: History, own: Windows, alpha: float) -> Forecasts:
+            view = _view(history, alpha, settings)
+            inner = view.sample, [alpha], own, view.settings(settings), level, tick
+            return view.restored((await INNER.roll_async(*inner))[0], own, level)
+
         # The averages forget slowly, so a window that starts later is a series of its own.
-        firsts = np.flatnonzero(np.diff(windows.starts, prepend=-1))
-        parts = []
-        for first, end in pairwise([*firsts, len(windows.dates)]):
+        async def one_start(first: int, end: int) -> list[Forecasts]:
             start = windows.starts[first]
             own = Windows(*(column[first:end] - start for column in windows))
             history = History(sample.between(start, windows.dates[end - 1] + 1))
-            one_level = partial(_roll, history, own, settings, level, tick)
-            parts.append(in_parallel(one_level, alphas))
+            return await gather(one_level(history, own, alpha) for alpha in alphas)
+
+        robust_scale(sample.returns[windows.starts[0] : windows.stops[0]])
+        firsts = np.flatnonzero(np.diff(windows.starts, prepend=-1))
+        runs, parts = list(pairwise([*firsts, len(windows.dates)])), []
+        for at in range(0, len(runs), WINDOWS_TOGETHER):
+            parts += await gather(one_start(*run) for run in runs[at : at + WINDOWS_TOGETHER])
         return [Forecasts.joined(each) for each in zip(*parts, strict=True)]
 
     def restore(
@@ -86,14 +96,6 @@ class Har(Forecaster):
         belief = belief_at(load_prior(), alpha)._replace(mean=params)
         view = Standardised(history, belief)
         return HarEstimate(view, alpha, INNER.fix(view.sample, alpha, np.zeros(len(params))))
-
-
-def _roll(
-    history: History, windows: Windows, settings: Settings, level: float, tick: Tick, alpha: float
-) -> Forecasts:
-    view = _view(history, alpha, settings)
-    (forecasts,) = INNER.roll(view.sample, [alpha], windows, view.settings(settings), level, tick)
-    return view.restored(forecasts, windows, level)
 
 
 def _view(history: History, alpha: float, settings: Settings) -> Standardised:
@@ -142,6 +144,9 @@ class HarEstimate(CaviarEstimate):
         scales[0] = self._view.prior_var[0]  # the scan starts from 1
         scaled = Sample(history.sample.returns / scales, history.signals)
         return _Point(HAR, scaled, self._alpha, self.params, scaled, history)
+
+    async def precompute(self, paths: bool) -> None:
+        await self._inner.precompute(paths)
 
     def path(self) -> np.ndarray:
         return np.asarray(self._inner.path() * self._view.prior_var[:-1])

@@ -11,7 +11,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bayesvar.engine.threads import in_parallel
+from bayesvar.engine.batch import run_each
+from bayesvar.engine.devices import current
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Settings, Tick
 from bayesvar.forecasters.har.forecaster import INNER
@@ -48,7 +49,9 @@ def _learn_level(
     histories: Sequence[History], alpha: float, start: Belief, seed: int, tick: Tick
 ) -> Belief:
     wide = start._replace(sd=WIDENING * start.sd)
-    fitted = in_parallel(partial(_likelihood, wide, alpha, seed, tick), histories)
+    fitted = run_each(
+        partial(_likelihood, wide, alpha, seed, tick), histories, current().plan.tasks
+    )
     sound = [likelihood for likelihood in fitted if likelihood is not None]
     if 2 * len(sound) <= len(fitted):
         raise InputError(
@@ -60,11 +63,12 @@ def _learn_level(
     return start._replace(mean=wide.mean + wide.sd * mean, sd=wide.sd * sd)
 
 
-def _likelihood(
+async def _likelihood(
     belief: Belief, alpha: float, seed: int, tick: Tick, history: History
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Its precision P and shift h, as in exp(h'x - x'Px / 2), for x in the belief's widths."""
-    estimate = INNER.fit(Standardised(history, belief).sample, alpha, Settings("smc", seed=seed))
+    sample = Standardised(history, belief).sample
+    estimate = await INNER.fit_async(sample, alpha, Settings("smc", seed=seed))
     tick(1)
     if estimate.problems or estimate.draws is None:
         return None
