@@ -7,7 +7,7 @@ from scipy import stats
 
 from bayesvar.errors import DataWarning, InputError, UndefinedTestWarning
 from bayesvar.evaluation import compare, score
-from bayesvar.evaluation.loss_tests import diebold_mariano
+from bayesvar.evaluation.loss_tests import confidence_set_p, diebold_mariano
 from bayesvar.evaluation.losses import check_loss
 
 ALPHA = 0.05
@@ -51,6 +51,16 @@ def test_agrees_with_statsmodels_and_arch(market):
     assert result["mcs_p"].to_dict() == pytest.approx(theirs.pvalues["Pvalue"].to_dict())
     assert sorted(result.index[result["in_mcs"]]) == theirs.included
     assert not result.loc["low", "in_mcs"]
+
+
+@pytest.mark.parametrize(("days", "seed", "horizon", "block"), [(90, 1, 1, 9), (400, 2, 10, 36)])
+def test_the_confidence_set_is_archs(days, seed, horizon, block):
+    losses = np.random.default_rng(seed).exponential(np.linspace(1, 1.25, 6), (days, 6))
+    theirs = MCS(losses, size=0.1, block_size=block, seed=seed)
+    theirs.compute()
+    expected = theirs.pvalues["Pvalue"].sort_index()
+    assert expected.nunique() > 2
+    np.testing.assert_allclose(confidence_set_p(losses, seed, horizon), expected)
 
 
 def test_equally_good_models_are_told_apart_at_the_stated_rate(garch):

@@ -132,7 +132,13 @@ def _log_sequence(hits: Counts, days: int, alpha: float) -> Floats:
 
 
 def _log_choose(total: Counts, chosen: Counts) -> Floats:
-    return gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
+    table = _log_factorials(int(np.max(total, initial=0)).bit_length())
+    return np.asarray(table[total] - table[chosen] - table[total - chosen])
+
+
+@lru_cache(maxsize=32)
+def _log_factorials(bits: int) -> Floats:
+    return gammaln(np.arange(2**bits) + 1)
 
 
 def _tail(chance: Floats, statistics: Floats, observed: float) -> float:

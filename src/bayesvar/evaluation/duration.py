@@ -71,14 +71,16 @@ def weibull_ratio(positions: Ints, days: int) -> tuple[Floats, Floats]:
     longest = waits.max(axis=0)
     waits /= longest  # so that no power overflows
     exists = waits[[0, -1]] > 0
-    logs = np.log(waits, out=np.zeros_like(waits), where=waits > 0)
+    total = waits.sum(axis=0)
+    waits[[0, -1]] += ~exists
+    logs = np.log(waits, out=waits)
     centre = logs[1:-1].mean(axis=0)
 
     # The statistic is flat at its maximum, so single precision places that well enough.
     rough = draws > 1
     shape = _best_shape(logs.astype(np.float32) if rough else logs, exists, centre)
     gain = np.log(shape) + (shape - 1) * centre
-    gain -= np.log(_powers(logs, exists, shape).sum(axis=0) / waits.sum(axis=0))
+    gain -= np.log(_powers(logs, exists, shape).sum(axis=0) / total)
     return np.maximum(2 * (hits - 1) * gain, 0), shape
 
 

@@ -158,15 +158,18 @@ def regression(
     return today, np.column_stack([fixed, *lagged])
 
 
-def quadratic_form(moments: Floats, gram: Floats) -> tuple[Floats, Ints]:
+def quadratic_form(
+    moments: Floats, gram: Floats, sizes: Floats | None = None
+) -> tuple[Floats, Ints]:
     """m' G^-1 m and the rank of G, for m (regressor, ...) and G (regressor, regressor, ...).
 
-    A regressor that is collinear with earlier ones is skipped. Out of sample G is X'X. In sample
+    A regressor that is collinear with earlier ones is skipped: one with nearly nothing left of its
+    sum of squares, which is in `sizes` or else on G's diagonal. Out of sample G is X'X. In sample
     it is M'M, where M is X corrected for the estimation of the coefficients.
     """
     form = np.zeros(moments.shape[1:])
     rank = np.zeros(moments.shape[1:], dtype=np.int64)
-    for size in np.einsum("ii...->i...", gram):
+    for size in np.einsum("ii...->i...", gram) if sizes is None else sizes:
         pivot = gram[0, 0]
         useful = pivot > 1e-10 * size
         inverse = useful / np.where(useful, pivot, 1)
@@ -185,19 +188,22 @@ def simulated_dq(hits: Sequences, basis: Floats, lags: tuple[int, ...], alpha: f
     draws, (rows, width) = len(hits.counts), basis.shape
     both = hits.coincidences(lags)
     counts = np.einsum("iid->id", both)
-    gram = both - alpha * (counts[:, None] + counts[None, :]) + alpha**2 * rows
+    shift = alpha * (counts - alpha * rows / 2)
+    gram = both - shift[:, None]
+    gram -= shift[None, :]
 
     padded = np.zeros((hits.days + lags[-1], width))
     padded[lags[-1] : hits.days] = basis
     shifted = np.hstack([padded[lag : lag + hits.days] for lag in lags])
-    along = hits.total(shifted).T.reshape(len(lags), width, draws)
-    along = along - alpha * basis.sum(axis=0)[:, None]
+    along = np.ascontiguousarray(hits.total(shifted).T).reshape(len(lags), width, draws)
+    along -= alpha * basis.sum(axis=0)[:, None]
 
-    identity = np.broadcast_to(np.eye(width)[:, :, None], (width, width, draws))
-    top = np.concatenate([identity, along[1:].swapaxes(0, 1)], axis=1)
-    bottom = np.concatenate([along[1:], gram[1:, 1:]], axis=1)
-    form, _ = quadratic_form(np.concatenate([along[0], gram[1:, 0]]), np.concatenate([top, bottom]))
-    return form / (alpha * (1 - alpha))
+    # The basis explains its part; the lagged hits, made orthogonal to it, explain the rest.
+    sizes = np.einsum("iid->id", gram)[1:].copy()
+    explained = np.einsum("ikd,jkd->ijd", along, along)
+    gram -= explained
+    rest, _ = quadratic_form(gram[1:, 0], gram[1:, 1:], sizes)
+    return (explained[0, 0] + rest) / (alpha * (1 - alpha))
 
 
 def _orthonormal(columns: Floats) -> Floats:

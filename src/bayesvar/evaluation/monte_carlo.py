@@ -5,7 +5,7 @@ not depend on the forecasts under test, so models and markets of one length shar
 """
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -16,7 +16,7 @@ from bayesvar.evaluation.losses import Floats, Ints, at_least
 
 DRAWS = 1999  # a p-value near 0.05 then has a standard error of 0.005
 BATCH_CELLS = 4_000_000  # draws x days in one batch, which bounds the memory
-MAX_CACHED_HITS = 400  # expected in one sequence; such an entry of the cache takes 13 MB
+MAX_CACHED_HITS = 400  # expected in one sequence; such an entry of the cache takes 16 MB
 
 # Overlapping hits are cut from one long run of simulated returns. Heavier tails make longer
 # clusters of hits: these degrees of freedom lie between those of normal and of GARCH returns.
@@ -39,9 +39,15 @@ class Sequences:
 
     def total(self, daily: Floats, weights: NDArray[np.floating] | None = None) -> Floats:
         """The sum of `daily` (day, ...) over each sequence's hits, times each hit's weight."""
-        weights = np.ones(self.day.size) if weights is None else weights
-        hits = csr_array((weights, self.day, self._starts), (len(self.counts), self.days))
+        hits = self._matrix if weights is None else self._weighted(weights)
         return np.asarray(hits @ daily)
+
+    @cached_property
+    def _matrix(self) -> csr_array:
+        return self._weighted(np.ones(self.day.size))
+
+    def _weighted(self, weights: NDArray[np.floating]) -> csr_array:
+        return csr_array((weights, self.day, self._starts), (len(self.counts), self.days))
 
     def coincidences(self, lags: tuple[int, ...]) -> Floats:
         """For each (lag, lag, draw), the days that come both of those lags after a hit.
@@ -170,15 +176,24 @@ def shuffled_hits(rng: np.random.Generator, draws: int, days: int, hits: int) ->
     """
     bits = hits.bit_length()
     kind = np.int32 if days << bits < 2**31 else np.int64
-    keys = np.empty((draws, hits), kind)  # the day in the high bits, and k in the low ones
-    for k in range(hits):
-        keys[:, k] = rng.integers(days - hits + k + 1, size=draws, dtype=kind) << bits | k
-    rows = np.arange(draws)
+    drawn = [rng.integers(days - hits + k + 1, size=draws, dtype=kind) for k in range(hits)]
+    keys = np.array(drawn).T.copy()
+    keys <<= bits  # with k in the low bits, a sort puts the later claim to a day second
+    keys |= np.arange(hits, dtype=kind)
+
+    def settle(keys: Ints) -> Ints:
+        """Sort each row, move the later claims, and give the rows that had any."""
+        keys.sort(axis=1)
+        flat = keys.ravel()
+        later = np.flatnonzero(flat[1:] ^ flat[:-1] < 2**bits) + 1
+        later = later[later % hits > 0]
+        k = flat[later] & (2**bits - 1)
+        flat[later] = (days - hits + k) << bits | k
+        return np.flatnonzero(np.bincount(later // hits))
+
+    rows = settle(keys)
     while rows.size:
-        chosen = np.sort(keys[rows], axis=1)
-        day = chosen >> bits
-        row, column = np.divmod(np.flatnonzero(day[:, 1:] == day[:, :-1]), max(hits - 1, 1))
-        late = chosen[row, column + 1] & (2**bits - 1)
-        chosen[row, column + 1] = (days - hits + late) << bits | late
-        keys[rows], rows = chosen, rows[np.unique(row)]
+        unsettled = keys[rows]
+        again = settle(unsettled)
+        keys[rows], rows = unsettled, rows[again]
     return keys >> bits

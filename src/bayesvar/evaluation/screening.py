@@ -33,6 +33,7 @@ def describe_span(labels: pd.Index) -> str:
 
 
 def _label(label: object) -> str:
+    """With the time of day and the zone, which are often why two dates do not match."""
     return str(label).removesuffix(" 00:00:00")
 
 
@@ -47,18 +48,18 @@ def screen(days: pd.DataFrame, alpha: float, sign: int, horizon: int, where: str
 
 
 def _doubts(days: pd.DataFrame, alpha: float, sign: int, horizon: int) -> Iterator[str]:
-    known = days.dropna(subset="var")
+    known = _having(days, "var")
     if known.empty:
         raise InputError("var must hold forecasts, but is NaN on every day. Check how it was made.")
+    returns, var, es = (known[name].to_numpy() for name in ("return", "var", "es"))
     for name, faulty, fix in (
-        ("returns", ~np.isfinite(known["return"]), "Drop those days."),
-        ("var", np.isinf(known["var"]), "Write NaN for a forecast that failed."),
-        ("es", np.isinf(known["es"]), "Write NaN for a forecast that failed."),
+        ("returns", ~np.isfinite(returns), "Drop those days."),
+        ("var", np.isinf(var), "Write NaN for a forecast that failed."),
+        ("es", np.isinf(es), "Write NaN for a forecast that failed."),
     ):
         if faulty.any():
             where = describe_days(known.index[faulty])
             raise InputError(f"{name} must be finite, but is not on {where}. {fix}")
-    returns, var = known["return"].to_numpy(), known["var"].to_numpy()
     _refuse_prices(sign * returns, var)
     yield from _check_sign(returns, var, known.index)
     if len(known) >= MIN_DAYS:
@@ -68,6 +69,11 @@ def _doubts(days: pd.DataFrame, alpha: float, sign: int, horizon: int) -> Iterat
     yield from _check_shortfall(known)
     if len(known) < len(days):
         yield _describe_missing(days, horizon)
+
+
+def _having(days: pd.DataFrame, column: str) -> pd.DataFrame:
+    absent = np.isnan(days[column].to_numpy())
+    return days[~absent] if absent.any() else days
 
 
 def _describe_missing(days: pd.DataFrame, horizon: int) -> str:
@@ -177,11 +183,17 @@ def _summed_days(returns: Floats) -> tuple[int, bool]:
 def _rank_correlation(first: Floats, second: Floats) -> float:
     if np.ptp(first) == 0 or np.ptp(second) == 0:
         return 0.0
-    return float(np.corrcoef(pd.Series(first).rank(), pd.Series(second).rank())[0, 1])
+    return float(np.corrcoef(_ranks(first), _ranks(second))[0, 1])
+
+
+def _ranks(values: Floats) -> Floats:
+    """Equal values share their mean rank."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(counts) - counts / 2)[which])
 
 
 def _check_shortfall(days: pd.DataFrame) -> Iterator[str]:
-    known = days.dropna(subset="es")
+    known = _having(days, "es")
     if known.empty:
         return
     es, var = float(known["es"].median()), float(known["var"].median())
