@@ -1,5 +1,7 @@
 """`backtest`: forecast each of the last days from the days before it."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -13,7 +15,7 @@ import pandas as pd
 
 from bayesvar.backtesting.result import KEYS, Backtest
 from bayesvar.checks import check_alpha, check_count
-from bayesvar.data.series import as_returns, check_varied, split_markets
+from bayesvar.data.series import Markets, as_returns, check_varied, split_markets
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import (
     ConvergenceWarning,
@@ -27,6 +29,7 @@ from bayesvar.errors import (
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
 from bayesvar.execution.manifest import Manifest, checksum, describe_model, describe_settings
 from bayesvar.execution.tasks import devices_used, run_tasks
+from bayesvar.fitting.argument_types import Exog, ModelLike, Prior
 from bayesvar.fitting.options import (
     MIN_DAYS,
     ConfiguredModel,
@@ -86,8 +89,8 @@ class BacktestSpec:
 
 
 def backtest(
-    y: Any,
-    models: Any = "as",
+    y: Markets,
+    models: ModelLike | Sequence[ModelLike] = "as",
     alpha: float | Sequence[float] = 0.01,
     test_days: int = 500,
     window: int | None = None,
@@ -96,9 +99,9 @@ def backtest(
     *,
     method: str | None = None,
     calibrate: bool = True,
-    prior: Any = "weak",
+    prior: Prior = "weak",
     position: str = "long",
-    exog: Any = None,
+    exog: Exog | None = None,
     seed: int = 0,
     chains: int | None = None,
     draws: int | None = None,
@@ -120,6 +123,8 @@ def backtest(
         markets means that a market was shut.
     models, alpha
         One of each, or lists.
+    test_days
+        How many of the last days to forecast.
     window
         Train on this many days before each forecast. By default, on all of them.
     refit_every
@@ -134,9 +139,22 @@ def backtest(
         Whether to show a progress bar.
     ranges
         As in `fit`. For several markets, a dict by name; one that is left out uses its closes.
+    calibrate, prior, position, exog, seed, chains, draws, warmup, starts, device
+        As in `fit`.
+    method, **options
+        As in `fit`, for the models that have them.
 
-    The other arguments are those of `fit`. `method` and a model's own options apply to the
-    models that have them.
+    Returns
+    -------
+    Backtest
+        Each day's forecast, the scores, and the `report`.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> run = bv.backtest(bv.example("sp500"), ["hs", "hs-100"], alpha=0.05, test_days=250)
+    >>> run.scores["hits"].tolist()
+    [26, 25]
     """
     if "model" in options:
         raise InputError("backtest takes models=, with one name or a list; got model=.")

@@ -18,10 +18,16 @@ KEYS = ["series", "model", "alpha"]
 class Backtest:
     """The result of `bayesvar.backtest`.
 
-    Attributes:
-        forecasts: a row for each series, model, level and day.
-        settings: the options of the run.
-        errors: why a market, or a model on a market, was left out; empty if none was.
+    Attributes
+    ----------
+    forecasts : pandas.DataFrame
+        A row for each series, model, alpha and day: its `return`, `var`, `es`, `hit` and `status`.
+    scores : pandas.DataFrame
+        A row for each series, model and alpha, with the statistics of `bayesvar.evaluate`.
+    settings : dict
+        The options of the run.
+    errors : dict
+        Why a market, or a model on a market, was left out; empty if none was.
     """
 
     def __init__(
@@ -52,9 +58,26 @@ class Backtest:
         return pd.DataFrame(rows)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
-        """Write the verdict, league table, plots and settings as one HTML page; return its path.
+        """Write the verdict, league table, plots and settings as one HTML page.
 
         The page works offline. For tomorrow's VaR and diagnostics, models are fitted again.
+
+        Parameters
+        ----------
+        path
+            Where to write it.
+
+        Returns
+        -------
+        pathlib.Path
+            The page's path.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> run = bv.backtest(bv.example("sp500"), "hs", test_days=250)
+        >>> run.report("report.html").name
+        'report.html'
         """
         from bayesvar.report.markup import write_page
         from bayesvar.report.page import page_html

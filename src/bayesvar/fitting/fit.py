@@ -1,5 +1,7 @@
 """`fit` and `fix`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -11,6 +13,7 @@ from bayesvar.data.series import as_returns, number_for_each
 from bayesvar.engine.batch import run
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
+from bayesvar.fitting.argument_types import Exog, ModelLike, Params, Prior, Values
 from bayesvar.fitting.options import (
     check_exog,
     check_length,
@@ -27,14 +30,14 @@ from bayesvar.forecasters.registry import get_forecaster
 
 
 def fit(
-    y: Any,
-    model: Any = "as",
+    y: Values,
+    model: ModelLike = "as",
     alpha: float = 0.01,
     method: str | None = None,
     calibrate: bool = True,
-    prior: Any = "weak",
+    prior: Prior = "weak",
     position: str = "long",
-    exog: Any = None,
+    exog: Exog | None = None,
     seed: int = 0,
     *,
     chains: int | None = None,
@@ -83,10 +86,25 @@ def fit(
     **options
         The model's own options.
 
+    Returns
+    -------
+    Fit
+        Its `forecast` gives the next day's VaR, and `update` takes in later days.
+
     Raises
     ------
     InputError
         If the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> y = bv.example("sp500").loc["2014":]
+    >>> fit = bv.fit(y, "as", alpha=0.05)
+    >>> fit.params["persistence"].round(1).item()
+    0.8
+    >>> fit.forecast().index.tolist()
+    ['var', 'var_low', 'var_high', 'es', 'es_low', 'es_high']
     """
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
     settings = check_settings(
@@ -129,21 +147,37 @@ def with_ranges(wanted: list[FitRequest], ranges: Mapping[str, Any]) -> list[Fit
 
 
 def fix(
-    y: Any,
-    model: Any,
-    params: Any,
+    y: Values,
+    model: ModelLike,
+    params: Params,
     alpha: float = 0.01,
     *,
     position: str = "long",
-    exog: Any = None,
+    exog: Exog | None = None,
     device: str = "auto",
     ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
     **options: Any,
 ) -> Fit:
     """A fit at given coefficients, with nothing estimated.
 
-    `params` is a mapping by name, or a sequence in the model's order. The other arguments are
-    those of `fit`.
+    Parameters
+    ----------
+    y, model, alpha, position, exog, device, ranges, **options
+        As in `fit`.
+    params
+        The coefficients, in the units of the returns: by name, or in the model's order.
+
+    Returns
+    -------
+    Fit
+        Its `update` holds the coefficients.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> params = {"intercept": 0.1, "persistence": 0.9, "slope": 0.25}
+    >>> bv.fix(bv.example("sp500"), "sav", params).forecast()["var"].round(2).item()
+    4.51
     """
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))

@@ -1,5 +1,7 @@
 """`select_model`: Engle and Manganelli's rule for choosing among CAViaR models."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +11,7 @@ from bayesvar.checks import check_alpha, check_count, position_sign
 from bayesvar.data.series import as_returns
 from bayesvar.errors import InputError
 from bayesvar.evaluation import score
+from bayesvar.fitting.argument_types import Exog, ModelLike, Values
 from bayesvar.fitting.fit import fit, fix
 from bayesvar.fitting.options import check_exog, listed
 from bayesvar.forecasters.registry import get_forecasters
@@ -17,23 +20,46 @@ PAPER_MODELS = ("adaptive", "psa", "sav", "aav", "as", "ig")
 
 
 def select_model(
-    y: Any,
-    models: Sequence[Any] = PAPER_MODELS,
+    y: Values,
+    models: Sequence[ModelLike] = PAPER_MODELS,
     alpha: float = 0.01,
     test_days: int = 500,
     *,
     size: float = 0.05,
     method: str = "pinball",
     position: str = "long",
-    exog: Any = None,
+    exog: Exog | None = None,
     seed: int = 0,
     device: str = "auto",
 ) -> pd.DataFrame:
     """Discard the models that the DQ test rejects, in or out of sample, and take the lowest loss.
 
-    Each model is fitted once, to all but the last `test_days` days, and then held. The result
-    has a row for each, best first. `selected` is False in every row if none survives the tests
-    at this `size`.
+    This is the rule of Engle and Manganelli (1999).
+
+    Parameters
+    ----------
+    y, alpha, method, position, exog, seed, device
+        As in `fit`.
+    models
+        The CAViaR models to choose among; by default the paper's six.
+    test_days
+        Each model is fitted once, to all but this many last days, and then held.
+    size
+        The p-value below which a test rejects.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each model, best first, with its losses, hits and p-values. `selected` is
+        False in every row if no model `survives`.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> y = bv.example("sp500").loc["2014":]
+    >>> table = bv.select_model(y, ["sav", "as"], alpha=0.05, test_days=250)
+    >>> table.index[0]
+    'as'
     """
     y, alpha, test_days = as_returns(y), check_alpha(alpha), check_count("test_days", test_days, 1)
     if not (isinstance(size, float) and 0 < size < 1):

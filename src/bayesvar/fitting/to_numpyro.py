@@ -1,5 +1,7 @@
 """`numpyro_model`: a CAViaR posterior for numpyro's own tools."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +14,7 @@ from bayesvar.data.series import as_returns
 from bayesvar.engine.batch import run
 from bayesvar.engine.scan import first_state
 from bayesvar.errors import InputError
+from bayesvar.fitting.argument_types import Exog, ModelLike, Prior, Values
 from bayesvar.fitting.options import (
     check_exog,
     check_length,
@@ -29,21 +32,41 @@ from bayesvar.models.base import Array, Day, State
 
 
 def numpyro_model(
-    y: Any,
-    model: Any = "as",
+    y: Values,
+    model: ModelLike = "as",
     alpha: float = 0.01,
     *,
     calibrate: bool = True,
-    prior: Any = "weak",
+    prior: Prior = "weak",
     position: str = "long",
-    exog: Any = None,
+    exog: Exog | None = None,
     seed: int = 0,
     **options: Any,
 ) -> Callable[[], None]:
     """The posterior that `fit` samples, as a numpyro model with no arguments.
 
-    It has a sample site for each coefficient, in the units of the returns, and records the next
-    day's VaR as "var". The arguments are those of `fit`; calibration runs its pilot fit now.
+    Parameters
+    ----------
+    y, model, alpha, prior, position, exog, **options
+        As in `fit`, for a CAViaR model.
+    calibrate, seed
+        As in `fit`. Calibration runs its pilot fit now.
+
+    Returns
+    -------
+    callable
+        It has a sample site for each coefficient, in the units of the returns, and records the
+        next day's VaR as "var".
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> from numpyro import handlers
+    >>> model = bv.numpyro_model(bv.example("sp500"), "sav", calibrate=False)
+    >>> at = {"intercept": 0.1, "persistence": 0.9, "slope": 0.25}
+    >>> sites = handlers.trace(handlers.substitute(model, at)).get_trace()
+    >>> round(float(sites["var"]["value"]), 2)
+    4.51
     """
     import numpyro
     from numpyro import distributions
@@ -63,7 +86,7 @@ def numpyro_model(
     recursion, units = problem.model, problem.param_units
     days = jax.tree.map(lambda x: x[:n], problem.days_in(np.float64))
 
-    def law(number: int) -> Any:
+    def prior_of(number: int) -> Any:
         p = recursion.parameters[number]
         if settings.prior == "flat":
             return distributions.ImproperUniform(distributions.constraints.real, (), ())
@@ -72,7 +95,7 @@ def numpyro_model(
         return distributions.Normal(p.mean * units[number], p.sd * units[number])
 
     def caviar() -> None:
-        drawn = [numpyro.sample(name, law(i)) for i, name in enumerate(recursion.names)]
+        drawn = [numpyro.sample(name, prior_of(i)) for i, name in enumerate(recursion.names)]
         params = jnp.stack(drawn) / units
         b = recursion.named(params)
 

@@ -67,6 +67,11 @@ class LearntPrior:
         ----------
         path
             The file. One already there is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> bv.load_prior().save("prior.json")
         """
         try:
             with replacing(Path(path).expanduser()) as stream:

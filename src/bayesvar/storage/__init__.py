@@ -1,11 +1,14 @@
 """`Fit.save` and `load`."""
 
+from __future__ import annotations
+
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
+from bayesvar.fitting.argument_types import ModelLike, Prior
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.registry import get_forecaster
@@ -35,16 +38,18 @@ def load(
     path: str | PathLike[str],
     *,
     series: str | None = None,
-    model: Any = None,
+    model: ModelLike | None = None,
     alpha: float | None = None,
     position: str | None = None,
-    prior: Any = None,
+    prior: Prior | None = None,
     device: str = "auto",
 ) -> Fit:
     """Read a fit that `Fit.save`, `fit --out` or `forecast --state` wrote. Nothing is refitted.
 
     Parameters
     ----------
+    path
+        The netCDF file.
     series, model, alpha, position
         Choose one fit from a file that holds several. A model from `define_model` must always
         be given again, because a file holds no code.
@@ -53,11 +58,23 @@ def load(
     device
         Where the fit goes on, as in `fit`. A file belongs to no device.
 
+    Returns
+    -------
+    Fit
+        It forecasts and updates as the saved one would have.
+
     Raises
     ------
     InputError
         If the file is missing, damaged, foreign or of a newer format, or if `model` or `prior`
         is not what the fit was made with.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> bv.fit(bv.example("sp500"), "hs").save("fit.nc")
+    >>> bv.load("fit.nc").model
+    'hs'
     """
     records = netcdf.read(as_path(path))
     name = model.name if isinstance(model, Forecaster) else model

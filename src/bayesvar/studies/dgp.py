@@ -1,5 +1,7 @@
 """Returns whose true VaR is known: the papers' simulation designs, and any CAViaR model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,6 +12,7 @@ from scipy import special
 
 from bayesvar.checks import check_alpha, check_choice, check_count
 from bayesvar.errors import InputError
+from bayesvar.fitting.argument_types import Exog, ModelLike, Params
 from bayesvar.models.student import normal_var_es, student_var_es
 
 # Days simulated and thrown away, so that the first day kept does not remember the start.
@@ -66,14 +69,14 @@ COMPONENTS = np.array([[0.3, 0.1, 0.1, 0.4], [0.7, 0.5, 0.2, 0.3]])
 
 
 def simulate(
-    process: Any = "gcc",
+    process: ModelLike = "gcc",
     days: int = 2000,
     alpha: float = 0.01,
     seed: int = 0,
     *,
     df: float | None = None,
-    params: Any = None,
-    exog: Any = None,
+    params: Params | None = None,
+    exog: Exog | None = None,
 ) -> pd.DataFrame:
     """Simulate `return`, with each day's true `var` and `es` given the days before it.
 
@@ -82,11 +85,29 @@ def simulate(
     process
         A paper's design: "gcc", "em", "ylj-threshold" or "ylj-mixture". Or, with `params`, a
         CAViaR model, whose VaR at `alpha` then sets the scale of each day's return.
+    days, seed
+        How many days, and the seed of their errors.
+    alpha
+        The tail probability of `var` and `es`.
     df
         Degrees of freedom of Student-t errors; `math.inf` for normal ones. By default the
         paper's, and normal for a model.
+    params
+        The model's coefficients, as in `fix`.
     exog
         For a model that takes it: one value for each day, which enters the next day's VaR.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each day.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> days = bv.simulate("gcc", days=10_000, alpha=0.05)
+    >>> (days["return"] < -days["var"]).mean().round(2).item()
+    0.05
     """
     days, alpha = check_count("days", days, 1), check_alpha(alpha)
     paths = simulated(process, days, alpha, check_count("seed", seed, 0), df, params, exog)

@@ -18,10 +18,14 @@ COLUMNS = [
 class Study:
     """The result of `bayesvar.study`.
 
-    Attributes:
-        results: a row for each method, level and replication.
-        coefficients: a row for each coefficient of each of those fits.
-        settings: the options of the study.
+    Attributes
+    ----------
+    results : pandas.DataFrame
+        A row for each method, alpha and replication: its seeds, `status`, forecast and truth.
+    coefficients : pandas.DataFrame
+        A row for each coefficient of each of those fits.
+    settings : dict
+        The options of the study.
     """
 
     def __init__(
@@ -30,10 +34,26 @@ class Study:
         self.results, self.coefficients, self.settings = results, coefficients, settings
 
     def summary(self, *, flagged: bool = True) -> pd.DataFrame:
-        """A row for each method, level and quantity. `_mcse` is a figure's Monte Carlo error.
+        """Bias, spread and coverage over the replications.
 
-        Flagged fits are counted, and averaged with the others unless `flagged` is False. Failed
-        ones are counted, and have nothing to average. `used` is the number behind a row.
+        Parameters
+        ----------
+        flagged
+            Whether to average flagged fits with the others. They are counted either way, and
+            so are failed fits, which have nothing to average.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each method, alpha and quantity. `used` is the number of fits behind it,
+            and each `_mcse` is the Monte Carlo standard error of the column before it.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> summary = bv.study("gcc", "hs", replications=3, days=300, alpha=0.05).summary()
+        >>> summary.set_index("quantity").loc["var", "used"].item()
+        3
         """
         rows = []
         for key, fits in self.results.groupby(KEYS, sort=False):
@@ -51,7 +71,7 @@ class Study:
                 quantities.append((name, _describe(*(kept[column] for column in columns))))
             quantities.append(("hit", _describe(kept["hit"], head["alpha"])))
             quantities += [(name, _describe(kept[name])) for name in PATH_ERRORS]
-            rows += [head | {"quantity": name} | figures for name, figures in quantities]
+            rows += [head | {"quantity": name} | statistics for name, statistics in quantities]
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def __repr__(self) -> str:
@@ -66,22 +86,22 @@ def _describe(
 ) -> dict[str, float]:
     table = np.array(np.broadcast_arrays(estimate, true, low, high), float)
     estimate, true, low, high = table[:, np.isfinite(table[0])]
-    figures: dict[str, float] = {"used": len(estimate)}
+    statistics: dict[str, float] = {"used": len(estimate)}
     if not len(estimate):
-        return figures
+        return statistics
     known = np.isfinite(true).all()
     error = estimate - true if known else estimate
-    figures |= {"median": float(np.median(estimate)), **_mean("mean", estimate)}
+    statistics |= {"median": float(np.median(estimate)), **_mean("mean", estimate)}
     if len(error) > 1:
-        figures |= _root("sd", (error - error.mean()) ** 2 * len(error) / (len(error) - 1))
+        statistics |= _root("sd", (error - error.mean()) ** 2 * len(error) / (len(error) - 1))
     if not known:
-        return figures
-    figures["true"] = true[0] if np.ptp(true) == 0 else true.mean()
-    figures |= _mean("bias", error) | _root("rmse", error**2)
+        return statistics
+    statistics["true"] = true[0] if np.ptp(true) == 0 else true.mean()
+    statistics |= _mean("bias", error) | _root("rmse", error**2)
     if np.isfinite(high - low).any():
         # A fit that could give no interval has not covered.
-        figures |= _mean("coverage", (low <= true) & (true <= high))
-    return figures
+        statistics |= _mean("coverage", (low <= true) & (true <= high))
+    return statistics
 
 
 def _mean(name: str, values: np.ndarray) -> dict[str, float]:
@@ -90,6 +110,6 @@ def _mean(name: str, values: np.ndarray) -> dict[str, float]:
 
 
 def _root(name: str, squares: np.ndarray) -> dict[str, float]:
-    """The root of a mean, with an error by the delta method, which assumes no normal law."""
+    """The root of a mean, with an error by the delta method, which assumes no normality."""
     mean, error = _mean(name, squares).values()
     return {name: mean**0.5, f"{name}_mcse": error / (2 * mean**0.5) if mean else error}

@@ -1,5 +1,7 @@
 """`study`: fit many simulated data sets, and compare the fits with the truth."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -14,6 +16,7 @@ from bayesvar.errors import ConvergenceWarning, Failure, InputError, Outcome, no
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
 from bayesvar.execution.manifest import SETTINGS, Manifest, describe_model, describe_settings
 from bayesvar.execution.tasks import devices_used, run_tasks
+from bayesvar.fitting.argument_types import ModelLike, Params
 from bayesvar.fitting.fit import coefficients
 from bayesvar.fitting.options import (
     MIN_DAYS,
@@ -42,16 +45,16 @@ SECONDS_BETWEEN_WRITES = 1.0
 
 
 def study(
-    process: Any = "gcc",
-    model: Any = "tcav",
-    methods: Any = None,
+    process: ModelLike = "gcc",
+    model: ModelLike = "tcav",
+    methods: str | Sequence[str] | Mapping[str, Mapping[str, object]] | None = None,
     replications: int = 100,
     *,
     days: int = 2000,
     alpha: float | Sequence[float] = 0.01,
     seed: int = 0,
     df: float | None = None,
-    params: Any = None,
+    params: Params | None = None,
     level: float = 0.9,
     executor: Executor | None = None,
     device: str = "auto",
@@ -65,6 +68,8 @@ def study(
     ----------
     process, df, params
         What to simulate, as in `simulate`.
+    model
+        What to fit, as in `fit`.
     methods
         None for the model's default, a name, a list of names, or a dict from a label to options
         of `fit`, `model` among them. All methods see the same data sets.
@@ -86,6 +91,18 @@ def study(
         Whether to show a progress bar.
     **options
         Options of `fit` for every method, such as `calibrate`, `prior` or `draws`.
+
+    Returns
+    -------
+    Study
+        Each replication's results. Printing it shows their summary.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> found = bv.study("gcc", "as", replications=3, days=1000, alpha=0.05)
+    >>> found.results["status"].tolist()
+    ['ok', 'ok', 'ok']
     """
     replications = check_count("replications", replications, 1)
     days, seed = check_count("days", days, MIN_DAYS), check_count("seed", seed, 0)

@@ -61,10 +61,10 @@ def read_ranges(
     Examples
     --------
     >>> import bayesvar as bv, pandas as pd
-    >>> bars = {"high": [101, 103, 102], "low": [99, 100, 98], "close": [100, 102, 99]}
+    >>> bars = {"high": [101, 103, 102], "low": [99, 99, 98], "close": [100, 102, 99]}
     >>> prices = pd.DataFrame(bars, pd.date_range("2024-01-02", periods=3))
     >>> bv.read_ranges(prices).round(2).to_numpy().tolist()
-    [[2.96, 0.0], [0.0, -4.0]]
+    [[2.96, -1.01], [0.0, -4.0]]
     """
     columns, names = ([] if name is None else [str(name)] for name in (column, series))
     if isinstance(path, str) and path.startswith(EXAMPLE):

@@ -19,11 +19,11 @@ STRETCH = 5  # takes the probes far enough from the prior's mean to meet the lim
 
 def define_model(
     name: str,
-    step: Callable[..., Any],
+    step: Callable[..., jax.Array],
     parameters: Mapping[str, tuple[float, float]],
     *,
     units: Mapping[str, int] | None = None,
-    stable: Callable[[Any], Any] | None = None,
+    stable: Callable[[Coefficients], jax.Array] | None = None,
     exog: bool = False,
     smooth: bool = True,
 ) -> Forecaster:
@@ -31,6 +31,8 @@ def define_model(
 
     Parameters
     ----------
+    name
+        What tables and saved fits call it.
     step
         `step(b, var, ret)` gives today's VaR from yesterday's VaR and return, where `b` has each
         coefficient as an attribute. Write it with `jax.numpy`, element by element.
@@ -46,6 +48,22 @@ def define_model(
         Whether `step` takes a fourth argument: the exogenous value, in its own units.
     smooth
         False if the loss has no useful gradient, so that `pinball` searches without one.
+
+    Returns
+    -------
+    Forecaster
+        The model. Keep it, since compiled programs belong to the object.
+
+    Examples
+    --------
+    >>> import bayesvar as bv
+    >>> def step(b, var, ret):
+    ...     return b.intercept + b.persistence * var + b.slope * abs(ret)
+    >>> priors = {"intercept": (0, 0.7), "persistence": (0.85, 0.3), "slope": (0.3, 0.6)}
+    >>> own = bv.define_model("own", step, priors, units={"intercept": 1})
+    >>> fit = bv.fix(bv.example("sp500"), own, [0.1, 0.9, 0.25])
+    >>> fit.forecast()["var"].round(2).item()
+    4.51
     """
 
     def one_day(b: Coefficients, var: Array, day: Day) -> Array:
