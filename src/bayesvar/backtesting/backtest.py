@@ -13,9 +13,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvar.backtesting.horizon import Horizon, ratios_ahead
 from bayesvar.backtesting.result import KEYS, Backtest
 from bayesvar.checks import check_alpha, check_count
 from bayesvar.data.series import Markets, as_returns, check_varied, split_markets
+from bayesvar.engine.batch import gather, on_a_core
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import (
     ConvergenceWarning,
@@ -26,6 +28,7 @@ from bayesvar.errors import (
     nothing_left,
     warn,
 )
+from bayesvar.evaluation.inputs import check_horizon
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
 from bayesvar.execution.manifest import Manifest, checksum, describe_model, describe_settings
 from bayesvar.execution.tasks import devices_used, run_tasks
@@ -62,7 +65,8 @@ OUTPUTS = ("forecasts.csv", "scores.csv", "report.html")
 class BacktestTask(NamedTuple):
     model: str
     sample: Sample
-    windows: Windows
+    windows: Windows  # their dates are the first days of the horizons
+    horizon: Horizon
 
 
 @dataclass(frozen=True)
@@ -78,10 +82,18 @@ class BacktestSpec:
 
     async def run(self, job: BacktestTask, tick: Tick) -> Result:
         """`figures` as (level, figure, day), and `status` as (level, day)."""
-        forecaster, settings = self.methods[job.model]
-        levels = await forecaster.roll_async(
-            job.sample, self.alphas, job.windows, settings, self.level, tick
+        model, (_, sample, windows, horizon) = self.methods[job.model], job
+        # These come first, so that a model that cannot be simulated is refused at once.
+        ratios = await gather(
+            on_a_core(partial(ratios_ahead, model, sample, alpha, windows, horizon))
+            for alpha in self.alphas
+            if horizon.days > 1
         )
+        levels = await model.forecaster.roll_async(
+            sample, self.alphas, windows, model.settings, self.level, tick
+        )
+        if ratios:
+            levels = [horizon.scaled(*pair) for pair in zip(levels, ratios, strict=True)]
         return {
             "figures": np.array([forecasts[:-1] for forecasts in levels], float),
             "status": np.array([forecasts.status for forecasts in levels]),
@@ -109,6 +121,7 @@ def backtest(
     starts: str = "smc",
     device: str = "auto",
     level: float = 0.9,
+    horizon: int = 1,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     ranges: pd.DataFrame | pd.Series | Mapping[Any, Any] | Literal[False] | None = None,
@@ -133,6 +146,9 @@ def backtest(
         Runs the jobs, one for each market and model. By default threads use this machine's cores.
     level
         The probability of the interval from `var_low` to `var_high`.
+    horizon
+        Forecast the return over this many days, from the days before the first of them. Each row
+        is dated by the last, and the scores allow for the rows' overlap.
     out
         A folder that keeps finished jobs, so that the same call resumes, and the final tables.
     progress
@@ -171,6 +187,7 @@ def backtest(
         "window": None if window is None else check_count("window", window, MIN_DAYS),
         "refit_every": check_count("refit_every", refit_every, 1),
     }
+    horizon = check_horizon(horizon)
 
     methods = {
         f.name: ConfiguredModel(f, own) for f, own in zip(forecasters, each_settings, strict=True)
@@ -189,13 +206,14 @@ def backtest(
             kinds = {_inputs(f): f for f in forecasters}
             seen = {k: held.for_model(f, own_ranges.get(name), name) for k, f in kinds.items()}
             samples = {kind: position.sample() for kind, position in seen.items()}
-            windows = _windows(held.gains, **schedule)
+            windows = _windows(held.gains, horizon, **schedule)
         except InputError as error:
             failures[str(name)] = Failure.of(error)
             continue
         positions[name] = held
         for f in forecasters:
-            jobs[name, f.name] = BacktestTask(f.name, samples[_inputs(f)], windows)
+            ahead = Horizon.of(horizon, held)
+            jobs[name, f.name] = BacktestTask(f.name, samples[_inputs(f)], windows, ahead)
             if (values := seen[_inputs(f)].ranges) is not None:
                 aligned[name, f.name] = values
     if not jobs:
@@ -206,12 +224,13 @@ def backtest(
 
     common = schedule | {"position": side, "level": level, "seed": settings.seed}
     used = vars(settings) | common | {"method": {n: m.settings.method for n, m in methods.items()}}
+    used["horizon"] = horizon
     used["exog"] = [series.name or "unnamed" for series in exog] or None
     notionals = {held.units.notional for held in positions.values()}
     used["notional"] = notionals.pop() if len(notionals) == 1 else None
     folder: Any = nullcontext(NoCheckpoint())
     if out is not None:
-        folder = run_folder(out, _manifest(rolling, common, positions, aligned), OUTPUTS)
+        folder = run_folder(out, _manifest(rolling, common, positions, aligned, horizon), OUTPUTS)
     tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
     with folder as store:
         outcomes = run_tasks(
@@ -230,7 +249,9 @@ def backtest(
             if isinstance(outcome, Failure):
                 failures[task] = outcome
             else:
-                frames += _frames(name, model, alphas, positions[name], outcome)
+                frames += _frames(
+                    name, model, alphas, positions[name], jobs[name, model].horizon, outcome
+                )
         if not frames:
             raise nothing_left(failures)
         errors = {name: failure.reason for name, failure in failures.items()}
@@ -270,13 +291,15 @@ def _manifest(
     common: dict[str, Any],
     positions: dict[Any, Position],
     ranges: dict[tuple[Any, str], np.ndarray],
+    horizon: int,
 ) -> Manifest:
     def data(held: Position) -> str:
         index = held.returns.index
         dated = isinstance(index, pd.DatetimeIndex)
         dates = [index.to_numpy("datetime64[s]").astype(np.int64)] if dated else []
         digest = checksum(held.returns.to_numpy(), held.sample().exog, *dates)
-        return f"{len(index)} returns ({digest})"
+        capital = held.units.capital if horizon > 1 else None
+        return f"{len(index)} returns ({digest}){f', compounded on {capital}' if capital else ''}"
 
     models = {
         name: {"definition": describe_model(forecaster), **describe_settings(settings)}
@@ -286,6 +309,8 @@ def _manifest(
     for (name, _), values in ranges.items():
         if values.size:
             markets[str(name)] = f"{data(positions[name])} and ranges ({checksum(values)})"
+    if horizon > 1:  # so that one-day runs still match the folders of format 1
+        common = common | {"horizon": horizon}
     return Manifest(
         "backtest", {"alpha": rolling.alphas, **common, "model": models, "market": markets}
     )
@@ -312,13 +337,16 @@ def _last_fit(
         return Fit(forecaster, estimate, training, alpha)
 
 
-def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any) -> Windows:
-    days = len(returns)
+def _windows(
+    returns: np.ndarray, horizon: int, test_days: Any, window: Any, refit_every: Any
+) -> Windows:
+    days = len(returns) - (horizon - 1)  # on which a whole horizon can start
     training, needed = days - test_days, window or MIN_DAYS
     if training < needed:
         raise InputError(
             f"The series is too short: {test_days} test days after {needed} training days need "
-            f"{test_days + needed} returns, and there are {days}. Lower test_days"
+            f"{test_days + needed + horizon - 1} returns, and there are {len(returns)}. "
+            "Lower test_days"
             f"{' or window' if window else ''}, or give a longer history."
         )
     dates = np.arange(training, days)
@@ -329,23 +357,29 @@ def _windows(returns: np.ndarray, test_days: Any, window: Any, refit_every: Any)
 
 
 def _frames(
-    series: Any, model: str, alphas: list[float], position: Position, result: Result
+    series: Any,
+    model: str,
+    alphas: list[float],
+    position: Position,
+    horizon: Horizon,
+    result: Result,
 ) -> list[pd.DataFrame]:
     days = result["status"].shape[1]
-    returns, frames = position.returns.iloc[-days:], []
+    returns, frames = horizon.returns(position.returns.to_numpy())[-days:], []
     ordered = rearrange_forecasts(alphas, result["figures"], result["status"])
     for alpha, figures, status in zip(alphas, ordered, result["status"], strict=True):
         columns = {
-            "date": returns.index,
+            "date": position.returns.index[-days:],
             **{key: [own] * days for key, own in zip(KEYS, (series, model, alpha), strict=True)},
-            "return": returns.to_numpy(),
+            "return": returns,
             **dict(zip(FORECAST_COLUMNS, figures, strict=True)),
-            "hit": (position.gains[-days:] < -figures[0]).astype(int),
+            "hit": (horizon.sign * returns < -figures[0]).astype(int),
             "status": status,
         }
-        # Whoever reads the table later must know which tail the hits are in.
+        # Whoever reads the table later must know which tail the hits are in, and over how long.
         short = {"position": "short"} if position.side == "short" else {}
-        frames.append(pd.DataFrame(columns | short))
+        several = {"horizon": horizon.days} if horizon.days > 1 else {}
+        frames.append(pd.DataFrame(columns | short | several))
     return frames
 
 

@@ -49,11 +49,12 @@ class Backtest:
         `flagged` counts the days whose status is not "ok".
         """
         sign = position_sign(self.settings["position"])
-        rows = []
+        horizon, rows = self.settings.get("horizon", 1), []
         for key, days in self.forecasts.groupby(KEYS, sort=False):
             returns, var, es = (days[name].to_numpy() for name in ("return", "var", "es"))
             row: dict[str, Any] = dict(zip(KEYS, key, strict=True))
-            row |= score(sign * returns, var, row["alpha"], es, self.settings["seed"])
+            row |= {"horizon": horizon} if horizon > 1 else {}
+            row |= score(sign * returns, var, row["alpha"], es, self.settings["seed"], horizon)
             rows.append(row | {"flagged": int((days["status"] != "ok").sum())})
         return pd.DataFrame(rows)
 

@@ -23,6 +23,7 @@ def backtest(
     window: int | None = None,
     refit_every: int = 1,
     level: float = 0.9,
+    horizon: int = 1,
     out: Path | None = None,
     format: Format = "table",
     estimation: Estimation | None = None,
@@ -47,6 +48,8 @@ def backtest(
         Days between estimates.
     level
         The probability of the interval around VaR.
+    horizon
+        Forecast the return over this many days. The tests allow for the overlap.
     out
         A folder for forecasts.csv, scores.csv and report.html. It keeps finished work, so
         the same command resumes.
@@ -71,6 +74,7 @@ def backtest(
             refit_every,
             executor,
             level=level,
+            horizon=horizon,
             out=out,
             progress=True,
             ranges=markets.ranges(model),

@@ -21,6 +21,10 @@ __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", 
 Tick = Callable[[float], None]
 
 FORECAST_COLUMNS = ("var", "var_low", "var_high", "es", "es_low", "es_high")
+NOT_SIMULATED = (
+    "This model cannot be simulated over several days. Use horizon=1, or a CAViaR or GARCH model "
+    "such as as or gjr-t."
+)
 
 
 def by_name(name: str) -> "Forecaster":
@@ -68,6 +72,14 @@ class Forecasts(NamedTuple):
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
+class Ahead(NamedTuple):
+    """Forecasts made on each of a run of days: the next day's VaR, and a horizon's VaR and ES."""
+
+    next_day: np.ndarray
+    var: np.ndarray
+    es: np.ndarray
+
+
 class Estimate(ABC):
     """A forecaster trained on a whole sample, for one level. It never changes.
 
@@ -107,10 +119,15 @@ class Estimate(ABC):
 
     def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
         """The sum of the returns of the next `horizon` days."""
-        raise InputError(
-            "This model cannot be simulated over several days. Use horizon=1, or a CAViaR or "
-            "GARCH model such as as or gjr-t."
-        )
+        raise InputError(NOT_SIMULATED)
+
+    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+        """A cheaper `ahead`, for backtests: fewer paths, with the coefficients held at `params`.
+
+        `sample` continues this estimate's. There is a forecast from the end of the training days,
+        and one after each further day.
+        """
+        raise InputError(NOT_SIMULATED)
 
     @abstractmethod
     def update(self, sample: Sample) -> "Estimate":

@@ -10,6 +10,7 @@ from bayesvar.compat import cached_property
 from bayesvar.engine.batch import gather
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import (
+    Ahead,
     BatchedForecaster,
     Estimate,
     Forecaster,
@@ -100,6 +101,14 @@ class _Mean(Estimate):
         return _combined(
             [m.ahead(horizon, alpha, level) for m in self._members.values()], self._caution
         )
+
+    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+        parts = [m.ahead_each_day(sample, horizon, alpha) for m in self._members.values()]
+        day = _combined([Forecasts.of(part.next_day) for part in parts], self._caution)
+        whole = _combined([Forecasts.of(part.var, es=part.es) for part in parts], self._caution)
+        # Without all its members the mean is another forecast, and `Ahead` has no flag to say so.
+        complete = np.isfinite([part.var for part in parts]).all(axis=0)
+        return Ahead(day.var, np.where(complete, whole.var, np.nan), whole.es)
 
     def update(self, sample: Sample) -> Estimate:
         return _Mean({name: m.update(sample) for name, m in self._members.items()}, self._caution)

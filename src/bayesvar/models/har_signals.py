@@ -4,7 +4,7 @@ Every value is known at the close of its day. The constants were chosen on days 
 the loss is flat around them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,27 +46,27 @@ class Signals(NamedTuple):
 class Memory(NamedTuple):
     """The averages that a day's size and move feed, from which later days can be simulated."""
 
-    sizes: np.ndarray  # (time scale, day): of absolute returns, or of ranges in their units
-    trends: np.ndarray  # (time scale, day): of returns over their scale
-    shares: np.ndarray  # (time scale, day)
+    # Each is (time scale, day), as an array or a tuple of rows, in NumPy or in JAX.
+    sizes: Any  # of absolute returns, or of ranges in their units
+    trends: Any  # of returns over their scale
+    shares: Any
 
     def signals(self) -> tuple[np.ndarray, ...]:
         """The first six of `Signals`."""
         (week, month, years), (trend, month_trend, drift) = self.sizes, self.trends
-        years = np.minimum(years, MAX_OLD_SIZE * month)
+        years = month.__array_namespace__().minimum(years, MAX_OLD_SIZE * month)
         scale = self.shares[0] * week + self.shares[1] * month + self.shares[2] * years
         fast, slow = self.shares[0] * (week - month), self.shares[2] * (years - month)
         return scale, fast / scale, slow / scale, trend, abs(month_trend) - USUAL_MOMENTUM, drift
 
     def after(self, returns: np.ndarray, sizes: np.ndarray) -> "Memory":
         """One more day, with a column for each of these returns and their sizes."""
-        scale = self.signals()[0]
-        moves = np.clip(returns / scale, -MAX_MOVE, MAX_MOVE)
-        sizes = np.minimum(sizes, MAX_SIZE * scale)
-        size_decays, trend_decays = np.array([SIZE_DECAYS, TREND_DECAYS])[:, :, None]
+        scale, xp = self.signals()[0], returns.__array_namespace__()
+        move = xp.clip(returns / scale, -MAX_MOVE, MAX_MOVE)
+        size = xp.minimum(sizes, MAX_SIZE * scale)
         return Memory(
-            sizes + size_decays * (self.sizes - sizes),
-            moves + trend_decays * (self.trends - moves),
+            tuple(size + d * (x - size) for d, x in zip(SIZE_DECAYS, self.sizes, strict=True)),
+            tuple(move + d * (x - move) for d, x in zip(TREND_DECAYS, self.trends, strict=True)),
             self.shares,
         )
 

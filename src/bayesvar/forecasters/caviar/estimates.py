@@ -1,6 +1,7 @@
 """What a trained CAViaR model is: given coefficients, an optimum, or a posterior."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from bayesvar.compat import cached_property
 from bayesvar.engine.batch import run
 from bayesvar.engine.horizon import History
 from bayesvar.errors import InputError
-from bayesvar.forecasters.base import Estimate, Forecasts
-from bayesvar.forecasters.horizon import forecast_ahead
+from bayesvar.forecasters.base import Ahead, Estimate, Forecasts
+from bayesvar.forecasters.horizon import forecast_ahead, forecast_each_day
 from bayesvar.inference.method import Draws, Method, few_draws, mean_var
 from bayesvar.inference.pinball.asymptotics import Asymptotics
 from bayesvar.inference.plain import Saved, plain
@@ -54,7 +55,17 @@ class CaviarEstimate(Estimate):
         return self.path()
 
     def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
-        point = self.point
+        draws = self.params if self.draws is None else self.draws
+        history = self._history(self.point)
+        return forecast_ahead(self.point.model, draws, history, horizon, alpha, level)
+
+    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+        held = replace(self.point, sample=sample)
+        history, var = self._history(held), held.var[len(self.point.sample.returns) :]
+        return forecast_each_day(held.model, self.params, history, var, horizon, alpha)
+
+    def _history(self, point: Asymptotics) -> History:
+        """The days of `point`, with the shocks of the training days."""
         returns, columns, first = point.arguments
         own_inputs = point.model.inputs is not None and (columns != columns[0]).any()
         if own_inputs:
@@ -62,10 +73,9 @@ class CaviarEstimate(Estimate):
                 "A model with regressors, older returns or a delay cannot be simulated over "
                 "several days. Use horizon=1, or the model without them."
             )
-        shocks = -loss_ratios(returns, self.quick_path) if (self.quick_path > 0).all() else np.nan
-        history = History(returns, columns, first, np.asarray(shocks), with_mean=False)
-        draws = self.params if self.draws is None else self.draws
-        return forecast_ahead(point.model, draws, history, horizon, alpha, level)
+        path = self.quick_path
+        shocks = -loss_ratios(returns[: len(path)], path) if (path > 0).all() else np.nan
+        return History(returns, columns, first, np.asarray(shocks), with_mean=False)
 
     @abstractmethod
     def update(self, sample: Sample) -> "CaviarEstimate": ...

@@ -10,7 +10,14 @@ import numpy as np
 from bayesvar.checks import check_alpha
 from bayesvar.compat import cached_property
 from bayesvar.errors import InputError
-from bayesvar.forecasters.base import BatchedForecaster, Estimate, Forecaster, Forecasts, Tick
+from bayesvar.forecasters.base import (
+    Ahead,
+    BatchedForecaster,
+    Estimate,
+    Forecaster,
+    Forecasts,
+    Tick,
+)
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, loss_ratios
 from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.forecasters.tails.distributions import Tail, pareto_tail, pareto_var_es
@@ -165,6 +172,10 @@ class _Extended(Estimate):
 
     def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
         return self._inner.ahead(horizon, alpha, level)
+
+    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+        inner = self._inner.ahead_each_day(sample, horizon, alpha)
+        return inner._replace(next_day=self._multipliers.var * inner.next_day)
 
     def update(self, sample: Sample) -> Estimate:
         return self._owner.extended(self._inner.update(sample), sample, self._alpha)

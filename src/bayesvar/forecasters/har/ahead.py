@@ -4,10 +4,12 @@ from functools import cache
 
 import numpy as np
 
+from bayesvar.engine.horizon import simulate_each_day, var_and_es
 from bayesvar.errors import InputError
 from bayesvar.forecasters.har.standardised import History
-from bayesvar.forecasters.horizon import current_compounding
+from bayesvar.forecasters.horizon import check_reached, current_compounding
 from bayesvar.inference.learnt_prior import usual_level
+from bayesvar.models.base import Array
 from bayesvar.models.har import HAR
 from bayesvar.models.har_signals import Memory
 
@@ -34,16 +36,33 @@ def simulate_ahead(
             f"least {10 / paths:g}."
         )
     moves, sizes = _shocks(history, params)
-    memory, total, compounding = _last(history), np.zeros(paths), current_compounding()
+    state = _last(history), history.reading.leverage[-1]
+    total, compounding = np.zeros(paths), current_compounding()
     for day in range(horizon):
         drawn = np.random.default_rng(day).integers(len(moves), size=paths)
-        spread = _spread(memory, params, history.reading.leverage[-1])
-        returns = spread * moves[drawn]
+        state, returns = _simulated_day(params, state, (moves[drawn], sizes[drawn]))
         total = compounding.joined(total, returns) if compounding.rate else total + returns
-        memory = memory.after(returns, spread * sizes[drawn])
-    tail = round(alpha * paths)
-    worst = np.partition(np.asarray(total, float), tail)[: tail + 1]
-    return -(worst[tail] + worst[:tail].max()) / 2, -worst[:tail].mean()
+    var, es = var_and_es(np.asarray(total, float)[None], alpha)
+    return var[0], es[0]
+
+
+def simulate_later(
+    training: History, later: History, params: np.ndarray, horizon: int, alpha: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same from the end of the `training` days, and after each further day of `later`."""
+    check_reached(alpha)
+    days, reading = slice(len(training.sample.returns) - 1, None), later.reading
+    states = Memory(*(tuple(x[:, days]) for x in reading.memory)), reading.leverage[days]
+    shocks, rule = _shocks(training, params), current_compounding()
+    return simulate_each_day(_simulated_day, params, states, shocks, horizon, alpha, rule)
+
+
+def _simulated_day(
+    params: Array, state: tuple[Memory, Array], shock: tuple[Array, Array]
+) -> tuple[tuple[Memory, Array], Array]:
+    (memory, leverage), (move, size) = state, shock
+    spread = _spread(memory, params, leverage)
+    return (memory.after(spread * move, spread * size), leverage), spread * move
 
 
 def next_var(
@@ -62,12 +81,12 @@ def _last(history: History) -> Memory:
     return Memory(*(averages[:, -1:] for averages in history.reading.memory))
 
 
-def _spread(memory: Memory, params: np.ndarray, leverage: np.ndarray | float = 0.0) -> np.ndarray:
+def _spread(memory: Memory, params: Array, leverage: Array = 0.0) -> Array:
     """The size of the next return either way. `trend` and `drift` tilt it one way, and stay out."""
     b = HAR.named(params)
     scale, fast, slow, trend, momentum, _ = memory.signals()
     tilt = b.fast * fast + b.slow * slow + b.momentum * momentum + b.habit * leverage * trend
-    return np.asarray(scale * np.exp(tilt))
+    return scale * tilt.__array_namespace__().exp(tilt)
 
 
 def _shocks(history: History, params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from bayesvar.checks import check_flag
 from bayesvar.compat import cached_property
 from bayesvar.engine.batch import gather
 from bayesvar.forecasters.base import (
+    Ahead,
     BatchedForecaster,
     Estimate,
     Forecaster,
@@ -21,7 +22,7 @@ from bayesvar.forecasters.base import (
 )
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate
 from bayesvar.forecasters.caviar.forecaster import Caviar
-from bayesvar.forecasters.har.ahead import next_var, simulate_ahead
+from bayesvar.forecasters.har.ahead import next_var, simulate_ahead, simulate_later
 from bayesvar.forecasters.har.standardised import History, Standardised
 from bayesvar.inference.inputs import robust_scale
 from bayesvar.inference.learnt_prior import Belief, LearntPrior, belief_at, load_prior
@@ -175,6 +176,12 @@ class HarEstimate(CaviarEstimate):
             es_high=es * day.es_high / day.es,
             converged=day.status == "ok",
         )
+
+    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+        training, later = self._view.history, History(sample)
+        held = Standardised(later, self._view.belief._replace(mean=self.params))
+        var, es = simulate_later(training, later, self.params, horizon, alpha)
+        return Ahead(held.prior_var[-len(var) :], var, es)
 
     def update(self, sample: Sample) -> "HarEstimate":
         view = Standardised(History(sample), self._view.belief)

@@ -5,8 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesvar.engine.horizon import History
-from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
-from bayesvar.forecasters.horizon import forecast_ahead
+from bayesvar.errors import InputError
+from bayesvar.forecasters.base import (
+    NOT_SIMULATED,
+    Ahead,
+    Estimate,
+    Forecasts,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+)
+from bayesvar.forecasters.horizon import forecast_ahead, forecast_each_day
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.quantiles import mixture
 from bayesvar.forecasters.volatility.spec import (
@@ -66,12 +76,20 @@ class PointEstimate(Estimate):
 
     def ahead_over(self, draws: np.ndarray, horizon: int, alpha: float, level: float) -> Forecasts:
         """Simulate these draws on this point's standardised residuals."""
-        spec, returns = self._spec, self._returns
-        if spec.parametric_tail is mixture:  # its days have no single mean and volatility
-            return super().ahead(horizon, alpha, level)
-        shocks = standardised(returns, self._daily)
-        history = History(returns, 0 * returns, self._estimates.firsts[0], shocks, with_mean=True)
-        return forecast_ahead(spec.model, draws, history, horizon, alpha, level)
+        history = self._history(self._returns)
+        return forecast_ahead(self._spec.model, draws, history, horizon, alpha, level)
+
+    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+        history = self._history(sample.returns)
+        held = PointEstimate(self._spec, sample, self._alpha, self._estimates, self._tail)
+        var = held._var[len(self._returns) :]
+        return forecast_each_day(self._spec.model, self.params, history, var, horizon, alpha)
+
+    def _history(self, returns: np.ndarray) -> History:
+        if self._spec.parametric_tail is mixture:  # its days have no single mean and volatility
+            raise InputError(NOT_SIMULATED)
+        shocks = standardised(self._returns, self._daily)
+        return History(returns, 0 * returns, self._estimates.firsts[0], shocks, with_mean=True)
 
     def update(self, sample: Sample) -> Estimate:
         """More days extend the path, and change nothing already in it."""

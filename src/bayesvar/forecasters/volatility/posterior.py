@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvar.engine.batch import run
 from bayesvar.errors import InputError
-from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings, Tick, Windows
+from bayesvar.forecasters.base import Ahead, Estimate, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.point import PointEstimate
 from bayesvar.forecasters.volatility.spec import RollingTails, VolatilitySpec, describe, stack_tails
@@ -75,6 +75,9 @@ class Sampled(Estimate):
 
     def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
         return self._at_params().ahead_over(np.asarray(self.draws), horizon, alpha, level)
+
+    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+        return self._at_params().ahead_each_day(sample, horizon, alpha)
 
     def _at_params(self) -> PointEstimate:
         problem = self._problem

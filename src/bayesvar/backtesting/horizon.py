@@ -1,0 +1,104 @@
+"""Backtests over several days: each day's one-day forecast, times a simulated ratio.
+
+Simulating a fresh fit every day would take a hundred times as long as the one-day backtest. So
+the level of VaR comes from that backtest, and its ratio to the horizon's VaR and ES is simulated
+each day from coefficients that are held for a month.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bayesvar.checks import position_sign
+from bayesvar.errors import InputError
+from bayesvar.fitting.options import ConfiguredModel
+from bayesvar.fitting.position import Position
+from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Windows
+
+HELD_DAYS = 21
+
+
+class Horizon(NamedTuple):
+    """How many days a return covers, and how they join: summed, or compounded on `capital`."""
+
+    days: int
+    capital: float | None
+    sign: int
+    levered: bool
+
+    @classmethod
+    def of(cls, days: int, position: Position) -> "Horizon":
+        units = position.units
+        return cls(days, units.capital, position_sign(position.side), units.levered)
+
+    def returns(self, daily: np.ndarray) -> np.ndarray:
+        """The return over each run of days. A holding that is wiped out stays so."""
+        runs = sliding_window_view(daily, self.days)
+        if self.capital is None or self.days == 1:
+            return np.asarray(runs.sum(axis=1))
+        growth = 1 + runs / self.capital
+        alive = np.minimum.accumulate(growth, axis=1) > 0
+        growth[:, 1:][~alive[:, :-1]] = 1
+        return np.asarray(self.capital * (growth.prod(axis=1) - 1))
+
+    def scaled(self, day: Forecasts, ratios: "Ratios") -> Forecasts:
+        """The horizon's forecasts from one-day ones. The intervals keep their proportions."""
+        var, es = day.var * ratios.var, day.var * ratios.es
+        with np.errstate(all="ignore"):
+            figures = {
+                "var": var,
+                "low": day.var_low * ratios.var,
+                "high": day.var_high * ratios.var,
+                "es": es,
+                "es_low": es * day.es_low / day.es,
+                "es_high": es * day.es_high / day.es,
+            }
+        most = self.capital if self.capital and self.sign > 0 and not self.levered else np.inf
+        capped = {name: np.minimum(values, most) for name, values in figures.items()}
+        return Forecasts.of(**capped, converged=(day.status == "ok") & ratios.converged)
+
+
+class Ratios(NamedTuple):
+    """Each day's VaR and ES over the horizon, as multiples of its one-day VaR."""
+
+    var: np.ndarray
+    es: np.ndarray
+    converged: np.ndarray
+
+
+def ratios_ahead(
+    model: ConfiguredModel, sample: Sample, alpha: float, windows: Windows, horizon: Horizon
+) -> Ratios:
+    """For the horizons that start on the windows' dates. A fit that fails costs only its own days."""
+    from bayesvar.forecasters.horizon import compounded  # late, since it loads JAX
+
+    forecaster, settings = model
+    ratios = Ratios(*np.full((2, len(windows.dates)), np.nan), np.zeros(len(windows.dates), bool))
+    estimate: Estimate | None = None
+    for rows in _held_runs(windows):
+        start, stop, last = windows.starts[rows[0]], windows.stops[rows[0]], windows.dates[rows[-1]]
+        training = sample.between(start, stop)
+        try:
+            if estimate is None or start > windows.starts[0]:
+                estimate = forecaster.fit(training, alpha, settings)
+            else:
+                estimate = estimate.update(training)
+        except InputError:
+            continue
+        with compounded(horizon.capital, horizon.sign, horizon.levered):
+            ahead = estimate.ahead_each_day(sample.between(start, last), horizon.days, alpha)
+        next_day, var, es = (values[windows.dates[rows] - stop] for values in ahead)
+        next_day = np.where(next_day > 0, next_day, np.nan)
+        ratios.var[rows], ratios.es[rows] = var / next_day, es / next_day
+        ratios.converged[rows] = not estimate.problems
+    return ratios
+
+
+def _held_runs(windows: Windows) -> list[np.ndarray]:
+    """The rows in runs that each start at a refit, at least `HELD_DAYS` after the last run's."""
+    firsts = [0]
+    for row in windows.edges()[1:-1]:
+        if row >= firsts[-1] + HELD_DAYS:
+            firsts.append(row)
+    return np.split(np.arange(len(windows.dates)), firsts[1:])
