@@ -70,7 +70,7 @@ class Ratios(NamedTuple):
 def ratios_ahead(
     model: ConfiguredModel, sample: Sample, alpha: float, windows: Windows, horizon: Horizon
 ) -> Ratios:
-    """For the horizons that start on the windows' dates. A fit that fails costs only its own days."""
+    """For the horizons that start on the windows' dates. A failed fit costs only its own days."""
     from bayesvar.forecasters.horizon import compounded  # late, since it loads JAX
 
     forecaster, settings = model

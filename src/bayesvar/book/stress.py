@@ -11,7 +11,7 @@ WORST_DAYS = 10
 
 
 def worst_days(history: History, amounts: pd.Series) -> pd.DataFrame:
-    """The largest losses, the worst of the holdings with data, and the share of the book without."""
+    """The largest losses, the worst holding with data, and the share of the book without any."""
     losses = -history.expected * amounts
     total = losses.sum(axis=1).nlargest(WORST_DAYS)
     days, exposure = losses.loc[total.index], amounts.abs() / amounts.abs().sum()
