@@ -8,9 +8,6 @@ import pytest
 
 import bayesvar as bv
 
-# Names whose docstrings are yet to be written.
-UNDOCUMENTED = ("Fit", *(f"Fit.{name}" for name in vars(bv.Fit)))
-
 
 def members(kind):
     return {name: getattr(kind, name) for name in vars(kind) if name[0] != "_"}
@@ -27,9 +24,7 @@ FUNCTIONS = {name: one for name, one in (PUBLIC | METHODS).items() if inspect.is
 
 
 def each(named):
-    unwritten = pytest.mark.xfail(reason="its docstring is yet to be written")
-    cases = [pytest.param(name, marks=[unwritten] * (name in UNDOCUMENTED)) for name in named]
-    return pytest.mark.parametrize("name", cases)
+    return pytest.mark.parametrize("name", named)
 
 
 def sections(documented):

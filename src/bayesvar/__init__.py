@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from bayesvar.data.weekly import weekly
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
     from bayesvar.fitting.fit import fit, fix
+    from bayesvar.fitting.joint import covar
+    from bayesvar.fitting.joint_result import JointFit
     from bayesvar.fitting.result import Fit
     from bayesvar.fitting.selection import select_model
     from bayesvar.fitting.to_numpyro import numpyro_model
@@ -50,11 +52,13 @@ __all__ = [
     "FewHitsWarning",
     "Fit",
     "InputError",
+    "JointFit",
     "LearntPrior",
     "Study",
     "UndefinedTestWarning",
     "backtest",
     "compare",
+    "covar",
     "define_model",
     "dq_test",
     "evaluate",
@@ -93,6 +97,8 @@ _MODULES = {
     "data.weekly": ("weekly",),
     "evaluation": ("compare", "dq_test", "evaluate", "rank_models", "traffic_light"),
     "fitting.fit": ("fit", "fix"),
+    "fitting.joint": ("covar",),
+    "fitting.joint_result": ("JointFit",),
     "fitting.result": ("Fit",),
     "fitting.selection": ("select_model",),
     "fitting.to_numpyro": ("numpyro_model",),

@@ -68,6 +68,7 @@ def _show_families() -> None:
     for family in FAMILIES:
         if names := _with_endings(list(builders_of(family)), set(RECOMMENDED)):
             _show(TITLES.get(family, family), " ".join(names))
+    _show("Spillovers", "in Python, fit(frame, 'mvmq') and covar(y, given=x)")
     print("\nBrackets hold the endings that a name may take: gjr[-n|-t] is gjr, gjr-n, gjr-t.")
     print("For a model's equation, options and source: bayesvar models NAME")
 

@@ -22,7 +22,7 @@ async def exact_path(
 async def exact_gradient(
     model: Model, params: np.ndarray, returns: np.ndarray, exog: np.ndarray, first: float
 ) -> np.ndarray:
-    """The gradient of VaR on each day and the day after, as (day, parameter)."""
+    """The gradient of those outputs, as (day, output, parameter)."""
     days = pad(returns, exog, np.float64)
     gradient = await _gradient.row(model, np.asarray(params, float), days, np.float64(first))
     return np.array(gradient[: len(returns) + 1])
@@ -38,7 +38,7 @@ def exact_step(
 
 @program
 def _gradient(model: Model, params: Array, days: Day, first: Array) -> Array:
-    return jax.jacfwd(lambda b: path(model, b, days, first)[:, 0])(params)
+    return jax.jacfwd(lambda b: path(model, b, days, first))(params)
 
 
 @program

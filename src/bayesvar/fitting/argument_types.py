@@ -30,3 +30,5 @@ ModelLike = str | Forecaster
 # Coefficients by name, or in the model's order.
 Params = Mapping[str, float] | pd.Series | np.ndarray | Sequence[float]
 Prior = str | Mapping[str, Distribution] | LearntPrior
+# Linear equations in the coefficients, or the values that some are held to.
+Restrictions = str | Sequence[str] | Mapping[str, float]

@@ -26,7 +26,7 @@ from bayesvar.fitting.options import (
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Forecaster, Settings
-from bayesvar.forecasters.registry import get_forecaster
+from bayesvar.forecasters.registry import MVMQ, get_forecaster
 
 
 def fit(
@@ -53,7 +53,8 @@ def fit(
     Parameters
     ----------
     y
-        Returns, oldest first, in any units: a Series, an array or a list.
+        Returns, oldest first, in any units: a Series, an array or a list. For "mvmq", a
+        DataFrame of two to four series.
     model
         A name that `bayesvar models` lists, or the result of `define_model`.
     alpha
@@ -80,7 +81,7 @@ def fit(
     starts
         Where their chains begin: "smc" for a short SMC run, "paper" for uniforms on (0, 1).
     device
-        "cpu", "gpu" for all the GPUs, or one such as "gpu:0". "auto" prefers the GPUs.
+        "cpu", "gpu" for all the GPUs, or one such as "gpu:0". "auto" gives GPUs only large jobs.
     ranges
         For `har`: the highs and lows that `read_ranges` gives, or realised variances in any units.
     **options
@@ -89,7 +90,8 @@ def fit(
     Returns
     -------
     Fit
-        Its `forecast` gives the next day's VaR, and `update` takes in later days.
+        Its `forecast` gives the next day's VaR, and `update` takes in later days. For
+        "mvmq" it is a `JointFit`.
 
     Raises
     ------
@@ -106,15 +108,24 @@ def fit(
     >>> fit.forecast().index.tolist()
     ['var', 'var_low', 'var_high', 'es', 'es_low', 'es_high']
     """
+    settings = Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
+    if model == MVMQ:
+        unused = {"exog": exog, "ranges": ranges, **options}
+        return _mvmq(unused, y, alpha, position, settings, None, device)
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
-    settings = check_settings(
-        Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
-    )
-    settings = with_method(settings, forecaster)
+    settings = with_method(check_settings(settings), forecaster)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
     held = held.for_model(forecaster, check_ranges(ranges, [forecaster]))
     with placed(find(device)):
         return run(_fit(forecaster, alpha, settings, held))
+
+
+def _mvmq(unused: dict[str, Any], *arguments: Any) -> Fit:
+    from bayesvar.fitting.joint import mvmq  # it imports JAX
+
+    if given := [name for name, value in unused.items() if value is not None]:
+        raise InputError(f"{MVMQ} takes no {given[0]}. Leave it out.")
+    return mvmq(*arguments)
 
 
 class FitRequest(NamedTuple):
@@ -179,6 +190,9 @@ def fix(
     >>> bv.fix(bv.example("sp500"), "sav", params).forecast()["var"].round(2).item()
     4.51
     """
+    if model == MVMQ:
+        unused = {"exog": exog, "ranges": ranges, **options}
+        return _mvmq(unused, y, alpha, position, Settings(), params, device)
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
     held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
     held = held.for_model(forecaster, check_ranges(ranges, [forecaster]))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvar.checks import check_choice, check_count
 from bayesvar.errors import InputError, UndefinedTestWarning, warn
-from bayesvar.forecasters.base import Estimate
+from bayesvar.forecasters.base import NOT_CAVIAR, Estimate
 
 if TYPE_CHECKING:
     from bayesvar.inference.pinball.asymptotics import Asymptotics
@@ -21,16 +21,14 @@ def point_of(estimate: Estimate) -> "Asymptotics":
     from bayesvar.forecasters.caviar.estimates import CaviarEstimate
 
     if not isinstance(estimate, CaviarEstimate):
-        raise InputError(
-            "This needs a CAViaR model, such as as or tcav, without the options ar and fit_alpha."
-        )
+        raise InputError(NOT_CAVIAR)
     return estimate.point
 
 
 def covariance(estimate: Estimate, bandwidth: str | None) -> np.ndarray:
     if estimate.draws is not None and bandwidth is None:
         return np.atleast_2d(np.cov(estimate.draws.reshape(len(estimate.names), -1)))
-    return point_of(estimate).covariance(bandwidth or "2004")
+    return estimate.sandwich(bandwidth or "2004")
 
 
 def wald(estimate: Estimate, restrictions: Any, bandwidth: str | None) -> pd.Series:

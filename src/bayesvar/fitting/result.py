@@ -14,6 +14,7 @@ from bayesvar.data.calendar import following
 from bayesvar.engine.devices import current, find, placed
 from bayesvar.errors import ConvergenceWarning, InputError, warn
 from bayesvar.fitting import hypotheses
+from bayesvar.fitting.argument_types import Exog, Restrictions, Values
 from bayesvar.fitting.options import check_level, check_ranges
 from bayesvar.fitting.position import Position, extended
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Estimate, Forecaster, Forecasts, Settings
@@ -28,7 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 SUMMARY = ("estimate", "se", "low", "high")
 
 
-def _on_its_device(method: F) -> F:
+def on_its_device(method: F) -> F:
     @wraps(method)
     def run(fit: "Fit", *args: Any, **kwargs: Any) -> Any:
         with placed(find(fit._device)):
@@ -38,7 +39,27 @@ def _on_its_device(method: F) -> F:
 
 
 class Fit:
-    """A model trained on a series. `bayesvar.fit` and `bayesvar.fix` make one; it never changes."""
+    """A model trained on a series. `bayesvar.fit` and `bayesvar.fix` make one; it never changes.
+
+    Attributes
+    ----------
+    model, method, position, device : str
+        What was fitted and how, the side held, and where the fit's programs run.
+    alpha : float
+        The tail probability.
+    returns, var : pandas.Series
+        The training returns as given, and each day's VaR: the posterior mean of the paths.
+    params, se : pandas.Series
+        Posterior means and standard deviations, or the optimum and its standard errors.
+    loss : float
+        The check (pinball) loss at `params`, summed over the training days.
+    converged : bool
+        Whether the fit passed its checks.
+    diagnostics : dict
+        The method's statistics, and under "problems" why the fit cannot be trusted.
+    posterior : xarray.Dataset
+        The draws, with a variable for each coefficient over `chain` and `draw`.
+    """
 
     def __init__(
         self,
@@ -71,39 +92,32 @@ class Fit:
 
     @property
     def device(self) -> str:
-        """Where the fit's programs run."""
         return find(self._device).name
 
     @property
     def returns(self) -> pd.Series:
-        """The training returns, as they were given."""
         return self._position.returns.copy()
 
     @property
     def params(self) -> pd.Series:
-        """Posterior means, or the optimum."""
         return pd.Series(self._estimate.params, self._estimate.names, float, "params", copy=True)
 
     @property
-    @_on_its_device
+    @on_its_device
     def se(self) -> pd.Series:
-        """Posterior standard deviations, or the standard errors of an optimum."""
         return pd.Series(self._estimate.se, self._estimate.names, float, "se", copy=True)
 
     @cached_property
-    @_on_its_device
+    @on_its_device
     def loss(self) -> float:
-        """The check loss at `params`, summed over the training days."""
         return training_loss(self._estimate, self._position.gains, self.alpha)
 
     @property
     def var(self) -> pd.Series:
-        """The VaR of each training day: the posterior mean of the paths."""
         return pd.Series(self._path, self._position.returns.index, name="var", copy=True)
 
     @property
     def converged(self) -> bool:
-        """Whether the fit passed its checks. `diagnostics["problems"]` says why not."""
         return not self._estimate.problems
 
     @property
@@ -112,7 +126,6 @@ class Fit:
 
     @property
     def posterior(self) -> "xr.Dataset":
-        """The draws, with one variable for each coefficient over `chain` and `draw`."""
         import xarray as xr
 
         draws = self._estimate.draws
@@ -129,7 +142,20 @@ class Fit:
         )
 
     def to_arviz(self) -> Any:
-        """The posterior as an `InferenceData` under arviz 0, or a `DataTree` under arviz 1."""
+        """The posterior, for arviz's diagnostics and plots.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The former under arviz 0, and the latter under arviz 1.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
+        >>> fit.to_arviz()["posterior"].sizes["chain"]
+        4
+        """
         import arviz as az
         import xarray as xr
 
@@ -138,23 +164,58 @@ class Fit:
             return az.InferenceData(**groups)
         return xr.DataTree.from_dict(groups)
 
-    @_on_its_device
+    @on_its_device
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Each coefficient's estimate, standard error and central interval of that probability."""
+        """Each coefficient's estimate, standard error and central interval.
+
+        Parameters
+        ----------
+        level
+            The interval's probability.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
+        >>> fit.summary().columns.tolist()
+        ['estimate', 'se', 'low', 'high']
+        """
         figures = summary_of(self._estimate, check_level(level))
         return pd.DataFrame(figures, pd.Index(self._estimate.names, name="parameter"), SUMMARY)
 
-    @_on_its_device
+    @on_its_device
     def forecast(
         self, level: float = 0.9, horizon: int = 1, calendar: str | None = None
     ) -> pd.Series:
-        """The next day's `var` and `es`, with their intervals from `_low` to `_high`.
+        """The next day's `var` and `es`, with their credible intervals from `_low` to `_high`.
 
-        A `horizon` above 1 gives them for the sum of that many days' returns; the simple returns
-        of `bayesvar.portfolio` are compounded instead. The Series is named after the last day
-        that it is for, which can be a holiday unless `calendar` names the exchange, as "XNYS" does.
-        `.attrs["status"]` is "ok" or says what is wrong with it, and `.attrs["units"]` names the
-        units of the returns, which are those of the figures too.
+        Parameters
+        ----------
+        level
+            The intervals' probability.
+        horizon
+            Above 1, the forecast is for the sum of that many days' returns. The simple returns of
+            `bayesvar.portfolio` are compounded instead.
+        calendar
+            An exchange, such as "XNYS". Without one, the date of the forecast can be a holiday.
+
+        Returns
+        -------
+        pandas.Series
+            Positive losses in the units of the returns, named after the last day that they are for.
+            `.attrs["status"]` is "ok" or says what is wrong, and `.attrs["units"]` names the units.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
+        >>> fit.forecast()["var"].round().item()
+        3.0
         """
         level, horizon = check_level(level), check_count("horizon", horizon, 1)
         if horizon > LONGEST_HORIZON:
@@ -181,57 +242,174 @@ class Fit:
         series.attrs.update(status=status, units=units.words)
         return series
 
-    @_on_its_device
+    @on_its_device
     def covariance(self, bandwidth: str | None = None) -> pd.DataFrame:
         """The posterior covariance of the coefficients, or that of an optimum.
 
-        `bandwidth` asks for Engle and Manganelli's sandwich at `params`, by their "2004" rule
-        (the default for an optimum) or their "1999" rule.
+        Parameters
+        ----------
+        bandwidth
+            Asks for Engle and Manganelli's sandwich at `params`, by their "2004" rule (the default
+            for an optimum) or their "1999" rule.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the coefficients' names on both axes.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
+        >>> fit.covariance().shape
+        (4, 4)
         """
         names = self._estimate.names
         return pd.DataFrame(hypotheses.covariance(self._estimate, bandwidth), names, names)
 
-    @_on_its_device
-    def wald_test(self, restrictions: Any, bandwidth: str | None = None) -> pd.Series:
-        """Test linear restrictions, such as "slope_up = slope_down" or `{"slope_up": 0}`."""
+    @on_its_device
+    def wald_test(self, restrictions: Restrictions, bandwidth: str | None = None) -> pd.Series:
+        """Wald's test of linear restrictions on the coefficients.
+
+        Parameters
+        ----------
+        restrictions
+            Such as "slope_up = slope_down" or `{"slope_up": 0}`. Commas part several.
+        bandwidth
+            As in `covariance`.
+
+        Returns
+        -------
+        pandas.Series
+            The statistic, its p-value and its degrees of freedom.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
+        >>> bool(fit.wald_test("slope_up = slope_down")["wald_p"] < 0.05)
+        True
+        """
         return hypotheses.wald(self._estimate, restrictions, bandwidth)
 
-    @_on_its_device
-    def lm_test(self, restrictions: Any, seed: int = 0) -> pd.Series:
-        """Test them by the score at the restricted optimum, which this finds."""
+    @on_its_device
+    def lm_test(self, restrictions: Restrictions, seed: int = 0) -> pd.Series:
+        """The Lagrange multiplier test: the score at the restricted optimum, which this finds.
+
+        Parameters
+        ----------
+        restrictions
+            As in `wald_test`.
+        seed
+            Of the search.
+
+        Returns
+        -------
+        pandas.Series
+            The statistic, its p-value and its degrees of freedom.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05, method="pinball")
+        >>> fit.lm_test("slope_up = slope_down").index.tolist()
+        ['lm', 'lm_p', 'lm_df']
+        """
         return hypotheses.lagrange_multiplier(self._estimate, restrictions, seed)
 
-    @_on_its_device
-    def dq_test(self, lags: int = 4, extra: Any = None, bandwidth: str = "2004") -> pd.Series:
-        """The in-sample dynamic quantile test on lagged hits, corrected for estimation.
+    @on_its_device
+    def dq_test(
+        self, lags: int = 4, extra: Values | None = None, bandwidth: str = "2004"
+    ) -> pd.Series:
+        """The in-sample dynamic quantile test, corrected for estimation.
 
-        `extra` holds further regressors: a row for each training day, known before that day.
+        Parameters
+        ----------
+        lags
+            How many lagged hits to regress on.
+        extra
+            Further regressors: a row for each training day, known before that day.
+        bandwidth
+            As in `covariance`.
+
+        Returns
+        -------
+        pandas.Series
+            The statistic, its p-value and its degrees of freedom.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05, method="pinball")
+        >>> fit.dq_test(lags=3)["dq_df"].item()
+        3.0
         """
-        columns = hypotheses.read_extra(extra, self._position.returns.index)
+        columns = hypotheses.read_extra(extra, self.returns.index)
         return hypotheses.in_sample_dq(self._estimate, lags, columns, bandwidth)
 
-    @_on_its_device
+    @on_its_device
     def news_impact(
-        self, returns: Any = None, var: float | None = None, level: float = 0.9
+        self, returns: Values | None = None, var: float | None = None, level: float = 0.9
     ) -> pd.DataFrame:
-        """Today's VaR and its band against yesterday's return, when yesterday's VaR was `var`.
+        """Today's VaR against yesterday's return.
 
-        By default `var` is the median of the training days, and `returns` reach twice as far.
+        Parameters
+        ----------
+        returns
+            Yesterday's returns to try. By default they reach twice as far as `var`.
+        var
+            Yesterday's VaR. By default, the median of the training days.
+        level
+            The probability of the band, if there is a posterior.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `var`, `var_low` and `var_high` for each return.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
+        >>> fall, rise = fit.news_impact([-2, 2])["var"]
+        >>> fall > rise
+        True
         """
         sign = position_sign(self.position)
         gains = None if returns is None else sign * np.array(returns, float, ndmin=1)
         curve = hypotheses.news_impact(self._estimate, gains, var, check_level(level))
         return curve.set_axis(sign * curve.index).sort_index()
 
-    @_on_its_device
+    @on_its_device
     def update(
         self,
-        new_returns: Any,
-        exog: Any = None,
+        new_returns: Values | float,
+        exog: Exog | None = None,
         *,
         ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
     ) -> "Fit":
-        """A new fit that has also seen `new_returns`, their `ranges`, and any later `exog`."""
+        """Take in later days. With `smc` this costs far less than a new fit.
+
+        Parameters
+        ----------
+        new_returns
+            The days after the training days.
+        exog, ranges
+            Their later values, if the model takes them.
+
+        Returns
+        -------
+        Fit
+            A new fit. This one is unchanged.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> y = bv.example("sp500").loc["2014":]
+        >>> fit = bv.fit(y.iloc[:-1], "as", alpha=0.05).update(y.iloc[-1:])
+        >>> fit.returns.equals(y)
+        True
+        """
         ranges = check_ranges(ranges, [self._forecaster])
         position = extended(self._position, new_returns, exog, ranges)
         if len(position.returns) == len(self._position.returns):
@@ -239,11 +417,19 @@ class Fit:
         estimate = self._estimate.update(position.sample())
         return Fit(self._forecaster, estimate, position, self.alpha, self._settings)
 
-    @_on_its_device
+    @on_its_device
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file that `bayesvar.load` goes on from, and that arviz opens.
 
-        A file already at `path` is replaced only once the new one is whole.
+        Parameters
+        ----------
+        path
+            The file. One already there is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> bv.fit(bv.example("sp500"), "hs").save("fit.nc")
         """
         from bayesvar.storage import save
 
@@ -262,7 +448,7 @@ class Fit:
         return fit_html(self)
 
     @cached_property
-    @_on_its_device
+    @on_its_device
     def _path(self) -> np.ndarray:
         return self._estimate.path()
 

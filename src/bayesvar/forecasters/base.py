@@ -21,6 +21,10 @@ __all__ = ["Estimate", "Forecaster", "Forecasts", "Sample", "Settings", "Tick", 
 Tick = Callable[[float], None]
 
 FORECAST_COLUMNS = ("var", "var_low", "var_high", "es", "es_low", "es_high")
+NOT_CAVIAR = (
+    "This needs a CAViaR model of one series, such as as or tcav, without the options ar and "
+    "fit_alpha."
+)
 NOT_SIMULATED = (
     "This model cannot be simulated over several days. Use horizon=1, or a CAViaR or GARCH model "
     "such as as or gjr-t."
@@ -112,6 +116,10 @@ class Estimate(ABC):
     def path_at_params(self) -> np.ndarray:
         """The VaR at `params`, which for a posterior differs from the mean of the draws' VaR."""
         return self.path()
+
+    def sandwich(self, bandwidth: str) -> np.ndarray:
+        """The covariance of a check-loss optimum at `params`."""
+        raise InputError(NOT_CAVIAR)
 
     @abstractmethod
     def forecast(self, level: float) -> Forecasts:

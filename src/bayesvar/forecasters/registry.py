@@ -17,6 +17,7 @@ from bayesvar.imports import import_late
 Builder = Callable[..., Forecaster]
 # The subpackages that have `BUILDERS`, in the order in which they are listed and searched.
 FAMILIES = ("caviar", "har", "empirical", "volatility", "regression")
+MVMQ = "mvmq"  # of several series, and so no `Forecaster`
 WITHOUT_JAX = ("empirical", "regression")
 _COMBINATIONS: dict[str, Builder] = {"ensemble": ensemble}
 
@@ -115,6 +116,11 @@ def _plain(value: Any) -> Any:
 def _parse(text: Any) -> tuple[str, dict[str, Any]]:
     name, bracket, rest = text.partition("(") if isinstance(text, str) else (text, "", "")
     name = name.strip() if bracket else name
+    if isinstance(name, str) and name == MVMQ:
+        raise InputError(
+            "mvmq is a model of several series at once, with no options. In Python, use "
+            "bayesvar.fit(frame, 'mvmq'), and that fit's forecast() and backtest()."
+        )
     if not (isinstance(name, str) and name in BUILDERS):
         check_choice("model", name, BUILDERS)
     if not bracket:

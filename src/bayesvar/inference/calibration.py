@@ -10,6 +10,7 @@ gives
 The last factor allows for turbulent days, which outweigh calm ones in the loss.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import jax.numpy as jnp
@@ -86,7 +87,20 @@ def pilot_power(
     model: Model, params: Array, weights: Array, days: Day, target: Target, reference: Array
 ) -> Array:
     """The power for a target's days, with the mean path of some weighted draws as the pilot."""
-    var = mean_path(model, params, weights, days, target.start, target.stop, target.first)
-    dates = jnp.arange(len(var), dtype=np.int32)
+    dates = jnp.arange(len(days.ret), dtype=np.int32)
     inside = (target.start <= dates) & (dates < target.stop)
-    return estimate_power(days.ret, var, inside, target.alpha, reference, model.calibrates_density)
+
+    def power(model: Model, returns: Array, counted: Array) -> Array:
+        var = mean_path(model, params, weights, days, target.start, target.stop, target.first)
+        scaled = model.calibrates_density
+        return estimate_power(returns, var, counted, target.alpha, reference, scaled)
+
+    if model.scored is None:
+        return power(model, days.ret, inside)
+    # The posterior's exponent is the power times the days, and each series adds to it by its own.
+    total = np.float32(0)
+    for i, (returns, weight) in enumerate(model.scored(days)):
+        one = replace(model, var=lambda b, state, i=i: model.outputs(b, state)[i])  # type: ignore[misc]
+        counted = inside & (weight > 0)
+        total += power(one, returns, counted) * counted.sum(dtype="f") / inside.sum(dtype="f")
+    return total

@@ -67,6 +67,14 @@ class Problem:
     def days(self) -> Day:
         return pad(self.returns, self.columns)
 
+    @property
+    def scored_share(self) -> float:
+        """How many returns enter the loss, over the number of days."""
+        if self.model.scored is None:
+            return 1.0
+        counts = [np.count_nonzero(weights) for _, weights in self.model.scored(self.days)]
+        return sum(counts) / len(self.returns)
+
     def days_in(self, dtype: DTypeLike) -> Day:
         return (
             self.days if np.dtype(dtype) == np.float32 else pad(self.returns, self.columns, dtype)

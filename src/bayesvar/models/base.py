@@ -3,7 +3,7 @@
 from collections import namedtuple
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -99,10 +99,15 @@ class Model:
         has_es: whether the second of the outputs is the model's own ES.
         forecast_outputs: (coefficients, a day's state) -> the arrays that a forecast needs, if
             `var` alone is not enough.
+        scored: (a day) -> a (return, weight) for each of the outputs, if they are the VaRs of
+            several series and the loss is their weighted sum. `var` is then the smallest.
         inputs: (returns, exogenous values as (day, column), context) -> the columns that `step`
             finds in `day.exog`, in NumPy. A day's row may not depend on later days.
         total: (the last state, the summed loss, the days) -> the loss to minimise, if it is not
             that sum.
+        persistence: (coefficients) -> how slowly the recursion forgets, if `persistence_of`
+            cannot tell that from the step.
+        starts: (coefficients drawn from the prior) -> better places to begin a search.
         regions: (context) -> (region, 2, parameter) lower and upper bounds of boxes that an
             optimiser must search one by one.
         smooth: whether the loss has a useful gradient.
@@ -125,9 +130,12 @@ class Model:
     calibrates_density: bool = False
     has_es: bool = False
     forecast_outputs: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
+    scored: Callable[[Day], list[tuple[Array, Array]]] | None = None
     check: Callable[[np.ndarray, np.ndarray], None] | None = None
     inputs: Callable[[np.ndarray, np.ndarray, Context], list[Any]] | None = None
     total: Callable[[State, Array, Array], Array] | None = None
+    persistence: Callable[[Coefficients], Array] | None = None
+    starts: Callable[[Coefficients], list[Array]] | None = None
     regions: Callable[[Context], np.ndarray] | None = None
     smooth: bool = True
     unimodal: bool = True
@@ -140,7 +148,7 @@ class Model:
 
     @property
     def is_working(self) -> bool:
-        """Whether the likelihood is a device for estimation, and not the law of the returns."""
+        """Whether the likelihood is a device for estimation, and not the returns' own."""
         return self.neg_log_density is None or self.calibrates_density
 
     def columns(self, returns: np.ndarray, exog: np.ndarray, context: Context) -> np.ndarray:
@@ -152,8 +160,17 @@ class Model:
 
     def day_loss(self, b: Coefficients, state: State, day: Day, alpha: Array) -> Array:
         if self.neg_log_density is None:
-            return check_loss(day.ret, self.var(b, state), alpha)
+            return self.summed(lambda ret, var: check_loss(ret, var, alpha), b, state, day)
         return self.neg_log_density(b, state, day)
+
+    def summed(
+        self, loss: Callable[[Array, Array], Array], b: Coefficients, state: State, day: Day
+    ) -> Array:
+        """A loss of a return and its VaR, over all the series that are scored on a day."""
+        if self.scored is None or self.forecast_outputs is None:
+            return loss(day.ret, self.var(b, state))
+        pairs = zip(self.scored(day), self.forecast_outputs(b, state), strict=True)
+        return reduce(jnp.add, (weight * loss(ret, var) for (ret, weight), var in pairs))
 
     def outputs(self, b: Coefficients, state: State) -> Array:
         """What a forecast needs from a day's state, as (output, ...)."""

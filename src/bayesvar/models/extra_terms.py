@@ -76,17 +76,17 @@ def with_var_lags(model: Model, lags: int) -> Model:
         step=step,
         start=lambda b, first: (model.start(b, first),) * lags,
         var=lambda b, states: model.var(b, states[0]),
-        stable=lambda b: _stationary([b.persistence, *(getattr(b, name) for name in names)]),
+        stable=lambda b: stationary([b.persistence, *(getattr(b, name) for name in names)]),
     )
 
 
-def _stationary(weights: list[Array]) -> Array:
+def stationary(weights: list[Array]) -> Array:
     """Whether an autoregression's roots lie outside the unit circle, by Levinson's step-down."""
     *rest, last = weights
     if not rest:
         return jnp.abs(last) < 1
     lower = [(a + last * b) / (1 - last**2) for a, b in zip(rest, reversed(rest), strict=True)]
-    return (jnp.abs(last) < 1) & _stationary(lower)
+    return (jnp.abs(last) < 1) & stationary(lower)
 
 
 def _with_linear_terms(

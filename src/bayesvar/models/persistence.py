@@ -1,5 +1,7 @@
 """Which coefficients carry yesterday's VaR into today's, going by what the step does."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +12,14 @@ from bayesvar.models.base import Array, Context, Day, Model
 PROBE_DAYS = 32
 # So far above any return that nothing but a persistence can pass on a thousandth of it.
 LARGE_VAR = 1000.0
+
+
+def persistence_of(model: Model) -> Callable[[Array], Array] | None:
+    """The persistence of (parameter, ...) coefficients, or None if the recursion never forgets."""
+    if (own := model.persistence) is not None:
+        return lambda params: own(model.named(params))
+    rows = persistence_rows(model)
+    return (lambda params: sum(params[row] for row in rows) / len(rows)) if rows else None
 
 
 def persistence_rows(model: Model) -> list[int]:

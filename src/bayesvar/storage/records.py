@@ -56,6 +56,8 @@ class Key(NamedTuple):
 
 
 def record_of(fit: Fit) -> Saved:
+    if isinstance(fit.returns, pd.DataFrame):
+        return _joint_record(fit)
     held, settings = fit._position, fit._settings
     name = "returns" if held.returns.name is None else str(held.returns.name)
     return {
@@ -71,6 +73,30 @@ def record_of(fit: Fit) -> Saved:
     }
 
 
+def _joint_record(fit: Any) -> Saved:
+    returns = fit.returns
+    return {
+        **Key(", ".join(map(str, returns.columns)), fit.model, fit.alpha, fit.position)._asdict(),
+        "definition": {"system": plain(fit._estimate.system)},
+        "settings": plain(fit._settings),
+        "returns": [saved_series(series) for _, series in returns.items()],
+        "converged": fit.converged,
+        "estimate": fit._estimate.saved(),
+    }
+
+
+def _joint_restored(record: Saved) -> Fit:
+    from bayesvar.fitting.joint_result import JointFit, gains_of
+    from bayesvar.forecasters.joint.estimate import JointEstimate
+    from bayesvar.forecasters.joint.systems import SYSTEMS
+
+    system, side = SYSTEMS[record["model"]](**record["definition"]["system"]), record["position"]
+    returns = pd.concat(map(restored_series, record["returns"]), axis=1)
+    settings = record["settings"] and Settings(**record["settings"])
+    estimate = JointEstimate.restored(system, gains_of(returns, side), settings, record["estimate"])
+    return JointFit(estimate, returns, side)
+
+
 def position_of(record: Saved) -> Position:
     exog = tuple(map(restored_series, record["exog"]))
     ranges = record.get("ranges")
@@ -80,6 +106,8 @@ def position_of(record: Saved) -> Position:
 def restored(record: Saved, model: Any = None, prior: Any = None) -> Fit:
     """`model` and `prior` supply what a file cannot hold."""
     definition, settings, alpha = record["definition"], record["settings"], record["alpha"]
+    if "system" in definition:
+        return _joint_restored(record)
     if "builder" in definition:
         forecaster = get_forecaster(definition["builder"], definition["options"])
     else:

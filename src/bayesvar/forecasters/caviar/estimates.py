@@ -43,6 +43,9 @@ class CaviarEstimate(Estimate):
     def se(self) -> np.ndarray:  # type: ignore[override]
         return np.sqrt(np.diag(self.point.covariance()))
 
+    def sandwich(self, bandwidth: str) -> np.ndarray:
+        return self.point.covariance(bandwidth)
+
     def path(self) -> np.ndarray:
         return self.path_at_params()
 

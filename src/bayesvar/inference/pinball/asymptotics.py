@@ -48,14 +48,14 @@ class Asymptotics:
     @cached_property
     def gradient(self) -> np.ndarray:
         """Of each day's VaR, as (day, parameter)."""
-        return run(exact_gradient(self.model, self.params, *self.arguments))[:-1]
+        return run(exact_gradient(self.model, self.params, *self.arguments))[:-1, 0]
 
     async def precompute(self, gradient: bool) -> None:
         """Work out `outputs`, and perhaps `gradient`, in one batch with other fits'."""
         arguments = self.model, self.params, *self.arguments
         vars(self)["outputs"] = await exact_path(*arguments)
         if gradient:
-            vars(self)["gradient"] = (await exact_gradient(*arguments))[:-1]
+            vars(self)["gradient"] = (await exact_gradient(*arguments))[:-1, 0]
 
     @property
     def residuals(self) -> np.ndarray:
@@ -66,16 +66,7 @@ class Asymptotics:
         return (self.residuals < 0) - self.alpha
 
     def densities(self, bandwidth: str = "2004") -> np.ndarray:
-        """Each day's term in the estimate of the returns' density at the quantile."""
-        distance = np.abs(self.residuals)
-        if check_choice("bandwidth", bandwidth, BANDWIDTHS) == "1999":
-            size = np.abs(self.var[:-1])
-            return np.mean(distance <= STANDARDISED_BANDWIDTH * size) / (
-                2 * STANDARDISED_BANDWIDTH * size
-            )
-        rank = min(round(RANK_AT_ZERO + RANK_SLOPE * self.alpha), (len(distance) + 1) // 2)
-        width = np.sort(distance)[rank - 1]
-        return (distance <= width) / (2 * width)
+        return densities(self.residuals, self.var[:-1], self.alpha, bandwidth)
 
     def covariance(self, bandwidth: str = "2004") -> np.ndarray:
         """NaN for a coefficient with no gradient, such as a threshold; the rest hold it fixed."""
@@ -129,6 +120,17 @@ class Asymptotics:
         returns, training = self.sample.returns, self.training.returns
         columns = self.model.columns(*self.sample, context_of(training, self.alpha, None))
         return returns, columns, self.model.initial_value(training, self.alpha)
+
+
+def densities(residuals: np.ndarray, var: np.ndarray, alpha: float, bandwidth: str) -> np.ndarray:
+    """Each day's term in the estimate of the returns' density at the quantile."""
+    distance = np.abs(residuals)
+    if check_choice("bandwidth", bandwidth, BANDWIDTHS) == "1999":
+        widths = STANDARDISED_BANDWIDTH * np.abs(var)
+        return np.asarray(np.mean(distance <= widths) / (2 * widths))
+    rank = min(round(RANK_AT_ZERO + RANK_SLOPE * alpha), (len(distance) + 1) // 2)
+    width = np.sort(distance)[rank - 1]
+    return np.asarray((distance <= width) / (2 * width))
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:

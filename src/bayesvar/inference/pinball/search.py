@@ -15,7 +15,7 @@ from bayesvar.inference.posterior import Target, evaluate_each
 from bayesvar.inference.priors import draw_prior, log_user_priors, supported
 from bayesvar.inference.rng import RngCounter
 from bayesvar.models.base import Array, Coefficients, Day, Model, State
-from bayesvar.models.persistence import persistence_rows
+from bayesvar.models.persistence import persistence_of
 
 SCREENED, MEMBERS, DESCENDED = 5120, 128, 16
 # With no persistence to spread islands along, half of the starts have one coefficient stretched,
@@ -78,7 +78,7 @@ def search(
     descend by gradients.
     """
     model, smooth, descends = static
-    persistent = persistence_rows(model) if smooth else []
+    persistence = persistence_of(model) if smooth else None
 
     def one(target: Target, region: Region) -> SearchResult:
         def objective(params: Array, width: Array | None = None) -> Array:
@@ -90,21 +90,23 @@ def search(
             return jnp.where(supported(model, params), value, jnp.inf)
 
         later, starts = draw_prior(model, stream, SCREENED, target.scale, target.unit)
+        if model.starts is not None:
+            starts = jnp.stack(model.starts(model.named(starts)))
         reach = region.reach
-        if smooth and not persistent:
+        if smooth and persistence is None:
             stretched = np.arange(SCREENED) % (2 * len(starts)) == np.arange(len(starts))[:, None]
             reach *= (np.geomspace(1, MAX_STRETCH, SCREENED) ** stretched).astype(starts.dtype)
         starts = region.centre[:, None] + reach * (starts - region.centre[:, None])
         starts = region.nearest(starts.at[:, 0].set(region.centre))
         values = objective(starts)
-        if not persistent:
+        if persistence is None:
             members = _best(starts, values, MEMBERS)
             return _evolve(objective, region, later, members, lambda _: 0, GENERATIONS, 0)
 
         def astray(params: Array, island: Array = HOME) -> Array:
-            persistence = sum(params[row] for row in persistent) / len(persistent)
+            own = persistence(params)
             low, high = (np.array(SHORES, np.float32)[island + side] for side in (0, 1))
-            return ((persistence < low) | (persistence > high)).astype(params.dtype)
+            return ((own < low) | (own > high)).astype(params.dtype)
 
         each = MEMBERS // ISLANDS
         members = jnp.hstack(
@@ -131,10 +133,14 @@ def _rounded_loss(
 ) -> Array:
     """The check loss with a parabola in place of its kink. `slope` is 1 / (2 `width`): a division
     in the loop would split it into many kernels."""
-    excess = day.ret + model.var(b, state)
-    inner = lax.stop_gradient(jnp.clip(width - excess, 0, 2 * width))
-    # The form is stationary in `inner`, so holding that fixed leaves the gradient exact.
-    return alpha * excess + inner * (width - excess - 0.5 * inner) * slope
+
+    def rounded(ret: Array, var: Array) -> Array:
+        excess = ret + var
+        inner = lax.stop_gradient(jnp.clip(width - excess, 0, 2 * width))
+        # The form is stationary in `inner`, so holding that fixed leaves the gradient exact.
+        return alpha * excess + inner * (width - excess - 0.5 * inner) * slope
+
+    return model.summed(rounded, b, state, day)
 
 
 def _descend(objective: SearchObjective, region: Region, best: Array, covariance: Array) -> Array:

@@ -51,7 +51,7 @@ def is_sharp(problem: Problem) -> bool:
 def empty_state(problem: Problem, window: Windows) -> SMCState:
     """Populations with no live particle, for the first of some windows."""
     settings, start, stop = problem.settings, int(window.starts[0]), int(window.stops[0])
-    power = reference_power(problem.alpha) if is_calibrated(problem) else 1.0
+    power = problem.scored_share * (reference_power(problem.alpha) if is_calibrated(problem) else 1)
     scale = scale_of(problem, start, stop, 1.0)
     _check_proper(problem, power * (stop - start))
     target = jax.tree.map(lambda x: x[0], problem.targets(window.take(slice(1)), power, scale))

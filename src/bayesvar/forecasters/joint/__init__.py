@@ -1,0 +1,1 @@
+"""Forecasts of several series at once: `mvmq` and CoVaR."""
