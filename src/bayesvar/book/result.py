@@ -24,6 +24,8 @@ class Book:
     contributions : DataFrame
         By series: `weight`, and `standalone_`, `marginal_` and `component_` `var` and `es`. A
         marginal figure is per unit of weight. Components add up to the portfolio's figure.
+    diversification : float
+        The sum of the stand-alone VaRs, less the portfolio's.
     backtest : Backtest or None
         Of the portfolio, by the model, `gjr-t` and `hs`. None if the history is too short.
     worst_days : DataFrame
@@ -53,7 +55,6 @@ class Book:
 
     @property
     def diversification(self) -> float:
-        """The sum of the stand-alone VaRs, less the portfolio's."""
         alone = self.contributions["standalone_var"].sum(skipna=False)
         return float(alone - self.forecasts["var"][PORTFOLIO])
 
@@ -69,6 +70,13 @@ class Book:
         -------
         Path
             The same file.
+
+        Examples
+        --------
+        >>> import bayesvar as bv
+        >>> markets = {name: bv.example(name).loc["2015":] for name in ("sp500", "nasdaq")}
+        >>> bv.risk(markets).report("book.html").name
+        'book.html'
         """
         from bayesvar.report.book.page import book_html
         from bayesvar.report.markup import write_page

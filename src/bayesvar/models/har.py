@@ -6,6 +6,9 @@ The scale and the signals x are recursions in the data alone (`har_signals`), so
 all the draws, and the scan is left with VaR over the scale.
 """
 
+from dataclasses import replace
+from functools import reduce
+
 import jax.numpy as jnp
 
 from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
@@ -15,16 +18,19 @@ from bayesvar.models.har_signals import Signals
 NAMES = ("level", *Signals._fields[1:])
 
 
-def _step(b: Coefficients, _: Array, day: Day) -> Array:
-    return jnp.exp(sum(weight * signal for weight, signal in zip(b, day.exog, strict=True)))
+def _tilt(b: Coefficients, day: Day) -> Array:
+    return reduce(jnp.add, (weight * signal for weight, signal in zip(b, day.exog, strict=True)))
 
 
-# A prior's means and widths are moved into the data, which leaves each coefficient standard
-# normal. So one compiled program serves every VaR level and prior.
+def _exp_near_zero(x: Array) -> Array:
+    """Off by about x^4 / 12,000, at a third of the cost of `exp`, which would dominate a sweep."""
+    return (1 + x * (1 / 8 + x * (1 / 128 + x * (1 / 3072)))) ** 8
+
+
 HAR = Model(
     name="har",
     parameters=tuple(Parameter(name, 0.0, 1.0) for name in NAMES),
-    step=_step,
+    step=lambda b, _, day: jnp.exp(_tilt(b, day)),
     initial_value=lambda returns, alpha: 1.0,
     inputs=lambda returns, exog, context: list(exog.T),
     exog_columns=len(NAMES),
@@ -33,3 +39,6 @@ HAR = Model(
     equation="scale exp(level + weighted signals), from averages of returns and ranges",
     source="after Corsi (2009)",
 )
+# What is fitted. A prior's means and widths are moved into the data, which leaves each coefficient
+# standard normal and the tilt small. So one compiled program serves every VaR level and prior.
+STANDARDISED = replace(HAR, step=lambda b, _, day: _exp_near_zero(_tilt(b, day)))

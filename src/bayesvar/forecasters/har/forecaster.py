@@ -29,7 +29,7 @@ from bayesvar.inference.learnt_prior import Belief, LearntPrior, belief_at, load
 from bayesvar.inference.pinball.asymptotics import Asymptotics
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem
-from bayesvar.models.har import HAR, NAMES
+from bayesvar.models.har import HAR, NAMES, STANDARDISED
 
 # How much wider the prior is for data, or a VaR level, that it was not learnt for.
 OUT_OF_SCOPE = 2.5
@@ -43,7 +43,7 @@ class _OfStandardised(Caviar):
         return Problem(self.model, sample, alpha, settings, 1.0, training)
 
 
-INNER = _OfStandardised.of(HAR)
+INNER = _OfStandardised.of(STANDARDISED)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -79,7 +79,7 @@ class Standardised:
 
     @property
     def sample(self) -> Sample:
-        """What `HAR` is fitted to."""
+        """What `STANDARDISED` is fitted to."""
         capped = np.clip(self.returns, -MAX_RETURN, MAX_RETURN)
         return Sample(capped, self.history.signals * self.belief.sd)
 

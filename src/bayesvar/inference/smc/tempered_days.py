@@ -15,6 +15,10 @@ from bayesvar.inference.smc.weights import normalise, relative_ess, reweighted
 from bayesvar.inference.summary import DailyDraws
 from bayesvar.models.base import Array, Day, Model
 
+# A day that costs even the best particle this much log density can hand the posterior to a mode
+# that none of them is near, while their weights stay even. So it starts every population again.
+SHOCK = 100.0
+
 
 class Schedule(NamedTuple):
     """A stack of targets, of which the first `count` are real, and a day to forecast with each.
@@ -90,7 +94,8 @@ def _carried_to(
     before = population.evaluation.log_density
     log_weights = reweighted(population.log_weights, evaluation.log_density, before)
     moved = population._replace(target=new, log_weights=log_weights, evaluation=evaluation)
-    return moved, relative_ess(log_weights)
+    shocked = before.max() - evaluation.log_density.max() > SHOCK
+    return moved, jnp.where(shocked, 0, relative_ess(log_weights))
 
 
 def _forecast(
