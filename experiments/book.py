@@ -1,4 +1,7 @@
-"""How well a book's components foretell who loses, and how fast `bayesvar risk` is."""
+"""How well a book's components foretell who loses, and how fast `bayesvar risk` is.
+
+Run: python -m experiments.book {accuracy,speed} --data DIR
+"""
 
 import resource
 import subprocess
@@ -9,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from markets import panel, parser
 
 from bayesvar.book.contributions import marginal_shares
+from experiments.markets import panel, parser
 
 ALPHA, HELD, YEAR = 0.01, 8, 250
 LAST_DAY = "2019-06-28"  # which nearly all of the panel reaches

@@ -1,21 +1,23 @@
-"""The samplers against plain numpyro NUTS, and `pinball` against SciPy. Run nothing beside it.
+"""The samplers against numpyro's and blackjax's, and `pinball` against SciPy.
 
-Effective draws are the posterior variance over the variance of the means of repeated runs, as a
-mean over the coefficients and tomorrow's VaR.
+All sample the same calibrated posterior. Monte Carlo error is the spread of tomorrow's VaR over
+repeated runs, and it falls with the square root of the time, so times compare at equal error.
 
-Run: python -m experiments.method_speed --data DIR
+Run, with nothing beside it: python -m experiments.method_speed --data DIR
 """
 
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
+import blackjax
 import jax
 import numba
 import numpy as np
 import pandas as pd
-from numpyro import infer
+from numpyro import handlers, infer
 from scipy.optimize import differential_evolution
 
 import bayesvar as bv
@@ -26,46 +28,86 @@ from experiments.markets import LAST_TRAINING_DAY, market, parser
 ALPHA = 0.05
 
 
-def timed_means(run: Callable[[int], np.ndarray], runs: int) -> tuple[float, np.ndarray]:
+def timed_means(run: Callable[[int], float], runs: int) -> tuple[float, np.ndarray]:
     run(runs)  # compiles
     start = time.perf_counter()
     means = np.array([run(seed) for seed in range(runs)])
     return (time.perf_counter() - start) / runs, means
 
 
-def samplers(returns: pd.Series, runs: int) -> None:
-    reference = bv.fit(returns, "tcav", ALPHA, calibrate=False, chains=16)
-    _, low, high = reference.forecast(0.6827).iloc[:3]
-    variance = np.append(reference.se, (high - low) / 2) ** 2
-
-    def ours(method: str, seed: int) -> np.ndarray:
-        fit = bv.fit(returns, "tcav", ALPHA, method, calibrate=False, seed=seed)
-        return np.append(fit.params, fit.forecast()["var"])
-
-    model = bv.numpyro_model(returns, "tcav", ALPHA, calibrate=False)
-    kernel = infer.NUTS(model, init_strategy=infer.init_to_value(values=dict(reference.params)))
+def numpyro_nuts(model: Any, reference: bv.Fit) -> Callable[[int], jax.Array]:
+    """Four chains from the posterior mean, with the settings of the package's own NUTS."""
+    start = infer.init_to_value(values=dict(reference.params))
+    kernel = infer.NUTS(model, init_strategy=start, dense_mass=True, max_tree_depth=7)
 
     @jax.jit
-    def plain(seed: int) -> jax.Array:
+    def run(seed: int) -> jax.Array:
         options = {"num_chains": 4, "chain_method": "vectorized", "progress_bar": False}
-        mcmc = infer.MCMC(kernel, num_warmup=1000, num_samples=1000, **options)
+        mcmc = infer.MCMC(kernel, num_warmup=300, num_samples=300, **options)
         mcmc.run(jax.random.key(seed))
-        draws = mcmc.get_samples()
-        return jax.numpy.stack([draws[name].mean() for name in (*reference.params.index, "var")])
+        return mcmc.get_samples()["var"].mean()
+
+    return run
+
+
+def blackjax_smc(model: Any, reference: bv.Fit) -> Callable[[int], jax.Array]:
+    """Adaptive tempering with random-walk moves, whose steps follow the posterior's covariance."""
+    names, root = list(reference.params.index), np.linalg.cholesky(reference.covariance())
+
+    def sites(params: jax.Array) -> dict[str, Any]:
+        given = handlers.substitute(model, dict(zip(names, params, strict=True)))
+        return handlers.trace(given).get_trace()
+
+    priors = [sites(reference.params.to_numpy())[name]["fn"] for name in names]
+    means, sds = np.array([(prior.loc, prior.scale) for prior in priors]).T
+    walk, proposal = blackjax.additive_step_random_walk, blackjax.mcmc.random_walk.normal(root)
+    smc = blackjax.adaptive_tempered_smc(
+        lambda params: -0.5 * (((params - means) / sds) ** 2).sum(),
+        lambda params: jax.numpy.maximum(sites(params)["likelihood"]["fn"].log_factor, -1e6),
+        lambda key, state, density: walk.build_kernel()(key, state, density, proposal),
+        walk.init,
+        {},
+        blackjax.smc.resampling.systematic,
+        target_ess=0.5,
+        num_mcmc_steps=10,
+    )
+
+    @jax.jit
+    def run(seed: int) -> jax.Array:
+        def step(loop: tuple[Any, Any]) -> tuple[Any, Any]:
+            later, now = jax.random.split(loop[0])
+            return later, smc.step(now, loop[1])[0]
+
+        first, key = jax.random.split(jax.random.key(seed))
+        state = smc.init(means + sds * jax.random.normal(first, (4096, len(names))))
+        state = jax.lax.while_loop(lambda loop: loop[1][2] < 1, step, (key, state))[1]
+        return state.weights @ jax.vmap(lambda params: sites(params)["var"]["value"])(
+            state.particles
+        )
+
+    return run
+
+
+def samplers(returns: pd.Series, runs: int) -> None:
+    reference, model = bv.fit(returns, "tcav", ALPHA), bv.numpyro_model(returns, "tcav", ALPHA)
+
+    def ours(method: str, seed: int) -> float:
+        return bv.fit(returns, "tcav", ALPHA, method, seed=seed).forecast()["var"]
 
     contenders = {
-        "plain NUTS": (lambda seed: np.asarray(plain(seed)), runs),
-        "smc": (partial(ours, "smc"), 3 * runs),
-        "metropolis": (partial(ours, "metropolis"), 3 * runs),
+        "smc": (partial(ours, "smc"), 5 * runs),
+        "metropolis": (partial(ours, "metropolis"), runs),
+        "blackjax's tempered SMC": (blackjax_smc(model, reference), runs),
+        "numpyro's NUTS": (numpyro_nuts(model, reference), runs),
     }
-    rates = {}
+    costs = {}
     for name, (run, count) in contenders.items():
-        each, means = timed_means(run, count)
-        effective = 1 / np.mean(means.var(axis=0, ddof=1) / variance)
-        rates[name] = effective / each
+        each, means = timed_means(lambda seed, run=run: float(run(seed)), count)
+        error = means.std(ddof=1) / means.mean()
+        costs[name] = each * error**2
         print(
-            f"{name}: {each:.2f} s, {effective:,.0f} effective draws in each of {count} runs, "
-            f"{rates[name] / rates['plain NUTS']:.0f} times plain NUTS a second",
+            f"{name}: VaR {means.mean():.4f} in {each:.3f} s, error {error:.2%} over {count} runs; "
+            f"at equal error {costs[name] / costs['smc']:,.0f} times the time of smc",
             flush=True,
         )
 
@@ -99,7 +141,7 @@ def optimisers(returns: pd.Series) -> None:
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--runs", type=int, default=6, help="of plain NUTS, which is slow")
+    arguments.add_argument("--runs", type=int, default=8, help="of each slow sampler")
     options = arguments.parse_args()
     warnings.simplefilter("ignore")
     returns = market(options.data, "sp500", LAST_TRAINING_DAY)

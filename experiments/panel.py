@@ -4,7 +4,7 @@ Each series is forecast from 2015, or from its 1,001st return if that is later, 
 window. A score is the geometric mean over series of the check loss over `gjr-t`'s. The design of
 `har` and its prior used none of these days.
 
-Run: python -m experiments.panel --data DIR [--cases ranges closes short shortfall year realised]
+Run: python -m experiments.panel --data DIR [--cases CASE...]
 """
 
 import time
@@ -22,7 +22,7 @@ import bayesvar as bv
 from experiments.markets import panel, parser
 
 FIRST_DAY, MIN_TRAINING, REFIT_EVERY, YEAR = "2015-01-01", 1000, 50, 250
-ALPHAS = (0.01, 0.05)
+ALPHAS, HORIZON = (0.01, 0.05), 10
 
 
 class Panel:
@@ -42,9 +42,12 @@ class Panel:
         return self.scores("gjr-t", alphas, refit_every=REFIT_EVERY, **options)
 
 
+def test_days(returns: pd.Series) -> int:
+    return min(len(returns.loc[FIRST_DAY:]), len(returns) - MIN_TRAINING)
+
+
 def scores(returns: pd.Series, model: str, alphas: Any, **options: Any) -> pd.DataFrame:
-    days = min(len(returns.loc[FIRST_DAY:]), len(returns) - MIN_TRAINING)
-    run = bv.backtest(returns, model, alphas, days, **options)
+    run = bv.backtest(returns, model, alphas, test_days(returns), **options)
     flagged = (run.forecasts["status"] != "ok").groupby(run.forecasts["alpha"]).sum()
     table = run.scores.set_index(["series", "alpha"])
     return table.assign(flagged=flagged[table.index.get_level_values("alpha")].to_numpy())
@@ -111,6 +114,21 @@ def realised(markets: Panel) -> pd.DataFrame:
     return summary(pd.concat(own), pd.concat(closes)["loss"])
 
 
+def horizon(markets: Panel) -> pd.DataFrame:
+    """Ten-day VaR at 1% by simulation, over the one-day VaR times the square root of ten."""
+    own, rooted = [], []
+    for name, y in markets.returns.items():
+        options = {"test_days": test_days(y) - HORIZON, "ranges": markets.ranges.get(name)}
+        run = bv.backtest(y, "har", horizon=HORIZON, **options)
+        daily = bv.backtest(y.iloc[: 1 - HORIZON], "har", **options).forecasts["var"].to_numpy()
+        rule = bv.evaluate(run.forecasts["return"], HORIZON**0.5 * daily, 0.01, horizon=HORIZON)
+        own.append(run.scores.set_index(["series", "alpha"]))
+        rooted.append(pd.DataFrame([{**rule, "flagged": 0}], own[-1].index))
+    tables = {"simulated": pd.concat(own), "square root": pd.concat(rooted)}
+    baseline = tables["square root"]["loss"]
+    return pd.concat({name: summary(each, baseline) for name, each in tables.items()}, axis=1)
+
+
 def cost(markets: Panel) -> pd.DataFrame:
     """Seconds once compiled, the best of five, on the last 2,500 days of the S&P 500."""
     y, ranges = bv.example("sp500").iloc[-2500:], bv.read_ranges("example:sp500")
@@ -138,10 +156,12 @@ def cost(markets: Panel) -> pd.DataFrame:
 CASES: dict[str, Callable[[Panel], pd.DataFrame]] = {
     "ranges": partial(long, model="har"),
     "closes": partial(long, model="har(ranges=False)"),
+    "as": partial(long, model="as"),
     "short": short,
     "shortfall": shortfall,
     "year": year,
     "realised": realised,
+    "horizon": horizon,
     "cost": cost,
 }
 

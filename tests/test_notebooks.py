@@ -1,6 +1,6 @@
 """The notebooks run without a warning, and are stored with their output and plots.
 
-To renew that output: RENEW_NOTEBOOKS=1 ./run pytest tests/test_notebooks.py
+To renew that output: RENEW_NOTEBOOKS=1 ./run pytest -m '' tests/test_notebooks.py
 """
 
 import os
@@ -10,7 +10,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "docs" / "notebooks").glob("*.ipynb"))
 
 
 def kinds_of_output(notebook):
@@ -22,7 +22,11 @@ def kinds_of_output(notebook):
     ]
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [NOTEBOOKS[0], *(pytest.param(path, marks=pytest.mark.slow) for path in NOTEBOOKS[1:])],
+    ids=lambda path: path.stem,
+)
 def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -3,10 +3,6 @@
 import subprocess
 import sys
 
-import pytest
-
-pytestmark = pytest.mark.versions
-
 WITHOUT_JAX = """
 import sys
 import bayesvar as bv

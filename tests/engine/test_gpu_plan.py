@@ -84,7 +84,7 @@ def test_markets_and_levels_run_as_one_batch(device, on_cpu, calls):
 @pytest.mark.parametrize(
     "options",
     [
-        {"method": "pinball"},
+        pytest.param({"method": "pinball"}, marks=pytest.mark.slow),
         pytest.param(
             {"method": "metropolis", "warmup": 500, "draws": 2000}, marks=pytest.mark.slow
         ),
@@ -104,6 +104,7 @@ def test_the_other_methods_run_a_study_as_one_batch(options, device, on_cpu, cal
     assert calls[0][2] * len(find(device).devices) >= 4
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_agrees(device, on_cpu, returns):
     def run(device):
         fit = bv.fit(returns, "igarch-n", device=device)

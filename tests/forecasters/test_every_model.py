@@ -11,7 +11,7 @@ from scipy import stats
 
 import bayesvar as bv
 from bayesvar.errors import FewHitsWarning
-from bayesvar.forecasters.registry import BUILDERS, get_forecaster
+from bayesvar.forecasters.registry import BUILDERS, builders_of, get_forecaster
 from tests.storage.same import assert_same
 
 TRAINING, TEST = 1500, 250
@@ -43,11 +43,12 @@ def market():
 
 
 def is_slow(model):
-    """A costly model whose recursion and tail both come up in others, or have tests elsewhere."""
-    recursion = model.partition("-")[0]
-    if recursion in ("egarch", "ogarch", "oegarch"):
-        return model not in ("egarch-t", "ogarch-gpd", "oegarch-n")
-    return model in ("smooth-mixture", "sav-es", "garch-qr")
+    """Each recursion takes seconds to compile, so the quick suite takes one of each kind."""
+    if model in builders_of("caviar"):
+        return model not in ("sav", "as", "ig", "tcav", "tcavx", "as-es", "as-evt")
+    if model in builders_of("volatility"):
+        return not (model.startswith("gjr") or model in ("garch-n", "riskmetrics"))
+    return model == "garch-qr"
 
 
 class Case:

@@ -7,7 +7,10 @@ import bayesvar as bv
 from tests import plain
 
 
-@pytest.mark.parametrize("model", ["sav", "as", "ig", "aav", "adaptive"])
+@pytest.mark.parametrize(
+    "model",
+    ["sav", "as", *(pytest.param(m, marks=pytest.mark.slow) for m in ("ig", "aav", "adaptive"))],
+)
 def test_engle_and_manganellis_optima_and_standard_errors(market_data, model):
     data = pd.read_csv(market_data / "reference" / "engle_manganelli.csv", index_col=0)[:2892]
     table = pd.read_csv(market_data / "reference" / "engle_manganelli_expected.csv")
@@ -24,9 +27,7 @@ def test_engle_and_manganellis_optima_and_standard_errors(market_data, model):
             np.testing.assert_allclose(bv.fix(y, model, params, alpha).se, se, rtol=0.05)
 
 
-@pytest.mark.parametrize(
-    "method", [pytest.param("pinball", marks=pytest.mark.versions), "evolution"]
-)
+@pytest.mark.parametrize("method", ["pinball", "evolution"])
 def test_the_optimum_is_as_low_as_scipys(returns, method):
     y = returns.to_numpy()
 

@@ -33,7 +33,7 @@ def test_sav_agrees_with_quadrature(y, method, calibrate, prior):
     assert_matches_quadrature(fit, y, plain.weak_prior(y) if prior == "weak" else lambda b, _: 0)
 
 
-@pytest.mark.parametrize("method", ["smc", "metropolis"])
+@pytest.mark.parametrize("method", ["smc", pytest.param("metropolis", marks=pytest.mark.slow)])
 def test_users_priors_are_in_the_units_of_the_returns(y, method):
     y = y / 100
     prior = {
@@ -49,6 +49,7 @@ def test_users_priors_are_in_the_units_of_the_returns(y, method):
     assert_matches_quadrature(bv.fit(y, "sav", 0.05, method, prior=prior), y, log_prior)
 
 
+@pytest.mark.slow
 def test_priors_bind_the_optimiser_too(y):
     fit = bv.fit(y, "sav", 0.05, "pinball", prior={"persistence": distributions.Uniform(0.8, 0.9)})
     assert fit.params["persistence"] == pytest.approx(0.8, abs=0.001)
@@ -82,8 +83,8 @@ def test_the_numpyro_model_has_the_stated_density(y):
     assert float(ours[0][1]["var"]["value"]) == pytest.approx(var[-1, 0])
 
 
-@pytest.mark.parametrize("calibrate", [True, False])
-@pytest.mark.parametrize("alpha", [0.01, 0.05])
+@pytest.mark.parametrize("calibrate", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("alpha", [0.01, pytest.param(0.05, marks=pytest.mark.slow)])
 def test_metropolis_converges_on_the_papers_training_period_and_agrees_with_smc(alpha, calibrate):
     y = bv.example("sp500").loc["2001":"2005-01-10"]
     chains, particles = (bv.fit(y, "tcav", alpha, m, calibrate) for m in ("metropolis", "smc"))
@@ -93,6 +94,7 @@ def test_metropolis_converges_on_the_papers_training_period_and_agrees_with_smc(
     assert ((chains.params - particles.params).abs() / particles.se).max() < 0.25
 
 
+@pytest.mark.slow
 def test_the_papers_starts_fail_and_the_fit_says_so():
     y = bv.example("sp500").loc["2001":"2005-01-10"]
     with pytest.warns(bv.ConvergenceWarning, match="R-hat.*try starts='smc'"):
@@ -105,7 +107,7 @@ def test_the_papers_starts_fail_and_the_fit_says_so():
     [
         pytest.param({"method": "metropolis", "warmup": 2000, "draws": 10_000}, id="metropolis"),
         pytest.param(
-            {"method": "nuts", "warmup": 200, "draws": 400}, id="nuts", marks=pytest.mark.versions
+            {"method": "nuts", "warmup": 200, "draws": 400}, id="nuts", marks=pytest.mark.slow
         ),
     ],
 )

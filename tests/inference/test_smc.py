@@ -39,6 +39,7 @@ def test_a_crash_is_tempered_in(calibrate):
         assert days.loc[date, "var"] == pytest.approx(fresh, rel=0.05)
 
 
+@pytest.mark.slow
 def test_populations_that_disagree_are_flagged(returns):
     with pytest.warns(bv.ConvergenceWarning, match="draws=256"):
         fit = bv.fit(returns, "tcav", calibrate=False, prior="flat", draws=64, chains=8)

@@ -103,6 +103,7 @@ def test_adaptive_is_recovered():
     assert abs(np.mean(estimates) - 0.05) < 3 * stats.sem(estimates) < 0.02
 
 
+@pytest.mark.slow
 def test_psa_is_recovered():
     truth, y, var = [0.5, 0.025], [], 2.5
     for shock in np.random.default_rng(0).normal(size=8000) / -special.ndtri(ALPHA):
@@ -114,6 +115,7 @@ def test_psa_is_recovered():
     np.testing.assert_allclose(fit.params, truth, rtol=0.35)
 
 
+@pytest.mark.slow
 def test_threshold_garch_minimises_the_regime_normalised_loss():
     truth = [*REGIMES, 0.0, 2]
     y = bv.simulate("threshold-garch", 1000, ALPHA, params=truth)["return"].to_numpy()
@@ -135,6 +137,7 @@ def test_threshold_garch_minimises_the_regime_normalised_loss():
     assert np.quantile(y, 0.25) - 1e-6 <= fit.params["threshold"] <= np.quantile(y, 0.75) + 1e-6
 
 
+@pytest.mark.slow
 def test_mixture_garch_settles_both_stages_and_recovers_the_path():
     days = bv.simulate("ylj-mixture", 4000, ALPHA)
     fit = bv.fit(days["return"], "mixture-garch", ALPHA)

@@ -42,6 +42,7 @@ def check_estimates(out):
     assert_allclose(audit["loss_their_start"], audit["loss_our_start"], 0.01)
 
 
+@pytest.mark.slow
 def test_quick_run_and_resuming(tmp_path, monkeypatch):
     arguments = ["--quick", "--out", str(tmp_path)]
     main(arguments)
@@ -65,6 +66,7 @@ def test_a_missing_file_is_named(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::bayesvar.errors.FewHitsWarning")
+@pytest.mark.slow
 def test_the_search_finds_an_optimum_far_outside_the_prior(market_data):
     y = pd.read_csv(market_data / "reference" / "engle_manganelli.csv")["GM"][:2892]
     printed = bv.fix(y, "psa", [13.3772, 0.0049], 0.001)

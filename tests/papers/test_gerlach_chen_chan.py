@@ -47,6 +47,7 @@ def check_forecasts(out):
     assert counts["paper"] + counts["2005-2005"] == 2 * days
 
 
+@pytest.mark.slow
 def test_quick_run_and_resuming(tmp_path, monkeypatch):
     arguments = ["--quick", "--out", str(tmp_path)]
     main(arguments)

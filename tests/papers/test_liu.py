@@ -13,6 +13,7 @@ def out(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_residuals_give_back_the_likelihood_and_thin_the_tails(out):
     heights = pd.read_csv(out / "log_likelihoods.csv", index_col="model")
     assert (heights["ours"] - heights["ours_at_paper_estimates"]).between(0, 300).all()
@@ -22,12 +23,14 @@ def test_residuals_give_back_the_likelihood_and_thin_the_tails(out):
     assert (kurtosis["ours"].drop("returns") < kurtosis["ours"]["returns"]).all()
 
 
+@pytest.mark.slow
 def test_both_kinds_of_standard_error_agree_for_pareto_tails(out):
     tails = pd.read_csv(out / "table9_4_5.csv").query("law == 'GPD180' and parameter == 'scale'")
     assert len(tails) == 5
     assert_allclose(tails["aligned_outer_se"], tails["ours_se"], 0.25)
 
 
+@pytest.mark.slow
 def test_capital_differs_from_the_green_zones_only_after_five_hits(out):
     table = pd.read_csv(out / "table10.csv", index_col="model").query("alpha == 0.01")
     green, penalised = table.query("hits < 5"), table.query("hits >= 7")
@@ -39,12 +42,14 @@ def test_capital_differs_from_the_green_zones_only_after_five_hits(out):
     assert table["hits"]["C-GEV63"] >= parts["hits"].max()
 
 
+@pytest.mark.slow
 def test_an_independent_search_reaches_ogarchs_optimum_and_no_higher(out):
     height = pd.read_parquet(out / ".finished" / "profile.parquet")["height"]
     assert height.iloc[-1] == pytest.approx(0, abs=0.01)
     assert (height.iloc[:-1] < 0.01).all()
 
 
+@pytest.mark.slow
 def test_a_second_run_estimates_nothing_and_gives_the_same_tables(out, monkeypatch):
     first = {path: path.read_text() for path in out.glob("*.csv")}
     for path in first:

@@ -30,6 +30,7 @@ def test_the_package_recovers_the_shocks_of_the_simulated_process():
     assert_allclose(((held.returns - mean) / (held.var + mean))[9:], shocks[9:])
 
 
+@pytest.mark.slow
 def test_the_rounds_end_where_the_package_stops(out):
     rounds = pd.read_csv(out / "table41_2_3.csv").query("abs(t) > 1.96")
     last = rounds.groupby("equation")["lags"].max()
@@ -38,6 +39,7 @@ def test_the_rounds_end_where_the_package_stops(out):
     assert last["scale"] == chosen["lags"]["paper's mean lags"]
 
 
+@pytest.mark.slow
 def test_quantile_regressions_cover_in_sample(out):
     rows = pd.read_csv(out / "table41_7.csv").query("model in ['arch-qr', 'garch-qr', 'qar']")
     assert len(rows) == 6
@@ -47,6 +49,7 @@ def test_quantile_regressions_cover_in_sample(out):
     assert losses["ours"] < losses["paper"]
 
 
+@pytest.mark.slow
 def test_a_second_run_estimates_nothing_and_gives_the_same_tables(out, monkeypatch):
     first = {path: path.read_text() for path in out.glob("*.csv")}
     for path in first:

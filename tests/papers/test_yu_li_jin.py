@@ -35,6 +35,7 @@ def check_coverage(out):
     assert np.sum((y < -var).iloc[-500:]) == table.loc[(0.05, "mixture-garch"), "hits"]
 
 
+@pytest.mark.slow
 def test_quick_run_and_resuming(tmp_path, monkeypatch):
     arguments = ["--quick", "--out", str(tmp_path)]
     main(arguments)
@@ -57,6 +58,7 @@ def test_the_printed_hits_give_the_printed_rank_sums():
 
 
 @pytest.mark.parametrize("seed", [5, 10, 13, 15])
+@pytest.mark.slow
 def test_the_two_stages_settle_where_the_weight_creeps_or_the_optimum_is_near_exploding(seed):
     y = bv.simulate("ylj-mixture", 1000, 0.05, seed)["return"]
     assert bv.fit(y, "mixture-garch", 0.05).converged

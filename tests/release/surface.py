@@ -4,14 +4,13 @@ import contextlib
 import inspect
 import io
 import json
-import os
 import re
-from unittest import mock
 
 import pandas as pd
+from rich.console import Console
 
 import bayesvar as bv
-from bayesvar.cli import main
+from bayesvar.cli import app, main
 
 COMMANDS = ("forecast", "fit", "backtest", "study", "evaluate", "inspect", "models")
 
@@ -73,8 +72,9 @@ def models():
 
 def flags(name):
     """Each flag in a command's help, with its choices and default."""
-    with mock.patch.dict(os.environ, COLUMNS="1000", NO_COLOR="1"):
-        text = command(name, "--help")[1]
+    out = io.StringIO()
+    app.help_print([name], console=Console(file=out, width=1000, color_system=None))
+    text = out.getvalue()
     found = {}
     for line in text.splitlines():
         if spelled := re.match(r"\W+(?:[A-Z]+ +)?((?:--[\w-]+ +)+)", line):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
@@ -243,12 +244,13 @@ def backtest(
             progress=progress,
         )
         used["device"] = devices_used(outcomes)
-        frames = []
+        frames, flags = [], Counter[str]()
         for (name, model), task in zip(jobs, tasks, strict=True):
             outcome = outcomes.pop(task)
             if isinstance(outcome, Failure):
                 failures[task] = outcome
             else:
+                flags.update(outcome["status"][outcome["status"] != "ok"].tolist())
                 frames += _frames(
                     name, model, alphas, positions[name], jobs[name, model].horizon, outcome
                 )
@@ -270,7 +272,7 @@ def backtest(
             store.write_tables({"forecasts.csv": run.forecasts, "scores.csv": run.scores})
     for name, why in errors.items():
         warn(f"{name} is left out of the backtest. {why}", DataWarning)
-    _warn_of_flags(run.forecasts)
+    _warn_of_flags(flags, len(run.forecasts))
     return run
 
 
@@ -383,12 +385,11 @@ def _frames(
     return frames
 
 
-def _warn_of_flags(forecasts: pd.DataFrame) -> None:
-    counts = forecasts.loc[forecasts["status"] != "ok", "status"].value_counts()
-    if len(counts):
-        listed = ", ".join(f"{count} {status}" for status, count in counts.items())
+def _warn_of_flags(flags: Counter[str], forecasts: int) -> None:
+    if flags:
+        listed = ", ".join(f"{count} {status}" for status, count in flags.most_common())
         warn(
-            f"Of {len(forecasts):,} forecasts, some are flagged in the status column: {listed}. "
+            f"Of {forecasts:,} forecasts, some are flagged in the status column: {listed}. "
             "More training days, or for a sampler more draws (draws=), usually help.",
             ConvergenceWarning,
         )

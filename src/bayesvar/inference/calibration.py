@@ -31,6 +31,11 @@ EXTRA_RANKS = 40
 # A fitted VaR near zero is no scale to divide by.
 SMALLEST_SCALE_SHARE = 0.2
 RANK_BISECTIONS = 30
+# Few days say little of a persistence, and low ones fill more of the space, so the posterior leans
+# toward a constant VaR. To cover that error too, a recursion's power is divided by
+# 1 + ALLOWANCE * alpha / sqrt(days), which was set by simulation. Far in the tail the posterior's
+# skew widens it by about as much, hence the alpha; beyond the cap the need does not grow.
+ALLOWANCE, ALLOWANCE_ALPHA = 110, 0.05
 
 
 @cache
@@ -93,7 +98,9 @@ def pilot_power(
     def power(model: Model, returns: Array, counted: Array) -> Array:
         var = mean_path(model, params, weights, days, target.start, target.stop, target.first)
         scaled = model.calibrates_density
-        return estimate_power(returns, var, counted, target.alpha, reference, scaled)
+        found = estimate_power(returns, var, counted, target.alpha, reference, scaled)
+        lean = jnp.minimum(target.alpha, ALLOWANCE_ALPHA) / jnp.sqrt(counted.sum(dtype="f"))
+        return found / (1 + ALLOWANCE * lean) if model.recursive else found
 
     if model.scored is None:
         return power(model, days.ret, inside)

@@ -107,14 +107,11 @@ class Problem:
 
     def firsts(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """The number that starts the recursion in each window."""
-        known: dict[tuple[int, int], float] = {}
-        firsts = []
-        for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-            head = (start, min(stop, start + FIRST_DAYS))
-            if head not in known:
-                known[head] = self.model.initial_value(self.returns[start:stop], self.alpha)
-            firsts.append(known[head])
-        return np.array(firsts)
+        heads = np.minimum(stops, starts + FIRST_DAYS)
+        new = np.append(True, (starts[1:] != starts[:-1]) | (heads[1:] != heads[:-1]))
+        windows = zip(starts[new].tolist(), stops[new].tolist(), strict=True)
+        firsts = [self.model.initial_value(self.returns[a:b], self.alpha) for a, b in windows]
+        return np.array(firsts)[np.cumsum(new) - 1]
 
     def targets(
         self, windows: Windows, power: Any, scale: Any, dtype: DTypeLike = np.float32

@@ -9,6 +9,7 @@ from bayesvar.checks import position_sign
 from bayesvar.engine.threads import in_parallel
 from bayesvar.errors import Failure
 from bayesvar.forecasters import caviar
+from bayesvar.inference.registry import METHODS
 from bayesvar.report.days import case_name, day_name, horizon_of, units_in
 from bayesvar.report.league import COLUMNS, League
 from bayesvar.report.markup import LOSS_COLUMNS, STATUS, Table, losses, noting, plain, tabulate
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 # A backtest keeps no fits, so each one shown is made again. The budget holds that to seconds.
 BUDGET = 60
-COSTS = {"pinball": 5, "two-stage": 5, "evolution": 25, "metropolis": 25, "nuts": 40}  # others: 1
 SIMULATION_COST = 5  # of a forecast over several days
 MAX_INSPECTED = 6  # sound fits whose diagnostics and news impact are shown
 
@@ -49,7 +49,8 @@ def refits(run: "Backtest", leagues: list[League]) -> list[Refit]:
     scores.loc[scores.index[has_curve][:1], "turn"] = -1
     chosen, left, horizon = [], BUDGET, horizon_of(run)
     for place, model in scores.sort_values("turn", kind="stable")["model"].items():
-        cost = COSTS.get(run.settings["method"].get(model), 1) + SIMULATION_COST * (horizon > 1)
+        method = METHODS.get(run.settings["method"].get(model))
+        cost = (method.cost if method else 1) + SIMULATION_COST * (horizon > 1)
         if cost <= left:
             left -= cost
             chosen.append(place)

@@ -79,12 +79,21 @@ def test_the_posterior_recovers_the_coefficients_and_the_spillover(posterior, da
     assert_allclose(posterior.forecast()["var"], Z * data[1][-1], 0.12)
 
 
-def test_the_optimum_beats_the_truth_and_its_errors_match_the_posteriors(posterior, data):
+def test_the_optimum_beats_the_truth_and_lies_near_it(data):
     fit = bv.fit(data[0], "mvmq", 0.05, "pinball")
     assert fit.loss < bv.fix(data[0], "mvmq", TRUE, 0.05).loss
-    slopes = [name for name in fit.params.index if name.startswith("slope")]
-    assert_allclose(fit.se[slopes], posterior.se[slopes], 0.5)
     assert (np.abs(fit.params - TRUE) < 4 * fit.se).all()
+
+
+def test_the_sandwich_is_that_of_numerical_gradients_and_the_true_density(data):
+    returns, steps = data[0].to_numpy(), 1e-6 * np.eye(len(TRUE))
+    var = loop(returns, TRUE, 0.05)[:-1]
+    slopes = np.stack([(loop(returns, TRUE + step, 0.05)[:-1] - var) / 1e-6 for step in steps], 2)
+    bread = np.einsum("tip,ti,tiq->pq", slopes, stats.norm.pdf(Z) / data[1][:-1], slopes)
+    scores = np.einsum("tip,ti->tp", slopes, (returns < -var) - 0.05) @ np.linalg.inv(bread)
+    ratios = bv.fix(data[0], "mvmq", TRUE, 0.05).se / np.sqrt((scores**2).sum(axis=0))
+    # Each density is estimated from 60 days, which leaves a standard error of 13% at best.
+    assert np.median(ratios) == pytest.approx(1, abs=0.26)
 
 
 def test_an_impulse_response_is_the_gap_between_two_paths(data, posterior):

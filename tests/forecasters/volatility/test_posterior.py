@@ -21,6 +21,9 @@ MIXTURE = {
 MEANS, SDS = np.reshape(list(MIXTURE.values())[:6], (2, 3))
 
 
+pytestmark = pytest.mark.xdist_group("garch posterior")  # they share a fit
+
+
 @pytest.fixture(scope="module")
 def y():
     """In decimal units, which the intercept of log variance feels."""
@@ -84,6 +87,7 @@ def test_a_backtest_and_an_update_reach_the_fresh_posterior(y, posterior):
     assert_allclose(run.forecasts[["var", "es"]].iloc[-1], fresh, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_residual_tail_is_read_at_the_posterior_mean(y):
     # Composed here, because egarch-fhs would be one more sampler to compile.
     student = get_forecaster("egarch-t")

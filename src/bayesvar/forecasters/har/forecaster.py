@@ -1,7 +1,7 @@
 """`har`, and its estimate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -44,6 +44,7 @@ class _OfStandardised(Caviar):
 
 
 INNER = _OfStandardised.of(STANDARDISED)
+HELD = Caviar.of(HAR)  # for given coefficients, which may lie far from the prior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,18 +86,17 @@ class Har(BatchedForecaster):
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> Estimate:
-        view = Standardised(History(sample), Belief(**saved["belief"]))
-        own = settings and view.settings(settings)
-        return HarEstimate(view, alpha, INNER.restore(view.sample, alpha, own, saved["inner"]))
+        view = Standardised(History(sample), Belief(**saved["belief"]), alpha)
+        inner, own = (INNER, view.settings(settings)) if settings else (HELD, None)
+        return HarEstimate(view, alpha, inner.restore(view.sample, alpha, own, saved["inner"]))
 
     def parameter_names(self) -> list[str]:
         return list(NAMES)
 
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
-        history = History(sample)
-        belief = belief_at(load_prior(), alpha)._replace(mean=params)
-        view = Standardised(history, belief)
-        return HarEstimate(view, alpha, INNER.fix(view.sample, alpha, np.zeros(len(params))))
+        view = _view(History(sample), alpha, Settings())
+        distances = (params - view.belief.mean) / view.belief.sd
+        return HarEstimate(view, alpha, HELD.fix(view.sample, alpha, distances))
 
 
 def _view(history: History, alpha: float, settings: Settings) -> Standardised:
@@ -104,7 +104,7 @@ def _view(history: History, alpha: float, settings: Settings) -> Standardised:
     belief = belief_at(prior, alpha)
     if not (history.daily and prior.alphas[0] <= alpha <= prior.alphas[-1]):
         belief = belief._replace(sd=OUT_OF_SCOPE * belief.sd)
-    return Standardised(history, belief)
+    return Standardised(history, belief, alpha)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +141,7 @@ class HarEstimate(CaviarEstimate):
 
     @cached_property
     def point(self) -> Asymptotics:  # type: ignore[override]
-        history, scales = self._view.history, self._view.scales[:-1]
+        history, scales = self._view.history, self._view.scales[:-1].copy()
         scales[0] = self._view.prior_var[0]  # the scan starts from 1
         scaled = Sample(history.sample.returns / scales, history.signals)
         return _Point(HAR, scaled, self._alpha, self.params, scaled, history)
@@ -153,10 +153,7 @@ class HarEstimate(CaviarEstimate):
         return np.asarray(self._inner.path() * self._view.prior_var[:-1])
 
     def path_at_params(self) -> np.ndarray:
-        view = self._view
-        shift = self.params - view.belief.mean
-        tilts = np.append(shift[0], view.history.signals[:-1] @ shift)
-        return np.asarray(view.prior_var[:-1] * np.exp(tilts))
+        return self._view.var_at(self.params)[:-1]
 
     def forecast(self, level: float) -> Forecasts:
         days = len(self._view.returns)
@@ -179,16 +176,15 @@ class HarEstimate(CaviarEstimate):
 
     def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
         training, later = self._view.history, History(sample)
-        held = Standardised(later, self._view.belief._replace(mean=self.params))
         var, es = simulate_later(training, later, self.params, horizon, alpha)
-        return Ahead(held.prior_var[-len(var) :], var, es)
+        return Ahead(replace(self._view, history=later).var_at(self.params)[-len(var) :], var, es)
 
     def update(self, sample: Sample) -> "HarEstimate":
-        view = Standardised(History(sample), self._view.belief)
+        view = replace(self._view, history=History(sample))
         return HarEstimate(view, self._alpha, self._inner.update(view.sample))
 
     def saved(self) -> Saved:
-        # The training days set nothing in `HAR`, and their signals would fill most of the file.
+        # The training days set nothing in the model, and their signals would fill most of the file.
         inner = self._inner.saved() | {"training": None}
         return {"inner": inner, "belief": plain(self._view.belief)}
 

@@ -3,6 +3,7 @@
 Dividing by that VaR gives calm and wild days an equal say in the fit.
 """
 
+import math
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
@@ -18,6 +19,12 @@ from bayesvar.models.har_signals import SEED_DAYS, Reading, read_signals
 # In the prior's VaRs. How far a return lies beyond a quantile says nothing of where that is, and
 # the cap keeps a bad tick from flattening the likelihood. ES does depend on it, so its cap is wide.
 MAX_RETURN, MAX_LOSS = 5.0, 8.0
+# The scale sinks by this share each day, and a hit lifts it by that over alpha, so the hit rate
+# returns to alpha when a market's tails change. On days before 2015 this rate cost no check loss.
+ADAPTATION_RATE, MAX_LIFT, MAX_ADAPTATION = 1 / 5000, 0.03, 0.4
+# No recursion is the true one. On simulated GARCH and stochastic volatility, `har` misses the true
+# log VaR by about this much more than its posterior shows, and by 1 / sqrt(days) on top of that.
+MODEL_ERROR = 0.09
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +63,33 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Standardised:
-    """One history under one belief."""
+    """One history under one belief. With an `alpha`, the scale adapts to the hits."""
 
     history: History
     belief: Belief
+    alpha: float | None = None
 
     @cached_property
     def prior_var(self) -> np.ndarray:
-        """The VaR at the prior's mean, of each day and the day after."""
-        tilts = np.append(self.belief.mean[0], (self.history.signals * self.belief.mean).sum(1))
-        return np.asarray(self.scales * np.exp(tilts))
+        return self.var_at(self.belief.mean)
 
-    @property
+    def var_at(self, params: np.ndarray) -> np.ndarray:
+        """The VaR of each day and the day after."""
+        return np.asarray(self.scales * self._ratios(params))
+
+    @cached_property
     def scales(self) -> np.ndarray:
         """Of each day and the day after."""
         reading = self.history.reading
-        return np.append(reading.seed, reading.signals.scale)
+        scales = np.append(reading.seed, reading.signals.scale)
+        if self.alpha is None:
+            return scales
+        var = scales * self._ratios(self.belief.mean)
+        losses = -self.history.sample.returns / var[:-1]
+        return np.asarray(scales * np.exp(adaptation(losses, self.alpha)))
+
+    def _ratios(self, params: np.ndarray) -> np.ndarray:
+        return np.exp(np.append(params[0], (self.history.signals * params).sum(axis=1)))
 
     @cached_property
     def returns(self) -> np.ndarray:
@@ -108,7 +126,7 @@ class Standardised:
         return np.asarray(np.clip(-self.returns, 1, MAX_LOSS) - 1)
 
     def restored(self, forecasts: Forecasts, windows: Windows, level: float) -> Forecasts:
-        """The forecasts in the units of the returns, with ES.
+        """The forecasts in the units of the returns, with ES and the model's own error.
 
         ES over VaR is 1 plus the window's mean excess, shrunk toward that of other markets. In a
         Pareto tail it does not depend on the threshold, so the prior's VaR serves as one.
@@ -118,10 +136,33 @@ class Standardised:
         sums = (np.append(0, np.cumsum(x)) for x in (self.excesses, self.excesses > 0))
         total, hits = (x[windows.stops] - x[windows.starts] for x in sums)
         excess = (worth * usual + total) / (worth + hits)
-        es = var * (1 + excess)
-        doubt = variation * excess / (1 + excess) / np.sqrt(worth + hits)
-        reach = NormalDist().inv_cdf((1 + level) / 2) * doubt
+        es, reach = var * (1 + excess), NormalDist().inv_cdf((1 + level) / 2)
+
+        def widened(end: np.ndarray, variance: np.ndarray) -> np.ndarray:
+            return np.asarray(np.exp(np.sqrt(np.log(end / var) ** 2 + reach**2 * variance)))
+
+        of_var = MODEL_ERROR**2 + 1 / (windows.stops - windows.starts)
+        of_es = of_var + (variation * excess / (1 + excess)) ** 2 / (worth + hits)
         with np.errstate(all="ignore"):
-            es_low = np.maximum(es * np.exp(-np.hypot(np.log(low / var), reach)), low)
-            es_high = es * np.exp(np.hypot(np.log(high / var), reach))
-        return Forecasts(var, low, high, es, es_low, es_high, forecasts.status)
+            band = var / widened(low, of_var), var * widened(high, of_var)
+            es_band = np.maximum(es / widened(low, of_es), band[0]), es * widened(high, of_es)
+        return Forecasts(var, *band, es, *es_band, forecasts.status)
+
+
+def adaptation(losses: np.ndarray, alpha: float) -> np.ndarray:
+    """The log factor on each day's VaR and the next, given the losses over VaR without it.
+
+    This is Engle and Manganelli's adaptive recursion, in logarithms. It is a straight line between
+    hits, so only the days that could be one are visited.
+    """
+    rate = min(ADAPTATION_RATE, MAX_LIFT * alpha)
+    starts, values = [0], [0.0]  # of those lines
+    days = np.flatnonzero(losses > math.exp(-MAX_ADAPTATION))
+    for day, loss in zip(days.tolist(), np.log(losses[days]).tolist(), strict=True):
+        value = max(values[-1] - rate * (day - starts[-1]), -MAX_ADAPTATION)
+        if loss > value:
+            starts.append(day + 1)
+            values.append(min(value + rate * (1 / alpha - 1), MAX_ADAPTATION))
+    lengths = np.diff([*starts, len(losses) + 1])
+    since = np.arange(len(losses) + 1) - np.repeat(starts, lengths)
+    return np.asarray(np.maximum(np.repeat(values, lengths) - rate * since, -MAX_ADAPTATION))
