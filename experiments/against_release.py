@@ -108,7 +108,8 @@ def main() -> None:
     options = arguments.parse_args()
     warnings.simplefilter("ignore", bv.BayesvarWarning)
     if options.here:
-        return print(json.dumps(JOBS[options.here](options.data)))
+        print(json.dumps(JOBS[options.here](options.data)))
+        return
     with tempfile.TemporaryDirectory() as old:
         files = subprocess.check_output(["git", "archive", options.commit, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", old], input=files, check=True)
@@ -118,9 +119,8 @@ def main() -> None:
             before, after = then["seconds"], now["seconds"]
             print(f"{job}: {after:.3g} s against {before:.3g}, {before / after:.2f} times as fast")
             if "var" in now:
-                print(
-                    f"  largest gap in VaR: {np.abs(np.divide(now['var'], then['var']) - 1).max():.4%}"
-                )
+                gaps = np.abs(np.divide(now["var"], then["var"]) - 1)
+                print(f"  largest gap in VaR: {gaps.max():.4%}")
             if "GB" in now:
                 alone = timed(ROOT / "src", job, options.data, cores=1)["seconds"]
                 print(f"  peak {now['GB']:.2f} GB; all cores are {alone / after:.2f} times one")

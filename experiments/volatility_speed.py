@@ -1,17 +1,10 @@
 """The speed of the volatility models, against arch in the same run. Run nothing else beside it.
 
-Run: python -m experiments.volatility_speed --data DIR [--market NAME] [--release SRC]
-
-With the source folder of another release, the comparison is with that instead.
+Run: python -m experiments.volatility_speed --data DIR [--market NAME]
 """
 
-import os
-import pickle
-import subprocess
-import sys
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,7 +14,7 @@ import bayesvar as bv
 from bayesvar.engine.threads import cores
 from bayesvar.errors import FewHitsWarning
 from experiments.baselines import seconds
-from experiments.markets import market, parser, with_test_days
+from experiments.markets import parser, with_test_days
 
 TEST_DAYS, LEVELS = 500, [0.01, 0.05]
 # Gerlach, Chen and Chan's methods, but for tcavx, which takes a second market.
@@ -29,52 +22,6 @@ ELEVEN = [
     *("hs-25", "hs-100", "garch-n", "garch-t", "gjr", "igarch", "riskmetrics"),
     *("smooth-mixture", "sav", "as", "tcav"),
 ]
-REFITS, LONGEST = 2000, 3500
-FOUR = ["as", "ensemble", "gjr-t", "hs"]
-# Runs under either release. Its first two calls compile.
-TIMED_BACKTEST = """
-import pickle, sys, tempfile, time
-import bayesvar as bv
-returns, models, alphas, days, keep = pickle.load(sys.stdin.buffer)
-for test_days in (2, 70, days):
-    with tempfile.TemporaryDirectory() as folder:
-        wall, cpu = time.perf_counter(), time.process_time()
-        run = bv.backtest(returns, models, alphas, test_days, out=folder if keep else None)
-        if keep:
-            run.report(f"{folder}/report.html")
-        times = time.perf_counter() - wall, time.process_time() - cpu
-pickle.dump((times, run.forecasts[["var", "es"]].to_numpy()), sys.stdout.buffer)
-"""
-
-
-def timed_backtest(source: Path, *job: object) -> tuple[tuple[float, float], np.ndarray]:
-    """Wall and CPU seconds, and the forecasts, of the package in `source`."""
-    done = subprocess.run(
-        [sys.executable, "-c", TIMED_BACKTEST],
-        input=pickle.dumps(job),
-        env=os.environ | {"PYTHONPATH": str(source)},
-        stdout=subprocess.PIPE,
-        check=True,
-    )
-    return pickle.loads(done.stdout)
-
-
-def beside_release(release: Path, markets: list[pd.Series], models: list[str]) -> None:
-    """Daily refits of each model on the first market; `all` is four models with a report."""
-    for model in models:
-        job = (markets[0], model, 0.01, REFITS, False)
-        if model == "all":
-            job = ({one.name: one for one in markets}, FOUR, 0.01, REFITS, True)
-        (old, before), (new, now) = (
-            timed_backtest(source, *job) for source in (release, Path(bv.__file__).parents[1])
-        )
-        print(f"{', '.join(FOUR) if model == 'all' else model}, {REFITS:,} daily refits")
-        for clock, theirs, ours in zip(("wall", "CPU"), old, new, strict=True):
-            print(
-                f"  {clock}: {ours:.2f} s against {theirs:.2f} s, {theirs / ours:.1f} times faster"
-            )
-        if model != "all":  # the samplers' random numbers differ
-            print(f"  largest gap in VaR or ES: {np.abs(now / before - 1).max():.4%}")
 
 
 def arch_var(returns: np.ndarray, same_start: bool = False) -> np.ndarray:
@@ -120,14 +67,8 @@ def twelve_methods(returns: pd.Series, exog: pd.Series, loop: float) -> None:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--market", default="sp500", help="the name of a file in indices/")
-    arguments.add_argument("--release", type=Path, help="the src folder of another release")
-    arguments.add_argument("--models", nargs="+", default=["gjr-t", "gjr-gpd", "hs", "all"])
     options = arguments.parse_args()
     other = "nasdaq_composite" if options.market == "sp500" else "sp500"
-    if options.release:
-        markets = [market(options.data, name).iloc[-LONGEST:] for name in (options.market, other)]
-        beside_release(options.release, markets, options.models)
-        return
     returns = with_test_days(options.data, options.market, TEST_DAYS)
     print(f"{options.market}, {len(returns):,} days, {cores()} cores")
     with warnings.catch_warnings():

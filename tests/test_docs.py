@@ -11,11 +11,19 @@ import pytest
 from bayesvar.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    ROOT / "experiments/papers/README.md",
+]
 # The other pages' examples are run beside the tests of their subjects.
+QUICK = ["tutorial", "book", "spillovers", "choosing", "migrating", "python", "input-files"]
+SLOW = ["caviar-models", "custom-models", "inference", "shortfall-and-horizons"]
+SLOW += ["empirical-models", "volatility-models"]
 RUN_HERE = [
-    *("README", "caviar-models", "choosing", "custom-models", "inference", "migrating"),
-    *("python", "risk-desk", "empirical-models", "volatility-models", "input-files"),
+    pytest.param(ROOT / "README.md", id="README"),
+    *(pytest.param(ROOT / "docs" / f"{name}.md", id=name) for name in QUICK),
+    *(pytest.param(ROOT / "docs" / f"{name}.md", id=name, marks=pytest.mark.slow) for name in SLOW),
 ]
 
 
@@ -24,7 +32,7 @@ def blocks(page, language):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if p.stem in RUN_HERE], ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", RUN_HERE)
 def test_python_examples_run_without_warnings(page, returns, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if page.stem == "input-files":

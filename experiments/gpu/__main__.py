@@ -11,6 +11,7 @@ import math
 import os
 import re
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -92,14 +93,15 @@ def other_jobs() -> list[Callable[[], Any]]:
 def compile_all(programs: dict[Any, int], counts: tuple[int, ...]) -> None:
     def one(job: tuple[Any, int]) -> Compiled:
         (own, signature), count = job
-        rows = programs[own, signature]
+        rows, begun = programs[own, signature], time.perf_counter()
         found = for_a100(own, signature, -(-rows // count), count)
         model = next((x for x in np.ravel([signature.static]) if hasattr(x, "names")), None)
         loops = found.loops
         print(
             f"  {own._function.__name__:<18}{model.name if model else '':<15}{count} GPU: "
             f"{len(loops)} loops, {sum(not x.trips for x in loops)} of unknown length, "
-            f"{found.scratch_bytes / 1e6:,.0f} MB of scratch",
+            f"{found.scratch_bytes / 1e6:,.0f} MB of scratch, "
+            f"in {time.perf_counter() - begun:.0f} s",
             flush=True,
         )
         return found

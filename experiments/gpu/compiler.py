@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
-import jax
 from jax.experimental.topologies import get_topology_desc
 
+from bayesvar.engine.cache import GPU_HINTS
 from bayesvar.engine.devices import placed
-from bayesvar.engine.program import Program, Signature
+from bayesvar.engine.program import Program, Signature, own_settings
 
 # From NVIDIA's data sheet of the A100 SXM with 80 GB, and the limits of compute capability 8.0.
 A100 = {
@@ -28,6 +28,8 @@ A100 = {
     **{f"registers_per_{unit}_limit": 2**16 for unit in ("core", "block")},
     **{f"block_dim_limit_{axis}": 2**bits - 1 for axis, bits in (("x", 31), ("y", 16), ("z", 16))},
 }
+# Only the optimised graph is read, so the machine code of its kernels need not be tuned.
+QUICK = {"xla_backend_optimization_level": 0, "xla_gpu_disable_gpuasm_optimizations": True}
 EXCHANGES = r" (all-reduce|all-gather|all-to-all|reduce-scatter|collective-\w+|send|recv)[\w-]*\("
 
 
@@ -77,7 +79,7 @@ def devices(count: int) -> tuple[Any, ...]:
 def for_a100(program: Program[Any], signature: Signature, rows: int, count: int) -> Compiled:
     """Compile a call that was made on the CPU for `rows` on each of `count` GPUs."""
     placement = replace(signature.placement, devices=devices(count))
-    with jax.enable_x64(signature.x64), placed(placement):
+    with own_settings(signature.x64), placed(placement):
         function, shapes = program.traced(signature._replace(placement=placement), rows)
-        executable = function.lower(*shapes).compile()
+        executable = function.lower(*shapes).compile(GPU_HINTS | QUICK)
     return Compiled(executable.as_text(), executable.memory_analysis().temp_size_in_bytes)

@@ -66,13 +66,15 @@ def reproduce(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--data", type=Path, help="the folder that docs/reproduction.md describes")
+    source.add_argument(
+        "--data", type=Path, help="the folder that experiments/papers/README.md describes"
+    )
     source.add_argument("--quick", action="store_true", help="a tiny run that needs no data")
     parser.add_argument("--out", type=Path, help=f"by default experiments/results/{paper}")
     parser.add_argument("--only", action="append", choices=list(parts), help="run just this part")
     flags = parser.parse_args(arguments)
     if flags.data is not None and not flags.data.is_dir():
-        parser.error(f"{flags.data} is no folder; see docs/reproduction.md")
+        parser.error(f"{flags.data} is no folder; see experiments/papers/README.md")
     out = flags.out or (RESULTS / ".finished" / "quick" if flags.quick else RESULTS) / paper
     stamp, used = out / ".finished" / "data.txt", _checksum(flags.data)
     if stamp.exists() and stamp.read_text() != used:

@@ -3,6 +3,7 @@
 import threading
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 from jax import lax
@@ -110,3 +111,9 @@ def test_only_the_latest_executables_are_kept(monkeypatch):
     factors = [1, 2, 1, 3, 2, 1]
     assert [scaled(factor, np.float32(1)) for factor in factors] == factors
     assert traces == [1, 2, 3, 1]
+
+
+def test_a_program_compiles_and_runs_under_a_users_strict_settings():
+    mixed = program(lambda _, whole, real: whole + real)
+    with jax.numpy_dtype_promotion("strict"), jax.transfer_guard("disallow"):
+        assert mixed(None, np.int32(1), np.float32(0.5)) == 1.5

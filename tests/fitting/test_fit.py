@@ -185,3 +185,12 @@ def test_users_float64_mode_is_neither_set_nor_in_the_way(fit):
         [sys.executable, "-c", code], env=os.environ | {"JAX_ENABLE_X64": "1"}
     )
     assert float(printed) == pytest.approx(fit.forecast()["var"], rel=0.03)
+
+
+@pytest.mark.parametrize("model", ["as", "gjr-t"])
+def test_a_users_strict_jax_settings_change_nothing(model, returns):
+    import jax
+
+    expected = bv.fit(returns, model).forecast()
+    with jax.numpy_dtype_promotion("strict"), jax.transfer_guard("disallow"):
+        assert bv.fit(returns, model).forecast().equals(expected)

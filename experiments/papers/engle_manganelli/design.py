@@ -33,7 +33,7 @@ def assets(run: Run) -> pd.DataFrame:
     if len(table) != DAYS or not set(SERIES) <= set(table):
         raise SystemExit(
             f"{path} must hold {DAYS} percent returns in columns {', '.join(SERIES)}; "
-            "see docs/reproduction.md"
+            "see experiments/papers/README.md"
         )
     return table[SERIES]
 

@@ -181,7 +181,7 @@ def backtest(
         Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
     )
     each_settings = for_each_model(settings, forecasters)
-    side, exog = check_position(position), check_exog(exog, forecasters)
+    side, drivers = check_position(position), check_exog(exog, forecasters)
     level, device = check_level(level), check_device(device, executor is None)
     schedule = {
         "test_days": check_count("test_days", test_days, 1),
@@ -203,7 +203,7 @@ def backtest(
     own_ranges = ranges_by_market(ranges, list(markets), forecasters)
     for name, values in markets.items():
         try:
-            held = Position(as_returns(values), side, exog)
+            held = Position(as_returns(values), side, drivers)
             kinds = {_inputs(f): f for f in forecasters}
             seen = {k: held.for_model(f, own_ranges.get(name), name) for k, f in kinds.items()}
             samples = {kind: position.sample() for kind, position in seen.items()}
@@ -226,7 +226,7 @@ def backtest(
     common = schedule | {"position": side, "level": level, "seed": settings.seed}
     used = vars(settings) | common | {"method": {n: m.settings.method for n, m in methods.items()}}
     used["horizon"] = horizon
-    used["exog"] = [series.name or "unnamed" for series in exog] or None
+    used["exog"] = [series.name or "unnamed" for series in drivers] or None
     notionals = {held.units.notional for held in positions.values()}
     used["notional"] = notionals.pop() if len(notionals) == 1 else None
     folder: Any = nullcontext(NoCheckpoint())

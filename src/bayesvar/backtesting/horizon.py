@@ -74,7 +74,8 @@ def ratios_ahead(
     from bayesvar.forecasters.horizon import compounded  # late, since it loads JAX
 
     forecaster, settings = model
-    ratios = Ratios(*np.full((2, len(windows.dates)), np.nan), np.zeros(len(windows.dates), bool))
+    unknown = np.full(len(windows.dates), np.nan)
+    ratios = Ratios(unknown, unknown.copy(), np.zeros(len(unknown), bool))
     estimate: Estimate | None = None
     for rows in _held_runs(windows):
         start, stop, last = windows.starts[rows[0]], windows.stops[rows[0]], windows.dates[rows[-1]]

@@ -32,6 +32,8 @@ CPU_HINTS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+# The search for tilings of each normalisation takes two thirds of the time to compile a sampler.
+GPU_HINTS: dict[str, Any] = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
 
 _SOURCE = source_digest()
 
@@ -50,7 +52,7 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
     place = cache_folder.folder()
     if place is None:
         return lower().compile(compiler_options(devices[0]))
-    setting = digest(environment(devices), CPU_HINTS)
+    setting = digest(environment(devices), CPU_HINTS, GPU_HINTS)
     own = fingerprint(key)
     shortcut = own and digest(setting, _SOURCE, own)
     if shortcut and (found := _by_shortcut(place, shortcut, devices)):
@@ -72,15 +74,14 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
 
 @cache
 def compiler_options(device: Any) -> dict[str, Any] | None:
-    """The hints, or none if the device is no CPU or this version of XLA refuses them."""
-    if device.platform != "cpu":
-        return None
+    """The device's hints, or none if this version of XLA refuses them."""
+    hints = CPU_HINTS if device.platform == "cpu" else GPU_HINTS
     try:
         with jax.default_device(device):
-            jax.jit(lambda: 0).lower().compile(CPU_HINTS)
+            jax.jit(lambda: 0).lower().compile(hints)
     except jax.errors.JaxRuntimeError:
         return None
-    return CPU_HINTS
+    return hints
 
 
 def _name(lowered: Lowered, text: str, setting: str) -> str | None:

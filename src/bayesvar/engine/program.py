@@ -1,7 +1,8 @@
 """How programs are compiled and called, alone or as the rows of a batch."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -38,6 +39,13 @@ class Signature(NamedTuple):
     def x64(self) -> bool:
         """The arguments set the precision, whatever the user's JAX settings are."""
         return FLOAT64 in [dtype for _, dtype in self.arrays]
+
+
+@contextmanager
+def own_settings(x64: bool) -> Iterator[None]:
+    """For this thread, set aside the JAX settings of the user's that would stop a program."""
+    with jax.enable_x64(x64), jax.numpy_dtype_promotion("standard"), jax.transfer_guard("allow"):
+        yield
 
 
 class Program(Generic[R]):
@@ -89,7 +97,7 @@ class Program(Generic[R]):
         return function.lower(*shapes)
 
     def _execute(self, signature: Signature, args: Any, rows: int = 0) -> R:
-        with jax.enable_x64(signature.x64):
+        with own_settings(signature.x64):
             result: R = jax.tree.map(np.asarray, self._executable(signature, rows)(*args))
         return result
 
@@ -103,7 +111,7 @@ class Program(Generic[R]):
         for at in range(0, len(calls), width):
             batch = calls[at : at + width]
             filled = batch + batch[-1:] * (width - len(batch))
-            with jax.enable_x64(signature.x64):
+            with own_settings(signature.x64):
                 stacked = jax.tree.map(partial(_stacked, devices), *filled)
             leaves, structure = jax.tree.flatten(self._execute(signature, stacked, rows))
             # Copies, so that a row that is kept does not keep its whole batch.
@@ -120,7 +128,7 @@ class Program(Generic[R]):
         fitting = [rows for rows in known if wanted <= rows <= MAX_PADDING * wanted]
         rows = min([*fitting, self._max_rows.get(signature, np.inf)]) if fitting else wanted
         while True:
-            with jax.enable_x64(signature.x64):
+            with own_settings(signature.x64):
                 use = self._executable(signature, int(rows)).memory_analysis()
             needed = use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
             if needed <= signature.placement.budget or rows == 1:
@@ -152,14 +160,14 @@ def _signature(static: Any, args: Any) -> Signature:
     return Signature(static, current(), structure, tuple([(x.shape, x.dtype) for x in leaves]))
 
 
-def _stacked(devices: tuple[Any, ...], *rows: Any) -> Any:
+def _stacked(devices: Sequence[Any], *rows: Any) -> Any:
     values = np.stack(rows)
     if values.size >= MADE_ON_DEVICE and (values == values.flat[0]).all():
         return jax.numpy.full(values.shape, values.flat[0], device=_by_rows(devices))
     return values
 
 
-def _by_rows(devices: tuple[Any, ...]) -> NamedSharding:
+def _by_rows(devices: Sequence[Any]) -> NamedSharding:
     return NamedSharding(Mesh(np.array(devices), ("device",)), PartitionSpec("device"))
 
 

@@ -1,7 +1,7 @@
 """The types of public arguments. Each is checked where it enters, in `options`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ class LearntPrior(Protocol):
 # One value for each day. A DataFrame has a single column.
 Values = pd.Series | pd.DataFrame | np.ndarray | Sequence[float]
 # One exogenous series, or several as columns or by name.
-Exog = Values | Mapping[str, Values]
+Exog = Values | Mapping[Any, Values]
 # A name, or what `define_model` returns.
 ModelLike = str | Forecaster
 # Coefficients by name, or in the model's order.

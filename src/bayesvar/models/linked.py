@@ -3,7 +3,7 @@
     V = intercept + slope |y| + persistence V,
 
 with V and y vectors, and full matrices. With one VaR and two series it is also each equation of
-CoCAViaR (Dimitriadis and Hoga, 2026).
+CoCAViaR (Dimitriadis and Hoga).
 """
 
 from functools import cache, reduce

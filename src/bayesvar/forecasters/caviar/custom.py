@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bayesvar.engine.program import own_settings
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.caviar.forecaster import Caviar
@@ -116,7 +117,9 @@ def behaviour(model: Model, points: np.ndarray) -> np.ndarray:
         return jnp.append(model.step(model.named(params), var, Day(ret, exog)), stable)
 
     declared = [(p.mean, p.sd, p.units) for p in model.parameters]
-    return np.r_[np.ravel(declared), model.smooth, model.exog_columns, jax.jit(answers)(points)]
+    with own_settings(x64=False):
+        found = np.asarray(jax.jit(answers)(points))
+    return np.r_[np.ravel(declared), model.smooth, model.exog_columns, found]
 
 
 def _check_units(model: Model) -> None:
@@ -129,7 +132,8 @@ def _check_units(model: Model) -> None:
         return model.step(b, unit * var, Day(unit * ret, jnp.asarray(exog))) / unit
 
     try:
-        results = [np.asarray(jax.jit(next_var)(unit)) for unit in (1.0, OTHER_UNIT)]
+        with own_settings(x64=False):
+            results = [np.asarray(jax.jit(next_var)(unit)) for unit in (1.0, OTHER_UNIT)]
     except (TypeError, ValueError, AttributeError, IndexError) as error:
         raise InputError(
             f"The functions of {model.name} cannot be compiled. Use jax.numpy, with jnp.where in "

@@ -92,7 +92,7 @@ def maximise(
     with np.errstate(all="ignore"):  # a trial that overflows is rejected, not an error
         objective = Objective(process, padded(returns), Spans.of(returns, starts, stops))
         windows = np.arange(len(starts))
-        unimodal = np.array([_is_unimodal(objective, row) for row in windows])
+        unimodal = np.array([_is_unimodal(objective, row) for row in windows.tolist()])
         result = NewtonResult.unsolved(np.zeros((len(windows), len(process.box))))
 
         def search(chosen: np.ndarray) -> None:
