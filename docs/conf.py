@@ -1,0 +1,14 @@
+"""Settings for the manual: ./run sphinx-build -W docs site"""
+
+import bayesvar
+
+project, release = "bayesvar", bayesvar.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_show_copyright = "furo", False
+
+myst_heading_anchors = 3
+nb_execution_mode = "off"  # the tests run the notebooks, and renew their output
+
+default_role = "code"
+autodoc_typehints = "none"  # the text says it more plainly
+napoleon_use_ivar, napoleon_use_rtype = True, False
