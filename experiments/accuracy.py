@@ -29,6 +29,9 @@ def last_days(name: str, returns: pd.Series, falls: int) -> set[pd.Timestamp]:
 def compared(returns: pd.Series, model: str) -> dict[str, object]:
     ours, long = bv.fit(returns, model), bv.fit(returns, model, **LONG_RUN)
     gaps = (ours.forecast()[BAND] / long.forecast()[BAND] - 1).abs()
+    if (gaps > TOLERANCES).any():  # where the interval is very wide, that run is noisy too
+        long = bv.fit(returns, model, **LONG_RUN | {"draws": 120_000, "chains": 32})
+        gaps = (ours.forecast()[BAND] / long.forecast()[BAND] - 1).abs()
     return {
         "series": returns.name,
         "day": returns.index[-1].date(),
@@ -44,6 +47,7 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--falls", type=int, default=2)
     arguments.add_argument("--days", type=int, default=2500, help="the most training days")
+    arguments.add_argument("--models", nargs="+", default=["as", "tcav"])
     options = arguments.parse_args()
     warnings.simplefilter("ignore", bv.BayesvarWarning)
     samples = [
@@ -51,7 +55,7 @@ def main() -> None:
         for name, returns in panel(options.data, fewest=MIN_DAYS + 1)[0].items()
         for day in sorted(last_days(name, returns, options.falls))
     ]
-    for model in ("as", "tcav"):
+    for model in options.models:
         table = pd.DataFrame(in_parallel(lambda y, model=model: compared(y, model), samples))
         sound = table[~table["flagged"] & ~table["long_run_flagged"]]
         counts = table[["tempered", "flagged", "long_run_flagged"]].sum().to_dict()

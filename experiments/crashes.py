@@ -6,8 +6,6 @@ largest falls, five random days and the last day are then fitted afresh, with an
 Run: python -m experiments.crashes --data DIR
 """
 
-import itertools
-
 import numpy as np
 import pandas as pd
 
@@ -32,9 +30,11 @@ def against_fresh_fits(returns: pd.Series, model: str, calibrate: bool, seed: in
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--seed", type=int, default=0)
+    arguments.add_argument("--uncalibrated", action="store_true", help="which takes far longer")
     options = arguments.parse_args()
+    calibrate = not options.uncalibrated
     markets = [with_test_days(options.data, name, TEST_DAYS) for name in TEN]
-    for calibrate, model in itertools.product((False, True), ("tcav", "as")):
+    for model in ("tcav", "as"):
         days = pd.concat(
             [against_fresh_fits(returns, model, calibrate, options.seed) for returns in markets],
             ignore_index=True,

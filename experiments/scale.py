@@ -1,6 +1,6 @@
-"""Studies, cores, clusters, many series and daily updates, as ratios measured in one run.
+"""Studies, clusters, many series and daily updates, as ratios measured in one run.
 
-Run nothing else beside it. With a GPU it also times the study there; without one it says so.
+Run nothing else beside it.
 
 Run: python -m experiments.scale --data DIR [--only PART]...
 """
@@ -10,89 +10,45 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import psutil
 
 import bayesvar as bv
-from bayesvar.cli.worker_flags import Workers
-from experiments.baselines import PAPER_EVALUATIONS, paper_scheme, peak_gigabytes, seconds
-from experiments.markets import LAST_PAPER_DAY, TEN, market, parser
+from bayesvar.engine.program import Program
+from bayesvar.engine.threads import on_one_core
+from experiments.baselines import peak_gigabytes, seconds
+from experiments.markets import parser
 
-REPLICATIONS, DAYS, LEVELS = 400, 2000, [0.01, 0.05]
-# The loop's fits all cost the same, so this many are timed, half before the study and half after.
-LOOP_FITS = 80
-ROUNDS = 7
-CLUSTER_REPLICATIONS = 550  # a job of about a minute
-
-
-def study_seconds(device: str) -> float:
-    # A GPU compiles for the width of the batch, so there the whole study is the warm-up.
-    bv.study(replications=2 if device == "cpu" else REPLICATIONS, alpha=LEVELS, device=device)
-    return seconds(lambda: bv.study(replications=REPLICATIONS, alpha=LEVELS, device=device))
+LEVELS = [0.01, 0.05]
+CLUSTER_REPLICATIONS = 500
 
 
 def study(_: Path) -> None:
-    returns = bv.simulate("gcc", DAYS + 1)["return"].to_numpy()
-    paper_scheme(returns, 1, 1)
+    """On one thread, so that the time in compiled programs and the rest add up."""
+    inside, execute = [], Program._execute
 
-    def loop() -> float:
-        return seconds(lambda: paper_scheme(returns, 1, PAPER_EVALUATIONS), LOOP_FITS // 2)
+    def timed(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        result = execute(*arguments)
+        inside.append(time.perf_counter() - start)
+        return result
 
-    before, ours, after = loop(), study_seconds("cpu"), loop()
-    theirs = (before + after) / 2 * REPLICATIONS * len(LEVELS)
-    print(f"study: {ours:.1f} s, {ours / theirs:.2f} of the loop's {theirs:.0f} s")
-    try:
-        bv.fix(returns, "sav", [0.1, 0.9, 0.1], device="gpu")
-    except bv.InputError:
-        print("study on a GPU: skipped, since JAX finds none")
-    else:
-        gpu = study_seconds("gpu")
-        print(f"study on a GPU: {gpu:.1f} s, {ours / gpu:.1f} times the CPU's speed")
+    bv.study(replications=2, alpha=LEVELS, device="cpu")
+    with on_one_core(), patch.object(Program, "_execute", timed):
+        whole = seconds(lambda: bv.study(replications=100, alpha=LEVELS, device="cpu"))
+    print(f"study: {1 - sum(inside) / whole:.0%} of {whole:.1f} s is outside compiled programs")
 
 
 def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
-
-
-def pin(cores: list[int]) -> None:
-    os.sched_setaffinity(0, cores)  # before JAX starts its threads
-
-
-def ten_markets(data: Path) -> dict[str, Any]:
-    return {name: market(data, name, LAST_PAPER_DAY) for name in TEN}
-
-
-def on_threads(markets: dict[str, Any]) -> float:
-    return seconds(lambda: bv.backtest(markets, "tcav", device="cpu"))
-
-
-def cores(data: Path) -> None:
-    """One core; two by threads; and two by the processes of `--workers 2`, once they are warm."""
-    two, markets = sorted(os.sched_getaffinity(0))[:2], ten_markets(data)
-    spawn = multiprocessing.get_context("spawn")
-    with (
-        ProcessPoolExecutor(1, spawn, pin, (two[:1],)) as one,
-        ProcessPoolExecutor(1, spawn, pin, (two,)) as both,
-        Workers(count=2).executor("cpu") as workers,
-    ):
-        rounds = [
-            [
-                *(pool.submit(on_threads, markets).result() for pool in (one, both)),
-                seconds(lambda: bv.backtest(markets, "tcav", executor=workers, device="cpu")),
-            ]
-            for _ in range(1 + ROUNDS)
-        ]
-    alone, threads, processes = np.median(rounds[1:], axis=0)
-    print(
-        f"ten markets: {alone:.2f} s on one core; on two, {alone / threads:.2f} times as fast by "
-        f"threads and {alone / processes:.2f} by processes"
-    )
 
 
 def cluster(_: Path) -> None:
@@ -160,7 +116,7 @@ def update(_: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (update, study, cores, series, cluster)}
+    parts = {part.__name__: part for part in (update, study, series, cluster)}
     arguments = parser(__doc__)
     arguments.add_argument("--only", action="append", choices=list(parts))
     options = arguments.parse_args()

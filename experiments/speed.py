@@ -3,10 +3,8 @@
 Run: python -m experiments.speed --data DIR [--limit PROGRAM]
 """
 
-import os
 import subprocess
 import sys
-import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
@@ -23,7 +21,7 @@ from bayesvar.inference.posterior import Target, evaluate
 from bayesvar.models.base import Day, Model
 from bayesvar.models.threshold import TCAV
 from experiments.baselines import PAPER_EVALUATIONS, arch_loop, paper_scheme, seconds
-from experiments.markets import FIRST_DAY, LAST_PAPER_DAY, market, parser
+from experiments.markets import LAST_PAPER_DAY, market, parser
 
 TEST_DAYS, PARTICLES, SWEEPS, ROUNDS = 500, 1024, 100, 5
 PEAK_MEMORY = """
@@ -62,7 +60,7 @@ def sweep_speed(returns: np.ndarray, limit: Path | None) -> None:
         print(f"  {np.median(np.divide(ours, theirs)):.2f} times C's {np.median(theirs):.3f} ns")
 
 
-def backtest_speed(returns: pd.Series) -> float:
+def backtest_speed(returns: pd.Series) -> None:
     values = returns.to_numpy()
     paper_scheme(values, 1, 1)
     loop = seconds(lambda: paper_scheme(values, TEST_DAYS, PAPER_EVALUATIONS))
@@ -73,26 +71,12 @@ def backtest_speed(returns: pd.Series) -> float:
         return bv.backtest(returns, "tcav", calibrate=calibrate, seed=seed).scores
 
     for calibrate in (True, False):
-        runs = [partial(scores, calibrate, seed) for seed in range(10)]
+        runs = [partial(scores, calibrate, seed) for seed in range(10 if calibrate else 4)]
         ours = np.median([seconds(run) for run in runs][1:])  # the first compiles
         print(
             f"backtest, calibrate={calibrate}: {ours:.3f} s, {loop / ours:.0f} times faster than "
             f"the loop and {arch / ours:.0f} than arch"
         )
-    return arch
-
-
-def command_speed(data: Path, arch: float) -> None:
-    command = [sys.executable, "-m", "bayesvar", "backtest", str(data / "indices" / "sp500.csv")]
-    command += ["--start", FIRST_DAY, "--end", LAST_PAPER_DAY, "--model", "tcav"]
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"BAYESVAR_CACHE": cache}
-
-        def run() -> None:
-            subprocess.run(command, env=environment, check=True, capture_output=True)
-
-        cold, warm = seconds(run), seconds(run, 5)
-    print(f"command: {cold:.1f} s cold, {warm:.2f} s warm, {warm / arch:.2f} of arch's loop")
 
 
 def scaling() -> None:
@@ -113,7 +97,7 @@ def main() -> None:
     returns = market(options.data, "sp500", LAST_PAPER_DAY)
     print(f"Python {sys.version.split()[0]}, jax {jax.__version__}, {cores()} cores")
     sweep_speed(returns.to_numpy(), options.limit)
-    command_speed(options.data, backtest_speed(returns))
+    backtest_speed(returns)
     scaling()
 
 

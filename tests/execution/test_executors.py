@@ -12,7 +12,7 @@ import pytest
 from numpyro import distributions
 
 import bayesvar as bv
-from bayesvar.backtesting.backtest import BacktestSpec
+from bayesvar.backtesting.tasks import BacktestSpec
 from bayesvar.execution import remote
 from bayesvar.execution.checkpoints import Checkpoint
 from bayesvar.fitting.options import ConfiguredModel

@@ -11,7 +11,7 @@ import pytest
 from numpyro import distributions
 
 import bayesvar as bv
-from bayesvar.backtesting.backtest import BacktestSpec
+from bayesvar.backtesting.tasks import BacktestSpec
 from bayesvar.execution import manifest
 from bayesvar.forecasters.base import Settings
 from bayesvar.studies.replication import StudySpec

@@ -85,3 +85,15 @@ def test_tempering_takes_over_from_the_day_on_which_importance_sampling_fails(re
     assert (found["var"][50:] != expected["var"][50:]).all()
     np.testing.assert_allclose(found["var"], expected["var"], rtol=0.02)
     assert "pareto_k" not in bv.fit(returns[:700]).update(returns[700:800]).diagnostics
+
+
+def test_a_very_wide_forecast_is_pooled_over_runs_until_it_is_steady(returns):
+    y = returns.copy()
+    y.iloc[-1] = -30.0
+
+    def spread(**options):
+        lows = [bv.fit(y, seed=seed, **options).forecast()["var_low"] for seed in range(12)]
+        return np.std(lows, ddof=1) / np.mean(lows)
+
+    assert spread() < spread(draws=1024) / 1.5
+    assert bv.fit(y).posterior.sizes["chain"] == 4

@@ -7,18 +7,17 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from bayesvar.backtesting.horizon import Horizon, ratios_ahead
+from bayesvar.backtesting.horizon import Horizon
 from bayesvar.backtesting.result import KEYS, Backtest
+from bayesvar.backtesting.tasks import BacktestSpec, BacktestTask, manifest_of, windows_of
 from bayesvar.checks import check_alpha, check_count
-from bayesvar.data.series import Markets, as_returns, check_varied, split_markets
-from bayesvar.engine.batch import gather, on_a_core
+from bayesvar.data.series import Markets, as_returns, split_markets
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import (
     ConvergenceWarning,
@@ -31,7 +30,6 @@ from bayesvar.errors import (
 )
 from bayesvar.evaluation.inputs import check_horizon
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
-from bayesvar.execution.manifest import Manifest, checksum, describe_model, describe_settings
 from bayesvar.execution.tasks import devices_used, run_tasks
 from bayesvar.fitting.argument_types import Exog, ModelLike, Prior
 from bayesvar.fitting.options import (
@@ -52,53 +50,12 @@ from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import (
     FORECAST_COLUMNS,
     Forecaster,
-    Sample,
     Settings,
-    Tick,
-    Windows,
     rearrange_forecasts,
 )
 from bayesvar.forecasters.registry import get_forecasters
 
 OUTPUTS = ("forecasts.csv", "scores.csv", "report.html")
-
-
-class BacktestTask(NamedTuple):
-    model: str
-    sample: Sample
-    windows: Windows  # their dates are the first days of the horizons
-    horizon: Horizon
-
-
-@dataclass(frozen=True)
-class BacktestSpec:
-    """What the jobs share. A job's result depends on no other job."""
-
-    methods: dict[str, ConfiguredModel]
-    alphas: list[float]
-    level: float
-
-    def size(self, job: BacktestTask) -> int:
-        return len(job.windows.dates) * len(self.alphas)
-
-    async def run(self, job: BacktestTask, tick: Tick) -> Result:
-        """`figures` as (level, figure, day), and `status` as (level, day)."""
-        model, (_, sample, windows, horizon) = self.methods[job.model], job
-        # These come first, so that a model that cannot be simulated is refused at once.
-        ratios = await gather(
-            on_a_core(partial(ratios_ahead, model, sample, alpha, windows, horizon))
-            for alpha in self.alphas
-            if horizon.days > 1
-        )
-        levels = await model.forecaster.roll_async(
-            sample, self.alphas, windows, model.settings, self.level, tick
-        )
-        if ratios:
-            levels = [horizon.scaled(*pair) for pair in zip(levels, ratios, strict=True)]
-        return {
-            "figures": np.array([forecasts[:-1] for forecasts in levels], float),
-            "status": np.array([forecasts.status for forecasts in levels]),
-        }
 
 
 def backtest(
@@ -207,7 +164,7 @@ def backtest(
             kinds = {_inputs(f): f for f in forecasters}
             seen = {k: held.for_model(f, own_ranges.get(name), name) for k, f in kinds.items()}
             samples = {kind: position.sample() for kind, position in seen.items()}
-            windows = _windows(held.gains, horizon, **schedule)
+            windows = windows_of(held.gains, horizon, **schedule)
         except InputError as error:
             failures[str(name)] = Failure.of(error)
             continue
@@ -231,7 +188,7 @@ def backtest(
     used["notional"] = notionals.pop() if len(notionals) == 1 else None
     folder: Any = nullcontext(NoCheckpoint())
     if out is not None:
-        folder = run_folder(out, _manifest(rolling, common, positions, aligned, horizon), OUTPUTS)
+        folder = run_folder(out, manifest_of(rolling, common, positions, aligned, horizon), OUTPUTS)
     tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
     with folder as store:
         outcomes = run_tasks(
@@ -288,36 +245,6 @@ def _markets(y: Any) -> dict[Any, Any]:
     return markets
 
 
-def _manifest(
-    rolling: BacktestSpec,
-    common: dict[str, Any],
-    positions: dict[Any, Position],
-    ranges: dict[tuple[Any, str], np.ndarray],
-    horizon: int,
-) -> Manifest:
-    def data(held: Position) -> str:
-        index = held.returns.index
-        dated = isinstance(index, pd.DatetimeIndex)
-        dates = [index.to_numpy("datetime64[s]").astype(np.int64)] if dated else []
-        digest = checksum(held.returns.to_numpy(), held.sample().exog, *dates)
-        capital = held.units.capital if horizon > 1 else None
-        return f"{len(index)} returns ({digest}){f', compounded on {capital}' if capital else ''}"
-
-    models = {
-        name: {"definition": describe_model(forecaster), **describe_settings(settings)}
-        for name, (forecaster, settings) in rolling.methods.items()
-    }
-    markets = {str(name): data(held) for name, held in positions.items()}
-    for (name, _), values in ranges.items():
-        if values.size:
-            markets[str(name)] = f"{data(positions[name])} and ranges ({checksum(values)})"
-    if horizon > 1:  # so that one-day runs still match the folders of format 1
-        common = common | {"horizon": horizon}
-    return Manifest(
-        "backtest", {"alpha": rolling.alphas, **common, "model": models, "market": markets}
-    )
-
-
 def _last_fit(
     methods: dict[str, ConfiguredModel],
     jobs: dict[tuple[Any, str], BacktestTask],
@@ -337,25 +264,6 @@ def _last_fit(
     with placed(find(device)):
         estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
         return Fit(forecaster, estimate, training, alpha)
-
-
-def _windows(
-    returns: np.ndarray, horizon: int, test_days: Any, window: Any, refit_every: Any
-) -> Windows:
-    days = len(returns) - (horizon - 1)  # on which a whole horizon can start
-    training, needed = days - test_days, window or MIN_DAYS
-    if training < needed:
-        raise InputError(
-            f"The series is too short: {test_days} test days after {needed} training days need "
-            f"{test_days + needed + horizon - 1} returns, and there are {len(returns)}. "
-            "Lower test_days"
-            f"{' or window' if window else ''}, or give a longer history."
-        )
-    dates = np.arange(training, days)
-    stops = dates - (dates - training) % refit_every
-    starts = stops - window if window else np.zeros_like(stops)
-    check_varied(returns[starts[0] : training], "The training returns")
-    return Windows(starts, stops, dates)
 
 
 def _frames(

@@ -94,7 +94,7 @@ def checksum(*parts: str | np.ndarray) -> str:
 def describe_settings(settings: "Settings") -> dict[str, Any]:
     described = {name: getattr(settings, name) for name in SETTINGS}
     if isinstance(settings.prior, dict):
-        described["prior"] = {name: _describe_law(law) for name, law in settings.prior.items()}
+        described["prior"] = {name: _describe_prior(own) for name, own in settings.prior.items()}
     elif not isinstance(settings.prior, str):
         described["prior"] = f"learnt ({checksum(repr(vars(settings.prior)))})"
     return described
@@ -125,12 +125,12 @@ def describe_model(forecaster: "Forecaster") -> str:
     return f"{forecaster.name} ({checksum(*parts, *map(np.asarray, traced.consts))})"
 
 
-def _describe_law(law: Any) -> str:
+def _describe_prior(prior: Any) -> str:
     import jax
 
-    leaves, structure = jax.tree.flatten(law)
+    leaves, structure = jax.tree.flatten(prior)
     numbers = ", ".join(str(np.asarray(leaf).tolist()) for leaf in leaves)
-    # The structure names what a law is built from, such as the base of a truncated one.
+    # The structure names what a prior is built from, such as the base of a truncated one.
     kinds = re.findall(r"CustomNode\((\w+)", str(structure))
     return f"{' '.join(kinds)}({numbers})"
 

@@ -90,8 +90,8 @@ def numpyro_model(
         p = recursion.parameters[number]
         if settings.prior == "flat":
             return distributions.ImproperUniform(distributions.constraints.real, (), ())
-        if p.law is not None:
-            return p.law.distribution
+        if p.user_prior is not None:
+            return p.user_prior.distribution
         return distributions.Normal(p.mean * units[number], p.sd * units[number])
 
     def caviar() -> None:

@@ -26,7 +26,7 @@ from bayesvar.inference.plain import Saved
 
 MEMBERS = ("as", "gjr-gpd")
 # Standard deviations of the members' VaR added to their mean. Doubt about the model widens the
-# law of tomorrow's return, so its quantile lies beyond the mean of the members' quantiles.
+# distribution of the return, so its quantile lies beyond the mean of the members' quantiles.
 CAUTION = 0.33
 
 

@@ -36,14 +36,14 @@ def check_prior(prior: Any) -> Any:
         return check_choice("prior", prior, ("weak", "flat"))
     from numpyro.distributions import Distribution
 
-    for name, law in prior.items():
-        if not isinstance(law, Distribution) or law.shape() != () or law.is_discrete:
+    for name, given in prior.items():
+        if not isinstance(given, Distribution) or given.shape() != () or given.is_discrete:
             raise InputError(
                 f"The prior for {name} must be a continuous numpyro distribution of one number, "
-                f"such as numpyro.distributions.Normal(0, 1); got {law!r}."
+                f"such as numpyro.distributions.Normal(0, 1); got {given!r}."
             )
         try:
-            law.sample(jax.random.key(0))
+            given.sample(jax.random.key(0))
         except NotImplementedError:
             raise InputError(
                 f"The prior for {name} cannot be drawn from. Use a proper one, or prior='flat'."
@@ -51,17 +51,19 @@ def check_prior(prior: Any) -> Any:
     return dict(prior) or "weak"
 
 
-def with_user_priors(model: Model, laws: Mapping[str, Any], factors: np.ndarray) -> Model:
+def with_user_priors(model: Model, priors: Mapping[str, Any], factors: np.ndarray) -> Model:
     """The model with these priors. Equal priors give the same object, so it compiles once."""
-    for name in laws:
+    for name in priors:
         check_choice(f"parameter of {model.name}:", name, model.names)
     own = [
-        UserPrior(laws[name], float(factor)) if name in laws else None
+        UserPrior(priors[name], float(factor)) if name in priors else None
         for name, factor in zip(model.names, factors, strict=True)
     ]
     leaves, structure = jax.tree.flatten(own)
     key = (model, str(structure), *(np.asarray(leaf).tobytes() for leaf in leaves))
-    parameters = tuple(p._replace(law=law) for p, law in zip(model.parameters, own, strict=True))
+    parameters = tuple(
+        p._replace(user_prior=given) for p, given in zip(model.parameters, own, strict=True)
+    )
     return _with_user_priors.setdefault(key, replace(model, parameters=parameters))
 
 
@@ -69,7 +71,7 @@ def log_prior(model: Model, params: Array, scale: Array, unit: Array) -> Array:
     """The log density of (parameter, ...) `params` up to a constant, before any rejection."""
     total = log_user_priors(model, params, unit)
     for p, values in zip(model.parameters, params, strict=True):
-        if p.law is None:
+        if p.user_prior is None:
             total -= 0.5 * ((values / scale**p.units - p.mean) / p.sd) ** 2
     return total
 
@@ -78,11 +80,13 @@ def log_user_priors(model: Model, params: Array, unit: Array) -> Array:
     """The part of the log prior that the user gave."""
     total = jnp.zeros_like(params[0])
     for p, values in zip(model.parameters, params, strict=True):
-        if p.law is not None:
-            law, values = p.law.distribution, values * _size(p, unit)
-            inside = law.support(values)
+        if p.user_prior is not None:
+            given, values = p.user_prior.distribution, values * _size(p, unit)
+            inside = given.support(values)
             with jax.numpy_rank_promotion("allow"):  # numpyro's own code relies on it
-                density = law.log_prob(jnp.where(inside, values, law.support.feasible_like(values)))
+                density = given.log_prob(
+                    jnp.where(inside, values, given.support.feasible_like(values))
+                )
             total += jnp.where(inside, density.astype(total.dtype), -jnp.inf)
     return total
 
@@ -106,15 +110,15 @@ def draw_prior(
     stream, uniforms = stream.uniforms(len(model.parameters), count)
     rows = []
     for p, noise in zip(model.parameters, normals(uniforms), strict=True):
-        if p.law is None:
+        if p.user_prior is None:
             rows.append((p.mean + p.sd * noise) * scale**p.units)
         else:
             stream, key = stream.next_key()
             with jax.numpy_rank_promotion("allow"):
-                drawn = p.law.distribution.sample(key, (count,)) / _size(p, unit)
+                drawn = p.user_prior.distribution.sample(key, (count,)) / _size(p, unit)
             rows.append(drawn.astype(scale.dtype))
     return stream, jnp.stack(rows)
 
 
 def _size(p: Parameter, unit: Array) -> Array:
-    return unit**p.units * p.law.factor
+    return unit**p.units * p.user_prior.factor

@@ -34,7 +34,7 @@ class Parameter(NamedTuple):
     bounds: tuple[float, float] | None = None  # of a ratio; they hold under every prior
     whole: bool = False  # the recursion rounds it to a whole number
     regressor: int | None = None  # the column of exog whose unit it is divided by
-    law: Any = None  # the user's own prior, in place of the normal one
+    user_prior: Any = None  # in place of the normal one
 
 
 class Context(NamedTuple):

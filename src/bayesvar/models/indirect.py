@@ -1,4 +1,4 @@
-"""The VaR that a GARCH(1, 1) process implies, whatever its error law.
+"""The VaR that a GARCH(1, 1) process implies, whatever its errors' distribution.
 
 The state is squared VaR, so the recursion is linear and the root stays off its critical path.
 A negative state gives a VaR of NaN, which rejects the draw.

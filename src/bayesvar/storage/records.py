@@ -223,7 +223,7 @@ def saved_prior(prior: Any) -> Any:
 
     if isinstance(prior, LearntPrior):
         return as_text(prior)
-    return {name: _saved_law(law) for name, law in prior.items()}
+    return {name: _saved_distribution(distribution) for name, distribution in prior.items()}
 
 
 def restored_prior(saved: Any, given: Any) -> Any:
@@ -242,36 +242,36 @@ def restored_prior(saved: Any, given: Any) -> Any:
         return saved
     from numpyro import distributions
 
-    for name, law in given.items():
-        if name not in saved or not _is_same(law, saved[name]):
+    for name, distribution in given.items():
+        if name not in saved or not _is_same(distribution, saved[name]):
             raise InputError(
                 f"The prior for {name} is not the one that the fit was made with. Give that one, "
                 "or fit again."
             )
-    laws = {}
+    priors = {}
     for name, own in saved.items():
         if name in given:
-            laws[name] = given[name]
+            priors[name] = given[name]
         elif own["family"] in FAMILIES and own["arguments"] is not None:
-            laws[name] = getattr(distributions, own["family"])(**own["arguments"])
+            priors[name] = getattr(distributions, own["family"])(**own["arguments"])
         else:
             raise InputError(
                 f"The fit's prior for {name} is a {own['family']}, which a file cannot hold. "
                 f"Give it again, as load(path, prior={{{name!r}: ...}})."
             )
-    return laws
+    return priors
 
 
-def _saved_law(law: Any) -> Saved:
+def _saved_distribution(distribution: Any) -> Saved:
     import jax
     from numpyro import distributions
 
-    family, arguments = type(law).__name__, None
-    if family in FAMILIES and type(law) is getattr(distributions, family):
-        arguments = {name: _number(getattr(law, name)) for name in FAMILIES[family]}
+    family, arguments = type(distribution).__name__, None
+    if family in FAMILIES and type(distribution) is getattr(distributions, family):
+        arguments = {name: _number(getattr(distribution, name)) for name in FAMILIES[family]}
     with jax.numpy_rank_promotion("allow"):
-        points = np.asarray(distributions.biject_to(law.support)(PROBES))
-    densities = _log_density(law, points)
+        points = np.asarray(distributions.biject_to(distribution.support)(PROBES))
+    densities = _log_density(distribution, points)
     return {"family": family, "arguments": arguments, "points": points, "log_density": densities}
 
 
@@ -284,15 +284,15 @@ def _number(value: Any) -> Any:
     return value
 
 
-def _log_density(law: Any, points: np.ndarray) -> np.ndarray:
+def _log_density(distribution: Any, points: np.ndarray) -> np.ndarray:
     import jax
 
     with jax.numpy_rank_promotion("allow"):
-        return np.asarray(law.log_prob(points))
+        return np.asarray(distribution.log_prob(points))
 
 
-def _is_same(law: Any, saved: Saved) -> bool:
+def _is_same(distribution: Any, saved: Saved) -> bool:
     points = saved["points"]
-    return bool(np.all(law.support(points))) and np.allclose(
-        _log_density(law, points), saved["log_density"], TOLERANCE, TOLERANCE
+    return bool(np.all(distribution.support(points))) and np.allclose(
+        _log_density(distribution, points), saved["log_density"], TOLERANCE, TOLERANCE
     )

@@ -57,7 +57,7 @@ def _yu_li_jin(sd: float, y: float) -> float:
     return float(variance**0.5)
 
 
-# Today's volatility from yesterday's and yesterday's return, and the paper's error law.
+# Today's volatility from yesterday's and yesterday's return, and the paper's degrees of freedom.
 DESIGNS: dict[str, tuple[Callable[[float, float], float], float]] = {
     "gcc": (_gerlach_chen_chan, 6),
     "em": (_engle_manganelli, np.inf),

@@ -25,7 +25,7 @@ def true_coefficients(
     if params is not None:
         if forecaster is not process:
             return {}
-        # Simulated ES follows from the law of the errors, whatever a model's own terms say.
+        # Simulated ES follows from the errors' distribution, whatever a model's own terms say.
         pairs = zip(forecaster.parameter_names(), params.tolist(), strict=True)
         return {n: v for n, v in pairs if not (process.registered and n.startswith("es_"))}
     if process not in MAPPINGS:

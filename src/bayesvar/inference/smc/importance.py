@@ -170,7 +170,7 @@ def _next_round(
 def _near_prior(model: Model, shape: tuple[int, int], target: Target) -> tuple[Array, Array]:
     """Particles and log weights for the first mixture to be fitted to."""
     width = START_WIDTH if model.recursive else 1.0
-    if all(p.law is None for p in model.parameters):  # which spares compiling a random generator
+    if all(p.user_prior is None for p in model.parameters):  # no random generator to compile
         noise = np.random.default_rng(1).standard_normal((len(model.parameters), shape[1]), "f")
         pairs = zip(model.parameters, width * noise, strict=True)
         params = jnp.stack([(p.mean + p.sd * z) * target.scale**p.units for p, z in pairs])

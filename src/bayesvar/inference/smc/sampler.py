@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from bayesvar.engine.batch import gather
 from bayesvar.engine.devices import current
 from bayesvar.inference.calibration import reference_power
 from bayesvar.inference.method import Chunk, Draws, Method
@@ -16,6 +17,7 @@ from bayesvar.inference.smc import fallback
 from bayesvar.inference.smc.importance import Cloud, Sampler
 from bayesvar.inference.smc.online import Run, Schedule, assimilate
 from bayesvar.inference.smc.populations import effective_draws
+from bayesvar.inference.smc.repeats import runs_needed, with_seed
 from bayesvar.inference.smc.state import (
     SMCState,
     empty_state,
@@ -45,7 +47,11 @@ class Step(NamedTuple):
 class SMC(Method):
     async def fit(self, problem: Problem) -> Draws:
         days = len(problem.returns)
-        state, tomorrow = await init(problem, Windows.expanding(days, days))
+        window = Windows.expanding(days, days)
+        state, tomorrow = await init(problem, window)
+        others = [with_seed(problem, run) for run in range(1, runs_needed(problem, tomorrow))]
+        more = [draws for _, draws in await gather(init(other, window) for other in others)]
+        tomorrow = DailyDraws(*map(np.concatenate, zip(tomorrow, *more, strict=True)))
         return _checked(problem, state, tomorrow, state.first_rhat)
 
     async def update(self, problem: Problem, earlier: Problem, draws: Draws) -> Draws:

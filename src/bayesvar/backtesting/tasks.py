@@ -1,0 +1,116 @@
+"""A backtest's tasks, one for each market and model, and what identifies their run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.backtesting.horizon import Horizon, ratios_ahead
+from bayesvar.data.series import check_varied
+from bayesvar.engine.batch import gather, on_a_core
+from bayesvar.errors import (
+    InputError,
+    Result,
+)
+from bayesvar.execution.manifest import Manifest, checksum, describe_model, describe_settings
+from bayesvar.fitting.options import (
+    MIN_DAYS,
+    ConfiguredModel,
+)
+from bayesvar.fitting.position import Position
+from bayesvar.forecasters.base import (
+    Sample,
+    Tick,
+    Windows,
+)
+
+
+class BacktestTask(NamedTuple):
+    model: str
+    sample: Sample
+    windows: Windows  # their dates are the first days of the horizons
+    horizon: Horizon
+
+
+@dataclass(frozen=True)
+class BacktestSpec:
+    """What the jobs share. A job's result depends on no other job."""
+
+    methods: dict[str, ConfiguredModel]
+    alphas: list[float]
+    level: float
+
+    def size(self, job: BacktestTask) -> int:
+        return len(job.windows.dates) * len(self.alphas)
+
+    async def run(self, job: BacktestTask, tick: Tick) -> Result:
+        """`figures` as (level, figure, day), and `status` as (level, day)."""
+        model, (_, sample, windows, horizon) = self.methods[job.model], job
+        # These come first, so that a model that cannot be simulated is refused at once.
+        ratios = await gather(
+            on_a_core(partial(ratios_ahead, model, sample, alpha, windows, horizon))
+            for alpha in self.alphas
+            if horizon.days > 1
+        )
+        levels = await model.forecaster.roll_async(
+            sample, self.alphas, windows, model.settings, self.level, tick
+        )
+        if ratios:
+            levels = [horizon.scaled(*pair) for pair in zip(levels, ratios, strict=True)]
+        return {
+            "figures": np.array([forecasts[:-1] for forecasts in levels], float),
+            "status": np.array([forecasts.status for forecasts in levels]),
+        }
+
+
+def windows_of(
+    returns: np.ndarray, horizon: int, test_days: Any, window: Any, refit_every: Any
+) -> Windows:
+    days = len(returns) - (horizon - 1)  # on which a whole horizon can start
+    training, needed = days - test_days, window or MIN_DAYS
+    if training < needed:
+        raise InputError(
+            f"The series is too short: {test_days} test days after {needed} training days need "
+            f"{test_days + needed + horizon - 1} returns, and there are {len(returns)}. "
+            "Lower test_days"
+            f"{' or window' if window else ''}, or give a longer history."
+        )
+    dates = np.arange(training, days)
+    stops = dates - (dates - training) % refit_every
+    starts = stops - window if window else np.zeros_like(stops)
+    check_varied(returns[starts[0] : training], "The training returns")
+    return Windows(starts, stops, dates)
+
+
+def manifest_of(
+    rolling: BacktestSpec,
+    common: dict[str, Any],
+    positions: dict[Any, Position],
+    ranges: dict[tuple[Any, str], np.ndarray],
+    horizon: int,
+) -> Manifest:
+    def data(held: Position) -> str:
+        index = held.returns.index
+        dated = isinstance(index, pd.DatetimeIndex)
+        dates = [index.to_numpy("datetime64[s]").astype(np.int64)] if dated else []
+        digest = checksum(held.returns.to_numpy(), held.sample().exog, *dates)
+        capital = held.units.capital if horizon > 1 else None
+        return f"{len(index)} returns ({digest}){f', compounded on {capital}' if capital else ''}"
+
+    models = {
+        name: {"definition": describe_model(forecaster), **describe_settings(settings)}
+        for name, (forecaster, settings) in rolling.methods.items()
+    }
+    markets = {str(name): data(held) for name, held in positions.items()}
+    for (name, _), values in ranges.items():
+        if values.size:
+            markets[str(name)] = f"{data(positions[name])} and ranges ({checksum(values)})"
+    if horizon > 1:  # so that one-day runs still match the folders of format 1
+        common = common | {"horizon": horizon}
+    return Manifest(
+        "backtest", {"alpha": rolling.alphas, **common, "model": models, "market": markets}
+    )
