@@ -86,9 +86,11 @@ def quantiles(
         return jnp.stack([jnp.where(mass < shares[None], low + width, low), width])
 
     low = lax.fori_loop(0, bisections, halve, jnp.stack([low, high - low]))[0]
-    beyond = (values >= low[..., None]) & (weights[None, None] > 0)
-    # Kept from merging with what follows, which would stop it from being vectorised.
-    return -lax.optimization_barrier(jnp.where(beyond, -values, -jnp.inf).max(axis=2))
+    gaps = values - low[..., None]
+    gaps = jnp.where((gaps >= 0) & (weights[None, None] > 0), gaps, np.float32(np.inf))
+    # Such floats are in the order of their bits, and only a minimum of integers is vectorised.
+    nearest = lax.bitcast_convert_type(gaps, np.int32).min(axis=2)
+    return low + lax.bitcast_convert_type(nearest, np.float32)
 
 
 def pool(values: np.ndarray, weights: np.ndarray) -> Pooled:

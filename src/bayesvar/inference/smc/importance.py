@@ -37,6 +37,9 @@ RENEW_BELOW, RESTART_BELOW = 0.6, 0.03
 FITTING_ESS = 0.08
 # What a round needs to serve as the pilot for calibration, and what two need together to be final.
 PILOT_ESS, FINAL_ESS = 0.15, 0.7
+# Particles that new days have only worn down stand in for the first of those two rounds. They hold
+# copies, so they count for this share of their effective size.
+WORN_ESS, WORN_WORTH = 0.45, 0.6
 # Beyond this shape of the weights' tail, averages over them are unreliable (Vehtari et al., 2024).
 MAX_PARETO_K = 0.7
 # Independent populations of a few hundred effective draws give about 1.003.
@@ -87,6 +90,7 @@ def renew(
     class Loop(NamedTuple):
         sampler: Sampler
         earlier: Cloud  # the round before
+        worth: Array  # its relative ESS in each population
         rounds: Array
         calibrate: Array
         passed: Array
@@ -107,12 +111,14 @@ def renew(
         origin = _near_prior(model, earlier.log_weights.shape, loop.sampler.target)
         params, log_weights = select(restart, origin, (earlier.params, earlier.log_weights))
         sampler = _next_round(model, loop.sampler, params, log_weights, days)
-        together = earlier.relative_ess() + sampler.cloud.relative_ess()
-        final = (loop.rounds > 0) & ~loop.calibrate & (together.min() >= FINAL_ESS)
-        return when(final, checked, Loop(sampler, earlier, loop.rounds + 1, loop.calibrate, no))
+        worth = earlier.relative_ess()
+        worth *= jnp.where(loop.rounds > 0, 1, WORN_WORTH * (worth.min() >= WORN_ESS).astype("f"))
+        enough = (worth.min() > 0) & ((worth + sampler.cloud.relative_ess()).min() >= FINAL_ESS)
+        after = Loop(sampler, earlier, worth, loop.rounds + 1, loop.calibrate, no)
+        return when(enough & ~loop.calibrate, checked, after)
 
     def checked(loop: Loop) -> Loop:
-        pooled, weights = _pooled(loop.earlier, loop.sampler.cloud)
+        pooled, weights = _pooled(loop.earlier, loop.worth, loop.sampler.cloud)
         k = pareto_k(weights.ravel())
         passed = (k < MAX_PARETO_K) & (_rhat(pooled.params, weights) < MAX_RHAT)
         chosen = jax.vmap(lambda w: systematic(w, 0.5, len(w) // 2))(weights)
@@ -131,10 +137,11 @@ def renew(
         alive = (loop.rounds == 0) | (loop.sampler.cloud.relative_ess().min() > 0)
         return ~loop.passed & alive & (loop.rounds < MAX_ROUNDS)
 
-    ess, no = sampler.cloud.relative_ess().min(), jnp.bool(False)
-    lost, calibrate = ess < RESTART_BELOW, calibrate & model.is_working
+    ess, no = sampler.cloud.relative_ess(), jnp.bool(False)
+    lost, calibrate = ess.min() < RESTART_BELOW, calibrate & model.is_working
     sampler = sampler._replace(starts=sampler.starts + lost)
-    first = Loop(sampler, sampler.cloud, jnp.int32(0), calibrate, (ess >= RENEW_BELOW) & ~calibrate)
+    even = (ess.min() >= RENEW_BELOW) & ~calibrate
+    first = Loop(sampler, sampler.cloud, ess, jnp.int32(0), calibrate, even)
     last = lax.while_loop(unfinished, one_round, first)
     return last.sampler, last.passed
 
@@ -183,9 +190,10 @@ def _near_prior(model: Model, shape: tuple[int, int], target: Target) -> tuple[A
     return params, jnp.where(supported(model, params), np.float32(0), -jnp.inf)
 
 
-def _pooled(one: Cloud, other: Cloud) -> tuple[Cloud, Array]:
+def _pooled(one: Cloud, worth: Array, other: Cloud) -> tuple[Cloud, Array]:
     """Two rounds as one, each counting by its effective size, and their normalised weights."""
-    parts = [jax.vmap(normalise)(c.log_weights) * c.relative_ess()[:, None] for c in (one, other)]
+    pairs = (one, worth), (other, other.relative_ess())
+    parts = [jax.vmap(normalise)(cloud.log_weights) * size[:, None] for cloud, size in pairs]
     weights = jnp.concatenate(parts, axis=1)
     both = jax.tree.map(lambda *xs: jnp.concatenate(xs, axis=-1), one, other)
     return both, weights / weights.sum(axis=1, keepdims=True)
