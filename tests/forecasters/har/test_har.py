@@ -58,7 +58,7 @@ def test_the_posterior_is_that_of_plain_importance_sampling(student):
     assert fitted.forecast()["var"] == pytest.approx(expected, rel=0.005)
 
 
-@pytest.mark.parametrize("alpha", [0.001, 0.025, 0.1])
+@pytest.mark.parametrize("alpha", [0.01, 0.025, 0.1])
 def test_var_and_es_of_independent_returns(alpha, student):
     fitted = bv.fit(student, "har", alpha)
     forecast, var = fitted.forecast(), stats.t(4).isf(alpha)
@@ -75,7 +75,17 @@ def test_ten_days_of_independent_returns(student):
     assert growth == pytest.approx(-np.quantile(sums, 0.025) / stats.t(4).isf(0.025), rel=0.15)
 
 
-@pytest.mark.parametrize("alpha", [0.001, 0.01])
+@pytest.mark.parametrize("days", [60, 3000])
+def test_at_an_extreme_level_the_interval_allows_for_a_heavier_tail_than_the_priors(days):
+    samples = stats.t(4).rvs((30, days), random_state=np.random.default_rng(3))
+    forecasts = pd.DataFrame([bv.fit(y, "har", 0.001).forecast() for y in samples])
+    var = stats.t(4).isf(0.001)
+    assert ((forecasts["var_low"] < var) & (var < forecasts["var_high"])).mean() > 0.7
+    shortfall = stats.t(4).expect(lb=var, conditional=True) / var
+    assert (forecasts["es"] / forecasts["var"]).mean() == pytest.approx(shortfall, rel=0.1)
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.05])
 def test_sixty_days_give_a_forecast_with_a_wider_interval(alpha, student):
     young, old = (bv.fit(y, "har", alpha).forecast() for y in (student[-60:], student))
     assert young.attrs["status"] == "ok"
