@@ -14,8 +14,8 @@ import bayesvar as bv
 from bayesvar.engine.threads import in_parallel
 from experiments.processes import ALPHAS, PROCESSES
 
-# The calibration's allowances were set on data sets from the seed 1000.
-SEED, LENGTHS, BAND = 0, (500, 2500), ["var", "var_low", "var_high"]
+# The calibration's allowances were set on data sets from the seeds 0 and 1000.
+SEED, LENGTHS, BAND = 1, (500, 2500), ["var", "var_low", "var_high"]
 # The process, the model that matches it, and the training days.
 STUDIES = (("gcc", "tcav", 2000), ("em", "ig", 1000))
 

@@ -24,7 +24,10 @@ MAX_RETURN, MAX_LOSS = 5.0, 8.0
 ADAPTATION_RATE, MAX_LIFT, MAX_ADAPTATION = 1 / 5000, 0.03, 0.4
 # No recursion is the true one. On simulated GARCH and stochastic volatility, `har` misses the true
 # log VaR by about this much more than its posterior shows, and by 1 / sqrt(days) on top of that.
-MODEL_ERROR = 0.09
+MODEL_ERROR = 0.1
+# Below this level few days say anything of the tail, which may be heavier than other markets'. The
+# variance of that error then grows with the square root of the rarity.
+THIN_TAIL = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +144,8 @@ class Standardised:
         def widened(end: np.ndarray, variance: np.ndarray) -> np.ndarray:
             return np.asarray(np.exp(np.sqrt(np.log(end / var) ** 2 + reach**2 * variance)))
 
-        of_var = MODEL_ERROR**2 + 1 / (windows.stops - windows.starts)
+        rarity = max(THIN_TAIL / (self.alpha or THIN_TAIL), 1)
+        of_var = (MODEL_ERROR**2 + 1 / (windows.stops - windows.starts)) * rarity**0.5
         of_es = of_var + (variation * excess / (1 + excess)) ** 2 / (worth + hits)
         with np.errstate(all="ignore"):
             band = var / widened(low, of_var), var * widened(high, of_var)
