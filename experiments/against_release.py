@@ -115,8 +115,11 @@ def main() -> None:
         subprocess.run(["tar", "-x", "-C", old], input=files, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", old], check=True)
         for job in options.only or JOBS:
-            then, now = (timed(Path(root, "src"), job, options.data) for root in (old, ROOT))
-            before, after = then["seconds"], now["seconds"]
+            # This checkout runs on both sides, since the machine's speed drifts.
+            now, then, again = (
+                timed(Path(at, "src"), job, options.data) for at in (ROOT, old, ROOT)
+            )
+            before, after = then["seconds"], (now["seconds"] + again["seconds"]) / 2
             print(f"{job}: {after:.3g} s against {before:.3g}, {before / after:.2f} times as fast")
             if "var" in now:
                 gaps = np.abs(np.divide(now["var"], then["var"]) - 1)

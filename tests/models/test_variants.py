@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayesvar as bv
-from bayesvar.models.extra_terms import _stationary
+from bayesvar.models.extra_terms import stationary
 from tests import plain
 
 ALPHA = 0.05
@@ -170,7 +170,7 @@ def test_the_prefilter_and_the_rescaling(returns):
 def test_stationarity_agrees_with_the_roots():
     weights = np.random.default_rng(2).normal(0, 0.6, (3, 300))
     expected = [np.abs(np.roots([1, *-w])).max() < 1 for w in weights.T]
-    np.testing.assert_array_equal(_stationary(list(weights)), expected)
+    np.testing.assert_array_equal(stationary(list(weights)), expected)
 
 
 @pytest.mark.parametrize(

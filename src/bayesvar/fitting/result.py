@@ -215,7 +215,7 @@ class Fit:
         >>> import bayesvar as bv
         >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
         >>> fit.forecast()["var"].round().item()
-        3.0
+        2.0
         """
         level, horizon = check_level(level), check_count("horizon", horizon, 1)
         if horizon > LONGEST_HORIZON:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,15 +133,18 @@ def simulated(
             raise InputError(f"{MIXTURE} has normal errors. Leave df out.")
         return _mixture(rng, days, alpha)
     else:
-        step, paper_df = DESIGNS[process]
-        errors = Errors(df or paper_df)
+        errors = Errors(df or DESIGNS[process][1])
         var, es = errors.var_and_es(alpha)
-        shocks = errors.draw(rng, BURN_IN + days)
-        path = [1.0]
-        for shock in shocks[:-1].tolist():
-            path.append(step(path[-1], path[-1] * shock))
-        volatility = np.array(path)
+        volatility, shocks = _design(process, errors, days, seed)
     return _kept(volatility * shocks, volatility * var, volatility * es)
+
+
+@lru_cache(maxsize=8)  # a study asks for each data set once for every level and method
+def _design(process: str, errors: Errors, days: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    step, shocks = DESIGNS[process][0], errors.draw(np.random.default_rng(seed), BURN_IN + days)
+    path = [sd := 1.0]
+    path += [sd := step(sd, sd * shock) for shock in shocks[:-1].tolist()]
+    return np.array(path), shocks
 
 
 def _mixture(rng: np.random.Generator, days: int, alpha: float) -> Paths:
