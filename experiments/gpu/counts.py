@@ -40,8 +40,10 @@ def counting(decisions: bool) -> Iterator[Counts]:
     counts, execute, lock = Counts(), Program._execute, threading.Lock()
     before = threading.active_count()
 
-    def counted(program: Program[Any], signature: Signature, args: Any, rows: int = 0) -> Any:
-        result = execute(program, signature, args, rows)
+    def counted(
+        program: Program[Any], signature: Signature, args: Any, rows: int = 0, without: str = ""
+    ) -> Any:
+        result = execute(program, signature, args, rows, without)
         with lock:
             key = program, signature
             counts.programs[key] = max(rows, counts.programs.get(key, 0))

@@ -44,9 +44,9 @@ def calls(monkeypatch):
 
     seen, execute = [], Program._execute
 
-    def recording(self, signature, args, rows=0):
+    def recording(self, signature, args, rows=0, without=""):
         seen.append((self, signature, rows))
-        return execute(self, signature, args, rows)
+        return execute(self, signature, args, rows, without)
 
     monkeypatch.setattr(Program, "_execute", recording)
     return seen

@@ -1,6 +1,7 @@
 """Calls from many problems become one batch, cut to the budget and split over the devices."""
 
 import threading
+from collections import namedtuple
 from dataclasses import replace
 
 import jax
@@ -49,6 +50,16 @@ def test_every_device_gets_a_share_of_the_rows(count, forced, calls):
     shards = called._executable(signature, rows)(batch)[0].addressable_shards
     assert len(forced.devices) == 2
     assert {(s.device, s.data.shape) for s in shards} == {(d, (4, SIZE)) for d in forced.devices}
+
+
+def test_a_field_can_be_left_on_the_device(forced):
+    pair = namedtuple("Pair", "values total")
+    scaled = program(lambda factor, x: pair(factor * x, factor * x.sum()))
+    x = np.ones(SIZE, np.float32)
+    with placed(forced):
+        rows = run(gather(scaled.row(2, x, without=name) for name in ("values", "", "values")))
+    assert [row.values is None for row in rows] == [True, False, True]
+    assert [row.total for row in rows] == [2 * SIZE] * 3
 
 
 def test_a_batch_is_cut_to_the_memory_budget(count, forced, calls):

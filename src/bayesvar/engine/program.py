@@ -64,15 +64,17 @@ class Program(Generic[R]):
     def __call__(self, static: Any, *args: Any) -> R:
         return self._execute(_signature(static, args), args)
 
-    async def row(self, static: Any, *args: Any) -> R:
+    async def row(self, static: Any, *args: Any, without: str = "") -> R:
         """The same result, computed as one row of a batch with the calls of other problems.
 
         One row's draws already fill a CPU's vector units and its cache, so there each core takes
         a row at a time. Under the GPU plan the rows are an axis of arrays, split over the devices.
+
+        `without` names a field of the result that is not fetched from the device, and is None.
         """
         signature = _signature(static, args)
-        group = (self, signature) if signature.placement.plan.batched else None
-        result: R = await result_of(Call(group, partial(self._together, signature), args))
+        group = (self, signature, without) if signature.placement.plan.batched else None
+        result: R = await result_of(Call(group, partial(self._together, signature, without), args))
         return result
 
     def traced(self, signature: Signature, rows: int = 0) -> tuple[Any, Any]:
@@ -96,14 +98,16 @@ class Program(Generic[R]):
         function, shapes = self.traced(signature, rows)
         return function.lower(*shapes)
 
-    def _execute(self, signature: Signature, args: Any, rows: int = 0) -> R:
+    def _execute(self, signature: Signature, args: Any, rows: int = 0, without: str = "") -> R:
         with own_settings(signature.x64):
-            result: R = jax.tree.map(np.asarray, self._executable(signature, rows)(*args))
+            on_device = self._executable(signature, rows)(*args)
+            wanted = on_device._replace(**{without: None}) if without else on_device
+            result: R = jax.tree.map(np.asarray, wanted)
         return result
 
-    def _together(self, signature: Signature, calls: list[Any]) -> list[R]:
+    def _together(self, signature: Signature, without: str, calls: list[Any]) -> list[R]:
         if len(calls) == 1:
-            return [self._execute(signature, calls[0])]
+            return [self._execute(signature, calls[0], 0, without)]
         devices = signature.placement.devices
         rows = self._rows(signature, -(-len(calls) // len(devices)))
         width = rows * len(devices)
@@ -113,7 +117,7 @@ class Program(Generic[R]):
             filled = batch + batch[-1:] * (width - len(batch))
             with own_settings(signature.x64):
                 stacked = jax.tree.map(partial(_stacked, devices), *filled)
-            leaves, structure = jax.tree.flatten(self._execute(signature, stacked, rows))
+            leaves, structure = jax.tree.flatten(self._execute(signature, stacked, rows, without))
             # Copies, so that a row that is kept does not keep its whole batch.
             results += [
                 jax.tree.unflatten(structure, [np.array(leaf[row]) for leaf in leaves])

@@ -50,7 +50,7 @@ class SMC(Method):
         window = Windows.expanding(days, days)
         state, tomorrow = await init(problem, window)
         others = [with_seed(problem, run) for run in range(1, runs_needed(problem, tomorrow))]
-        more = [draws for _, draws in await gather(init(other, window) for other in others)]
+        more = await gather(_forecast_alone(other, window) for other in others)
         tomorrow = DailyDraws(*map(np.concatenate, zip(tomorrow, *more, strict=True)))
         return _checked(problem, state, tomorrow, state.first_rhat)
 
@@ -92,6 +92,23 @@ async def init(problem: Problem, windows: Windows) -> tuple[SMCState, DailyDraws
     return step.state, step.draws
 
 
+async def _forecast_alone(problem: Problem, window: Windows) -> DailyDraws:
+    """The draws that `init` gives. The particles, most of a run's bytes, stay on the device."""
+    if _is_smooth(problem):
+        state = empty_state(problem, window)
+        schedule, *_ = _schedule(problem, state, window, 0.9, known=False)
+        arguments = _sampler(state), problem.days, schedule
+        run: Run = await assimilate.row(problem.model, *arguments, without="sampler")
+        if run.done:
+            return _last_draws(run)
+    return (await fallback.init(problem, window))[1]
+
+
+def _is_smooth(problem: Problem) -> bool:
+    model = problem.model
+    return model.smooth and model.unimodal and model.regions is None and not is_sharp(problem)
+
+
 async def _steps(
     problem: Problem,
     state: SMCState | None,
@@ -105,8 +122,7 @@ async def _steps(
     Where importance sampling fails, tempering starts from the prior and keeps the problem until
     its calibration runs out. Earlier days stand, so no forecast depends on a later one.
     """
-    model, total = problem.model, len(windows.dates)
-    smooth = model.smooth and model.unimodal and model.regions is None and not is_sharp(problem)
+    smooth, total = _is_smooth(problem), len(windows.dates)
     while row < total:
         if state is not None and np.isnan(state.pareto_k):
             due = recalibration_day(problem, *state.calibrated_on) if smooth else np.inf
@@ -134,21 +150,25 @@ async def _by_importance(
     """One call of `assimilate`. A given state fits the first window, which is not reported."""
     known, state = state is not None, state or empty_state(problem, windows)
     schedule, scale, calibrated_on = _schedule(problem, state, windows, level, known)
+    run: Run = await assimilate.row(problem.model, _sampler(state), problem.days, schedule)
+    summary = DailySummary(*(x[int(known) : run.done] for x in run.record))
+    if run.done < len(windows.dates):
+        return Step(None, _last_draws(run), summary)
+    state = replace(_after(state, run), scale=scale, calibrated_on=calibrated_on)
+    return Step(state, _last_draws(run), summary)
+
+
+def _sampler(state: SMCState) -> Sampler:
     populations = state.populations
     particles = [(p.params, p.log_weights, p.evaluation) for p in populations]
     cloud = Cloud(*jax.tree.map(lambda *parts: np.stack(parts, axis=-2), *particles))
     keys, (starts, rounds, _) = np.array([p.stream.key for p in populations]), populations[0].effort
-    sampler = Sampler(
-        cloud, populations[0].target, keys, np.float32(state.pareto_k), rounds, starts
-    )
-    run: Run = await assimilate.row(problem.model, sampler, problem.days, schedule)
-    summary = DailySummary(*(x[int(known) : run.done] for x in run.record))
-    draws = DailyDraws(run.outputs[:, None], run.weights[:, None], np.ones((len(keys), 1), bool))
-    if run.done < len(windows.dates):
-        return Step(None, draws, summary)
-    return Step(
-        replace(_after(state, run), scale=scale, calibrated_on=calibrated_on), draws, summary
-    )
+    return Sampler(cloud, populations[0].target, keys, np.float32(state.pareto_k), rounds, starts)
+
+
+def _last_draws(run: Run) -> DailyDraws:
+    healthy = np.ones((len(run.weights), 1), bool)
+    return DailyDraws(run.outputs[:, None], run.weights[:, None], healthy)
 
 
 def _schedule(
