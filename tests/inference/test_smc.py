@@ -72,12 +72,11 @@ def test_tempering_takes_over_from_the_day_on_which_importance_sampling_fails(re
     expected = bv.backtest(returns, test_days=300).forecasts
     real, failing = sampler.assimilate.row, 750
 
-    async def fails_on_one_day(model, state, days, schedule):
+    async def fails_on_one_day(model, state, days, schedule, **options):
         count = np.searchsorted(schedule.dates[: schedule.count], failing)
         cut = schedule.dates[0] <= failing
-        return await real(
-            model, state, days, schedule._replace(count=np.int32(count)) if cut else schedule
-        )
+        schedule = schedule._replace(count=np.int32(count)) if cut else schedule
+        return await real(model, state, days, schedule, **options)
 
     monkeypatch.setattr(sampler.assimilate, "row", fails_on_one_day)
     found = bv.backtest(returns, test_days=300).forecasts

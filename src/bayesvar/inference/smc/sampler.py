@@ -95,12 +95,9 @@ async def init(problem: Problem, windows: Windows) -> tuple[SMCState, DailyDraws
 async def _forecast_alone(problem: Problem, window: Windows) -> DailyDraws:
     """The draws that `init` gives. The particles, most of a run's bytes, stay on the device."""
     if _is_smooth(problem):
-        state = empty_state(problem, window)
-        schedule, *_ = _schedule(problem, state, window, 0.9, known=False)
-        arguments = _sampler(state), problem.days, schedule
-        run: Run = await assimilate.row(problem.model, *arguments, without="sampler")
-        if run.done:
-            return _last_draws(run)
+        step = await _by_importance(problem, None, window, 0.9, keep_state=False)
+        if step.days:
+            return step.draws
     return (await fallback.init(problem, window))[1]
 
 
@@ -145,17 +142,24 @@ async def _steps(
 
 
 async def _by_importance(
-    problem: Problem, state: SMCState | None, windows: Windows, level: float
+    problem: Problem,
+    state: SMCState | None,
+    windows: Windows,
+    level: float,
+    keep_state: bool = True,
 ) -> Step:
     """One call of `assimilate`. A given state fits the first window, which is not reported."""
     known, state = state is not None, state or empty_state(problem, windows)
     schedule, scale, calibrated_on = _schedule(problem, state, windows, level, known)
-    run: Run = await assimilate.row(problem.model, _sampler(state), problem.days, schedule)
+    arguments = problem.model, _sampler(state), problem.days, schedule
+    run: Run = await assimilate.row(*arguments, without="" if keep_state else "sampler")
     summary = DailySummary(*(x[int(known) : run.done] for x in run.record))
-    if run.done < len(windows.dates):
-        return Step(None, _last_draws(run), summary)
+    healthy = np.ones((len(state.populations), 1), bool)
+    draws = DailyDraws(run.outputs[:, None], run.weights[:, None], healthy)
+    if run.done < len(windows.dates) or not keep_state:
+        return Step(None, draws, summary)
     state = replace(_after(state, run), scale=scale, calibrated_on=calibrated_on)
-    return Step(state, _last_draws(run), summary)
+    return Step(state, draws, summary)
 
 
 def _sampler(state: SMCState) -> Sampler:
@@ -164,11 +168,6 @@ def _sampler(state: SMCState) -> Sampler:
     cloud = Cloud(*jax.tree.map(lambda *parts: np.stack(parts, axis=-2), *particles))
     keys, (starts, rounds, _) = np.array([p.stream.key for p in populations]), populations[0].effort
     return Sampler(cloud, populations[0].target, keys, np.float32(state.pareto_k), rounds, starts)
-
-
-def _last_draws(run: Run) -> DailyDraws:
-    healthy = np.ones((len(run.weights), 1), bool)
-    return DailyDraws(run.outputs[:, None], run.weights[:, None], healthy)
 
 
 def _schedule(
