@@ -118,7 +118,6 @@ def simulate(
 def simulated(
     process: Any, days: int, alpha: float, seed: int, df: Any, params: Any, exog: Any = None
 ) -> Paths:
-    rng = np.random.default_rng(seed)
     if df is not None and not (isinstance(df, int | float) and df > 2):
         raise InputError(f"df must be above 2, for the errors to have a variance; got {df!r}.")
     if params is not None:
@@ -126,12 +125,12 @@ def simulated(
 
         errors = Errors(df or np.inf)
         var, es = errors.var_and_es(alpha)
-        shocks = errors.draw(rng, BURN_IN + days)
+        shocks = errors.draw(np.random.default_rng(seed), BURN_IN + days)
         volatility = generate(process, params, alpha, shocks / var, exog, days) / var
     elif check_choice("process (a model needs params):", process, [*DESIGNS, MIXTURE]) == MIXTURE:
         if df not in (None, np.inf):
             raise InputError(f"{MIXTURE} has normal errors. Leave df out.")
-        return _mixture(rng, days, alpha)
+        return _mixture(np.random.default_rng(seed), days, alpha)
     else:
         errors = Errors(df or DESIGNS[process][1])
         var, es = errors.var_and_es(alpha)
@@ -142,8 +141,9 @@ def simulated(
 @lru_cache(maxsize=8)  # a study asks for each data set once for every level and method
 def _design(process: str, errors: Errors, days: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     step, shocks = DESIGNS[process][0], errors.draw(np.random.default_rng(seed), BURN_IN + days)
-    path = [sd := 1.0]
-    path += [sd := step(sd, sd * shock) for shock in shocks[:-1].tolist()]
+    path = [1.0]
+    for shock in shocks[:-1].tolist():
+        path.append(step(path[-1], path[-1] * shock))
     return np.array(path), shocks
 
 
