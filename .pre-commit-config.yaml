@@ -18,11 +18,11 @@ repos:
         name: import layers
         entry: ./run lint-imports
         language: system
-        files: ^(src/|pyproject\.toml)
+        files: ^(bayesvar/|pyproject\.toml)
         pass_filenames: false
       - id: mypy
         name: mypy
         entry: ./run mypy
         language: system
-        files: ^(src/|pyproject\.toml)
+        files: ^(bayesvar/|pyproject\.toml)
         pass_filenames: false

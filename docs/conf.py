@@ -1,6 +1,14 @@
 """Settings for the manual: ./run sphinx-build -W docs site"""
 
+import shutil
+from pathlib import Path
+
 import bayesvar
+
+# Sphinx reads only what is under its own folder. git ignores the copy.
+HERE = Path(__file__).parent
+shutil.rmtree(HERE / "notebooks", ignore_errors=True)
+shutil.copytree(HERE.parent / "notebooks", HERE / "notebooks")
 
 project, release = "bayesvar", bayesvar.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]

@@ -102,7 +102,7 @@ def timed(source: Path, job: str, data: Path, cores: int | None = None) -> Figur
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--commit", default="2aca69f")
+    arguments.add_argument("--commit", default="3b601f0")
     arguments.add_argument("--only", action="append", choices=list(JOBS))
     arguments.add_argument("--here", choices=list(JOBS), help="time one job in this process")
     options = arguments.parse_args()
@@ -111,21 +111,20 @@ def main() -> None:
         print(json.dumps(JOBS[options.here](options.data)))
         return
     with tempfile.TemporaryDirectory() as old:
-        files = subprocess.check_output(["git", "archive", options.commit, "src"], cwd=ROOT)
+        files = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", old], input=files, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", old], check=True)
+        released = Path(old, "src") if Path(old, "src").is_dir() else Path(old)
         for job in options.only or JOBS:
             # This checkout runs on both sides, since the machine's speed drifts.
-            now, then, again = (
-                timed(Path(at, "src"), job, options.data) for at in (ROOT, old, ROOT)
-            )
+            now, then, again = (timed(at, job, options.data) for at in (ROOT, released, ROOT))
             before, after = then["seconds"], (now["seconds"] + again["seconds"]) / 2
             print(f"{job}: {after:.3g} s against {before:.3g}, {before / after:.2f} times as fast")
             if "var" in now:
                 gaps = np.abs(np.divide(now["var"], then["var"]) - 1)
                 print(f"  largest gap in VaR: {gaps.max():.4%}")
             if "GB" in now:
-                alone = timed(ROOT / "src", job, options.data, cores=1)["seconds"]
+                alone = timed(ROOT, job, options.data, cores=1)["seconds"]
                 print(f"  peak {now['GB']:.2f} GB; all cores are {alone / after:.2f} times one")
             sys.stdout.flush()
 
