@@ -14,7 +14,7 @@ project, release = "bayesvar", bayesvar.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_show_copyright = "furo", False
 
-myst_heading_anchors = 3
+myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_execution_mode = "off"  # the tests run the notebooks, and renew their output
 
 default_role = "code"
