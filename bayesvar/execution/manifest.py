@@ -121,7 +121,10 @@ def describe_model(forecaster: "Forecaster") -> str:
     with jax.enable_x64(False):
         traced = jax.make_jaxpr(one_day)([one] * len(model.names), one, Day(one[0], one[0]))
     priors = [[p.name, p.mean, p.sd, p.units] for p in model.parameters]
-    parts = [_no_addresses(traced), json.dumps([priors, model.smooth, model.exog_columns])]
+    parts = [
+        _no_addresses(traced),
+        json.dumps([priors, model.hints.smooth, model.data.exog_columns]),
+    ]
     return f"{forecaster.name} ({checksum(*parts, *map(np.asarray, traced.consts))})"
 
 

@@ -97,16 +97,16 @@ def pilot_power(
 
     def power(model: Model, returns: Array, counted: Array) -> Array:
         var = mean_path(model, params, weights, days, target.start, target.stop, target.first)
-        scaled = model.calibrates_density
+        scaled = model.score.calibrates_density
         found = estimate_power(returns, var, counted, target.alpha, reference, scaled)
         lean = jnp.minimum(target.alpha, ALLOWANCE_ALPHA) / jnp.sqrt(counted.sum(dtype="f"))
-        return found / (1 + ALLOWANCE * lean) if model.recursive else found
+        return found / (1 + ALLOWANCE * lean) if model.hints.recursive else found
 
-    if model.scored is None:
+    if model.score.scored is None:
         return power(model, days.ret, inside)
     # The posterior's exponent is the power times the days, and each series adds to it by its own.
     total = np.float32(0)
-    for i, (returns, weight) in enumerate(model.scored(days)):
+    for i, (returns, weight) in enumerate(model.score.scored(days)):
         one = replace(model, var=lambda b, state, i=i: model.outputs(b, state)[i])  # type: ignore[misc]
         counted = inside & (weight > 0)
         total += power(one, returns, counted) * counted.sum(dtype="f") / inside.sum(dtype="f")

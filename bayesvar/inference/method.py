@@ -145,7 +145,7 @@ def few_draws(params: np.ndarray) -> np.ndarray:
 async def mean_var(problem: Problem, params: np.ndarray, start: int, stop: int) -> np.ndarray:
     """The mean over (parameter, ...) draws of the VaR on days `start` to `stop` - 1."""
     draws = np.ascontiguousarray(params.reshape(len(params), -1), np.float32)
-    first = np.float32(problem.model.initial_value(problem.returns[start:stop], problem.alpha))
+    first = np.float32(problem.model.data.initial_value(problem.returns[start:stop], problem.alpha))
     bounds = np.int32(start), np.int32(stop)
     path = await _mean_var.row(problem.model, draws, problem.days, *bounds, first)
     return np.asarray(path[start:stop], float)

@@ -61,16 +61,16 @@ class Evaluation(NamedTuple):
 
 
 def total_loss(model: Model, state: State, loss: Array, target: Target) -> Array:
-    if model.total is None:
+    if model.score.total is None:
         return loss
-    total = model.total(state, loss, (target.stop - target.start).astype(loss.dtype))
+    total = model.score.total(state, loss, (target.stop - target.start).astype(loss.dtype))
     return jnp.where(total < jnp.inf, total, jnp.inf)
 
 
 def neg_log_likelihood(model: Model, loss: Array, n: Array, alpha: Array) -> Array:
     """Minus the log-likelihood of `n` days with this total loss, up to a constant."""
     # loss / (n alpha) is of order 1, so its logarithm loses least to rounding.
-    return n * jnp.log(loss / (n * alpha)) if model.neg_log_density is None else loss
+    return n * jnp.log(loss / (n * alpha)) if model.score.neg_log_density is None else loss
 
 
 def log_density(model: Model, params: Array, loss: Array, target: Target) -> Array:

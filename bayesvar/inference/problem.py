@@ -59,8 +59,8 @@ class Problem:
     @cached_property
     def columns(self) -> np.ndarray:
         exog = self.sample.exog / self._exog_units
-        if self.model.inputs is None:  # it needs no context, which would add a tenth to an update
-            return exog
+        if self.model.data.inputs is None:
+            return exog  # without the context, which would add a tenth to an update
         return self.model.columns(self.returns, exog, self.context)
 
     @cached_property
@@ -70,9 +70,9 @@ class Problem:
     @property
     def scored_share(self) -> float:
         """How many returns enter the loss, over the number of days."""
-        if self.model.scored is None:
+        if self.model.score.scored is None:
             return 1.0
-        counts = [np.count_nonzero(weights) for _, weights in self.model.scored(self.days)]
+        counts = [np.count_nonzero(weights) for _, weights in self.model.score.scored(self.days)]
         return sum(counts) / len(self.returns)
 
     def days_in(self, dtype: DTypeLike) -> Day:
@@ -110,7 +110,7 @@ class Problem:
         heads = np.minimum(stops, starts + FIRST_DAYS)
         new = np.append(True, (starts[1:] != starts[:-1]) | (heads[1:] != heads[:-1]))
         windows = zip(starts[new].tolist(), stops[new].tolist(), strict=True)
-        firsts = [self.model.initial_value(self.returns[a:b], self.alpha) for a, b in windows]
+        firsts = [self.model.data.initial_value(self.returns[a:b], self.alpha) for a, b in windows]
         return np.array(firsts)[np.cumsum(new) - 1]
 
     def targets(

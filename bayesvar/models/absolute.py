@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import About, Array, Coefficients, Day, Model, Parameter
 
 SOURCE = "Engle and Manganelli (2004)"
 
@@ -33,9 +33,11 @@ SAV = Model(
     parameters=(INTERCEPT, PERSISTENCE, SLOPE),
     step=_symmetric,
     stable=forgets,
-    title="Symmetric absolute value",
-    equation="intercept + persistence V + slope |y|",
-    source=SOURCE,
+    about=About(
+        title="Symmetric absolute value",
+        equation="intercept + persistence V + slope |y|",
+        source=SOURCE,
+    ),
 )
 
 AS = Model(
@@ -48,9 +50,11 @@ AS = Model(
     ),
     step=_asymmetric,
     stable=forgets,
-    title="Asymmetric slope",
-    equation="intercept + persistence V + slope_up max(y, 0) + slope_down max(-y, 0)",
-    source=SOURCE,
+    about=About(
+        title="Asymmetric slope",
+        equation="intercept + persistence V + slope_up max(y, 0) + slope_down max(-y, 0)",
+        source=SOURCE,
+    ),
 )
 
 AAV = Model(
@@ -58,7 +62,9 @@ AAV = Model(
     parameters=(INTERCEPT, PERSISTENCE, SLOPE, Parameter("shift", 0.0, 0.7, units=1)),
     step=_shifted,
     stable=forgets,
-    title="Asymmetric absolute value",
-    equation="intercept + persistence V + slope |y - shift|",
-    source="Engle and Manganelli (1999)",
+    about=About(
+        title="Asymmetric absolute value",
+        equation="intercept + persistence V + slope |y - shift|",
+        source="Engle and Manganelli (1999)",
+    ),
 )

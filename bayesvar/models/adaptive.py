@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from bayesvar.checks import check_flag
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import About, Array, Coefficients, Data, Day, Hints, Model, Parameter
 
 # How sharply the smoothed hit turns from 0 to 1, for returns in percent.
 GAIN = 10.0
@@ -24,13 +24,15 @@ def adaptive(hard: bool = False) -> Model:
         name="adaptive",
         parameters=(Parameter("step", 0.4, 0.8, units=1),),
         step=step,
-        inputs=lambda returns, exog, context: [context.alpha, GAIN / context.percent],
         stable=lambda b: b.step > 0,
+        data=Data(inputs=lambda returns, exog, context: [context.alpha, GAIN / context.percent]),
         # Every near miss bends the whole later path, so the loss is jagged even when smoothed.
-        smooth=False,
-        title="Adaptive",
-        equation=f"V + step ({'hit' if hard else '1 / (1 + exp(10 (y + V)))'} - alpha)",
-        source="Engle and Manganelli (1999, 2004)",
+        hints=Hints(smooth=False),
+        about=About(
+            title="Adaptive",
+            equation=f"V + step ({'hit' if hard else '1 / (1 + exp(10 (y + V)))'} - alpha)",
+            source="Engle and Manganelli (1999, 2004)",
+        ),
     )
 
 
@@ -45,7 +47,9 @@ PSA = Model(
     parameters=(Parameter("rise", 0.2, 0.4), Parameter("fall", 0.0, 0.02)),
     step=_proportional,
     stable=lambda b: (b.rise > 0) & (b.fall > 0),
-    title="Proportional symmetric adaptive",
-    equation="V + rise max(|y| - V, 0) - fall max(V - |y|, 0)",
-    source="Engle and Manganelli (1999)",
+    about=About(
+        title="Proportional symmetric adaptive",
+        equation="V + rise max(|y| - V, 0) - fall max(V - |y|, 0)",
+        source="Engle and Manganelli (1999)",
+    ),
 )

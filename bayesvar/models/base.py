@@ -2,7 +2,7 @@
 
 from collections import namedtuple
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -78,107 +78,149 @@ def _anywhere(b: Coefficients) -> Array:
     return jnp.full(jnp.shape(b[0]), True)
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A recursion for VaR. Its functions act element by element, so any batch shape works.
+class Data(NamedTuple):
+    """What a recursion reads besides yesterday's return.
 
     Attributes:
-        step: (coefficients, yesterday's state, yesterday) -> today's state.
-        initial_value: (training returns, alpha) -> the number that starts the recursion, in
-            NumPy, from the first `FIRST_DAYS` of them.
-        start: (coefficients, that number) -> the first day's state.
-        var: (coefficients, a day's state) -> that day's VaR, as a positive loss. A model of the
-            whole distribution gives its volatility instead.
-        stable: (coefficients) -> whether the recursion forgets its start. No prior
-            gives weight to coefficients that do not.
+        initial_value: (training returns, alpha) -> the number that starts the recursion, from
+            the first `FIRST_DAYS` of them.
+        exog_columns: how many exogenous series it takes.
+        inputs: (returns, exogenous values as (day, column), context) -> the columns that `step`
+            finds in `day.exog`. A day's row may not depend on later days.
+        check: (training returns, their exogenous values) -> None, raising `InputError` for
+            data that cannot identify the coefficients.
+    """
+
+    initial_value: Callable[[Array, float], Array] = empirical_var
+    exog_columns: int = 0
+    inputs: Callable[[Array, Array, Context], list[Any]] | None = None
+    check: Callable[[np.ndarray, np.ndarray], None] | None = None
+
+
+class Score(NamedTuple):
+    """How a day is scored, if not by the check (pinball) loss of one VaR.
+
+    That loss stands for the Skewed-Laplace (asymmetric Laplace) likelihood.
+
+    Attributes:
         neg_log_density: (coefficients, a day's state, that day) -> minus the day's log density.
-            Without it the model is fitted by check (pinball) loss, under the Skewed-Laplace
-            (asymmetric Laplace) likelihood.
         calibrates_density: whether that density is a working likelihood too, and so needs
             calibration.
-        has_es: whether the second of the outputs is the model's own ES.
-        forecast_outputs: (coefficients, a day's state) -> the arrays that a forecast needs, if
-            `var` alone is not enough.
+        forecast_outputs: (coefficients, a day's state) -> the arrays that describe the day, if
+            they are not VaR and ES.
         scored: (a day) -> a (return, weight) for each of the outputs, if they are the VaRs of
             several series and the loss is their weighted sum. `var` is then the smallest.
-        inputs: (returns, exogenous values as (day, column), context) -> the columns that `step`
-            finds in `day.exog`, in NumPy. A day's row may not depend on later days.
         total: (the last state, the summed loss, the days) -> the loss to minimise, if it is not
             that sum.
+    """
+
+    neg_log_density: Callable[[Coefficients, State, Day], Array] | None = None
+    calibrates_density: bool = False
+    forecast_outputs: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
+    scored: Callable[[Day], list[tuple[Array, Array]]] | None = None
+    total: Callable[[State, Array, Array], Array] | None = None
+
+
+class Hints(NamedTuple):
+    """What samplers and searches should know of a recursion.
+
+    Attributes:
+        smooth: whether the loss has a useful gradient.
+        unimodal: False if the posterior is known to have modes that importance sampling may miss.
+        recursive: whether VaR feeds on itself, and so can run away.
+        degree: 1 if the state is VaR, and 2 if it is squared VaR.
         persistence: (coefficients) -> how slowly the recursion forgets, if `persistence_of`
             cannot tell that from the step.
         starts: (coefficients drawn from the prior) -> better places to begin a search.
         regions: (context) -> (region, 2, parameter) lower and upper bounds of boxes that an
             optimiser must search one by one.
-        smooth: whether the loss has a useful gradient.
-        recursive: whether VaR feeds on itself, and so can run away.
-        unimodal: False if the posterior is known to have modes that importance sampling may miss.
-        degree: 1 if the state is VaR, and 2 if it is squared VaR.
-        exog_columns: how many exogenous series it takes.
-        check: (training returns, their exogenous values) -> None, raising `InputError` for
-            data that cannot identify the coefficients.
+    """
+
+    smooth: bool = True
+    unimodal: bool = True
+    recursive: bool = True
+    degree: int = 1
+    persistence: Callable[[Coefficients], Array] | None = None
+    starts: Callable[[Coefficients], list[Array]] | None = None
+    regions: Callable[[Context], np.ndarray] | None = None
+
+
+class About(NamedTuple):
+    """What `bayesvar models` says of a model."""
+
+    title: str = ""
+    equation: str = ""
+    source: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A recursion for VaR. Its functions act element by element, so any batch shape works.
+
+    Seven fields state the recursion, and the first three are enough if the state is VaR itself.
+    The four groups after them hold what only some models need.
+
+    Attributes:
+        name: what tables and saved fits call it.
+        parameters: the coefficients, with their priors.
+        step: (coefficients, yesterday's state, yesterday) -> today's state.
+        start: (coefficients, the initial value, by default a VaR) -> the first day's state.
+        var: (coefficients, a day's state) -> that day's VaR, as a positive loss. A model of the
+            whole distribution gives its volatility instead.
+        es: (coefficients, a day's state) -> that day's ES, if the model has one of its own.
+        stable: (coefficients) -> whether the recursion forgets its start. No prior
+            gives weight to coefficients that do not.
     """
 
     name: str
     parameters: tuple[Parameter, ...]
     step: Callable[[Coefficients, State, Day], State]
-    initial_value: Callable[[np.ndarray, float], float] = empirical_var
     start: Callable[[Coefficients, Array], State] = _same
     var: Callable[[Coefficients, State], Array] = _same
+    es: Callable[[Coefficients, State], Array] | None = None
     stable: Callable[[Coefficients], Array] = _anywhere
-    neg_log_density: Callable[[Coefficients, State, Day], Array] | None = None
-    calibrates_density: bool = False
-    has_es: bool = False
-    forecast_outputs: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
-    scored: Callable[[Day], list[tuple[Array, Array]]] | None = None
-    check: Callable[[np.ndarray, np.ndarray], None] | None = None
-    inputs: Callable[[np.ndarray, np.ndarray, Context], list[Any]] | None = None
-    total: Callable[[State, Array, Array], Array] | None = None
-    persistence: Callable[[Coefficients], Array] | None = None
-    starts: Callable[[Coefficients], list[Array]] | None = None
-    regions: Callable[[Context], np.ndarray] | None = None
-    smooth: bool = True
-    unimodal: bool = True
-    recursive: bool = True
-    degree: int = 1
-    exog_columns: int = 0
-    title: str = ""
-    equation: str = ""
-    source: str = ""
+
+    data: Data = field(default_factory=Data)
+    score: Score = field(default_factory=Score)
+    hints: Hints = field(default_factory=Hints)
+    about: About = field(default_factory=About)
+
+    @property
+    def has_es(self) -> bool:
+        return self.es is not None
 
     @property
     def is_working(self) -> bool:
         """Whether the likelihood is a device for estimation, and not the returns' own."""
-        return self.neg_log_density is None or self.calibrates_density
+        return self.score.neg_log_density is None or self.score.calibrates_density
 
     def columns(self, returns: np.ndarray, exog: np.ndarray, context: Context) -> np.ndarray:
         """What `day.exog` holds, as (day,) or (day, column)."""
-        if self.inputs is None:
+        if self.data.inputs is None:
             return exog
-        columns = self.inputs(returns, exog.reshape(len(returns), -1), context)
+        columns = self.data.inputs(returns, exog.reshape(len(returns), -1), context)
         return np.column_stack([np.broadcast_to(column, len(returns)) for column in columns])
 
     def day_loss(self, b: Coefficients, state: State, day: Day, alpha: Array) -> Array:
-        if self.neg_log_density is None:
+        if self.score.neg_log_density is None:
             return self.summed(lambda ret, var: check_loss(ret, var, alpha), b, state, day)
-        return self.neg_log_density(b, state, day)
+        return self.score.neg_log_density(b, state, day)
 
     def summed(
         self, loss: Callable[[Array, Array], Array], b: Coefficients, state: State, day: Day
     ) -> Array:
         """A loss of a return and its VaR, over all the series that are scored on a day."""
-        if self.scored is None or self.forecast_outputs is None:
+        if self.score.scored is None or self.score.forecast_outputs is None:
             return loss(day.ret, self.var(b, state))
-        pairs = zip(self.scored(day), self.forecast_outputs(b, state), strict=True)
+        pairs = zip(self.score.scored(day), self.score.forecast_outputs(b, state), strict=True)
         return reduce(jnp.add, (weight * loss(ret, var) for (ret, weight), var in pairs))
 
     def outputs(self, b: Coefficients, state: State) -> Array:
         """What a forecast needs from a day's state, as (output, ...)."""
-        values = (
-            (self.var(b, state),)
-            if self.forecast_outputs is None
-            else self.forecast_outputs(b, state)
-        )
+        if self.score.forecast_outputs is not None:
+            values = self.score.forecast_outputs(b, state)
+        else:
+            values = tuple(read(b, state) for read in (self.var, self.es) if read is not None)
         return jnp.stack(jnp.broadcast_arrays(*values))
 
     @property

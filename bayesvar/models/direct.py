@@ -9,10 +9,13 @@ import numpy as np
 
 from bayesvar.checks import check_flag
 from bayesvar.models.base import (
+    About,
     Array,
     Coefficients,
     Context,
+    Data,
     Day,
+    Hints,
     Model,
     Parameter,
     check_loss,
@@ -87,15 +90,19 @@ def threshold_garch(normalised: bool = True) -> Model:
         start=square,
         var=root,
         stable=lambda b: TIG.stable(b) & _as_a_variance(b),
-        inputs=lambda returns, exog, context: [
-            context.alpha,
-            *context.quartiles,
-            *(lagged(returns, lag) for lag in DELAYS),
-        ],
-        regions=_regions,
-        title="Threshold GARCH direct VaR",
-        equation="tig, switching on whether the return of `delay` days before is <= threshold",
-        source=SOURCE,
+        data=Data(
+            inputs=lambda returns, exog, context: [
+                context.alpha,
+                *context.quartiles,
+                *(lagged(returns, lag) for lag in DELAYS),
+            ]
+        ),
+        hints=Hints(regions=_regions),
+        about=About(
+            title="Threshold GARCH direct VaR",
+            equation="tig, switching on whether the return of `delay` days before is <= threshold",
+            source=SOURCE,
+        ),
     )
     if not normalised:
         return model
@@ -104,7 +111,7 @@ def threshold_garch(normalised: bool = True) -> Model:
         step=_tally_step,
         start=_first_tally,
         var=lambda b, tally: root(b, tally.squared),
-        total=_normalised,
+        score=model.score._replace(total=_normalised),
     )
 
 
@@ -139,7 +146,9 @@ MIXTURE_GARCH = Model(
     ),
     step=_mixture_step,
     stable=_mixture_stable,
-    title="Mixture GARCH direct VaR",
-    equation="weight ig_1 + (1 - weight) ig_2, both from the same V",
-    source=SOURCE,
+    about=About(
+        title="Mixture GARCH direct VaR",
+        equation="weight ig_1 + (1 - weight) ig_2, both from the same V",
+        source=SOURCE,
+    ),
 )

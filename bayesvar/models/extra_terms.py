@@ -38,11 +38,11 @@ def with_regressors(model: Model, count: int) -> Model:
     check_count("regressors", count, 0, MAX_TERMS)
     if not count:
         return model
-    columns = range(model.exog_columns, model.exog_columns + count)
+    columns = range(model.data.exog_columns, model.data.exog_columns + count)
 
     def check(returns: np.ndarray, exog: np.ndarray) -> None:
-        if model.check is not None:
-            model.check(returns, exog)
+        if model.data.check is not None:
+            model.data.check(returns, exog)
         design = np.column_stack([np.ones(len(exog)), exog.reshape(len(exog), -1)[:, columns]])
         sizes = np.abs(design).max(axis=0)
         if not sizes.all() or np.linalg.matrix_rank(design / sizes) <= count:
@@ -52,11 +52,11 @@ def with_regressors(model: Model, count: int) -> Model:
             )
 
     parameters = [
-        Parameter(f"exog_{number}", 0.0, REGRESSOR_SD, model.degree, regressor=column)
+        Parameter(f"exog_{number}", 0.0, REGRESSOR_SD, model.hints.degree, regressor=column)
         for number, column in enumerate(columns, 1)
     ]
     wider = _with_linear_terms(model, parameters, lambda _, exog: list(exog.T[columns]))
-    return replace(wider, exog_columns=columns.stop, check=check)
+    return replace(wider, data=wider.data._replace(exog_columns=columns.stop, check=check))
 
 
 def with_var_lags(model: Model, lags: int) -> Model:
@@ -96,12 +96,19 @@ def _with_linear_terms(
         return model
 
     def inputs(returns: np.ndarray, exog: np.ndarray, context: Context) -> list[Any]:
-        own = [exog[:, 0]] if model.inputs is None else model.inputs(returns, exog, context)
-        return [*own, *(column**model.degree for column in values(returns, exog))]
+        own = (
+            [exog[:, 0]] if model.data.inputs is None else model.data.inputs(returns, exog, context)
+        )
+        return [*own, *(column**model.hints.degree for column in values(returns, exog))]
 
     def step(b: Coefficients, state: Array, day: Day) -> Array:
         own, columns = day.exog[: -len(added)], day.exog[-len(added) :]
-        state = model.step(b, state, Day(day.ret, own[0] if model.inputs is None else own))
+        state = model.step(b, state, Day(day.ret, own[0] if model.data.inputs is None else own))
         return state + sum(getattr(b, p.name) * x for p, x in zip(added, columns, strict=True))
 
-    return replace(model, parameters=(*model.parameters, *added), step=step, inputs=inputs)
+    return replace(
+        model,
+        parameters=(*model.parameters, *added),
+        step=step,
+        data=model.data._replace(inputs=inputs),
+    )

@@ -12,7 +12,17 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from bayesvar.models.base import FIRST_DAYS, Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import (
+    FIRST_DAYS,
+    About,
+    Array,
+    Coefficients,
+    Data,
+    Day,
+    Model,
+    Parameter,
+    Score,
+)
 from bayesvar.models.garch_variances import Axis, Variance
 
 DAILY_OUTPUTS = 2
@@ -70,15 +80,17 @@ class Process:
             name=f"{self.variance.name}-{'t' if self.student else 'n'}",
             parameters=(MEAN, *lags, *self.variance.parameters, *[NU] * self.student),
             step=self._step,
-            initial_value=early_mean_square,
             start=self._start,
             var=self._volatility,
             stable=self._stable,
-            neg_log_density=self._neg_log_density,
-            forecast_outputs=lambda b, state: (
-                self._mean(b, state),
-                self._volatility(b, state),
-                *b,
+            data=Data(initial_value=early_mean_square),
+            score=Score(
+                neg_log_density=self._neg_log_density,
+                forecast_outputs=lambda b, state: (
+                    self._mean(b, state),
+                    self._volatility(b, state),
+                    *b,
+                ),
             ),
         )
 
@@ -156,11 +168,13 @@ RISKMETRICS = Model(
     name="riskmetrics",
     parameters=(Parameter("decay", 0.94, 0.05),),
     step=lambda b, h, day: (1 - b.decay) * day.ret**2 + b.decay * h,
-    initial_value=early_mean_square,
     var=lambda _, h: jnp.sqrt(h),
-    neg_log_density=lambda _, h, day: HALF_LOG_TWO_PI + (jnp.log(h) + day.ret**2 / h) / 2,
-    forecast_outputs=lambda b, h: (jnp.zeros_like(h), jnp.sqrt(h), *b),
-    title="RiskMetrics",
-    equation="h = (1 - decay) y^2 + decay h",
-    source="J. P. Morgan (1996)",
+    data=Data(initial_value=early_mean_square),
+    score=Score(
+        neg_log_density=lambda _, h, day: HALF_LOG_TWO_PI + (jnp.log(h) + day.ret**2 / h) / 2,
+        forecast_outputs=lambda b, h: (jnp.zeros_like(h), jnp.sqrt(h), *b),
+    ),
+    about=About(
+        title="RiskMetrics", equation="h = (1 - decay) y^2 + decay h", source="J. P. Morgan (1996)"
+    ),
 )

@@ -11,7 +11,7 @@ from functools import reduce
 
 import jax.numpy as jnp
 
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import About, Array, Coefficients, Data, Day, Hints, Model, Parameter
 from bayesvar.models.har_signals import Signals
 
 # `level` multiplies a column of ones, and each other coefficient the signal of its name.
@@ -31,13 +31,17 @@ HAR = Model(
     name="har",
     parameters=tuple(Parameter(name, 0.0, 1.0) for name in NAMES),
     step=lambda b, _, day: jnp.exp(_tilt(b, day)),
-    initial_value=lambda returns, alpha: 1.0,
-    inputs=lambda returns, exog, context: list(exog.T),
-    exog_columns=len(NAMES),
-    recursive=False,
-    title="Heterogeneous time scales, with a prior learnt across markets",
-    equation="scale exp(level + weighted signals), from averages of returns and ranges",
-    source="after Corsi (2009)",
+    data=Data(
+        initial_value=lambda returns, alpha: 1.0,
+        inputs=lambda returns, exog, context: list(exog.T),
+        exog_columns=len(NAMES),
+    ),
+    hints=Hints(recursive=False),
+    about=About(
+        title="Heterogeneous time scales, with a prior learnt across markets",
+        equation="scale exp(level + weighted signals), from averages of returns and ranges",
+        source="after Corsi (2009)",
+    ),
 )
 # What is fitted. A prior's means and widths are moved into the data, which leaves each coefficient
 # standard normal and the tilt small. So one compiled program serves every VaR level and prior.

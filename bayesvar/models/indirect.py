@@ -7,7 +7,7 @@ A negative state gives a VaR of NaN, which rejects the draw.
 import jax.numpy as jnp
 
 from bayesvar.models.absolute import SOURCE, forgets
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import About, Array, Coefficients, Day, Hints, Model, Parameter
 
 
 def square(_: Coefficients, var: Array) -> Array:
@@ -35,8 +35,10 @@ IG = Model(
     start=square,
     var=root,
     stable=forgets,
-    degree=2,
-    title="Indirect GARCH",
-    equation="sqrt(intercept + persistence V^2 + slope y^2)",
-    source=SOURCE,
+    hints=Hints(degree=2),
+    about=About(
+        title="Indirect GARCH",
+        equation="sqrt(intercept + persistence V^2 + slope y^2)",
+        source=SOURCE,
+    ),
 )

@@ -10,7 +10,16 @@ from dataclasses import replace
 import jax.numpy as jnp
 
 from bayesvar.checks import check_choice
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter, State, check_loss
+from bayesvar.models.base import (
+    About,
+    Array,
+    Coefficients,
+    Day,
+    Model,
+    Parameter,
+    State,
+    check_loss,
+)
 
 # ES exceeds VaR by 15% for normal returns at 1%, and by 70% for t(3) at 5%.
 USUAL_EXCESS = 0.3
@@ -49,24 +58,24 @@ def with_shortfall(model: Model, form: str) -> Model:
 
 
 def _joint(model: Model, added: tuple[Parameter, ...], equation: str) -> Model:
-    def report(b: Coefficients, state: State) -> tuple[Array, Array]:
+    def shortfall(b: Coefficients, state: State) -> Array:
         var = model.var(b, state)
-        return var, var * (1 + jnp.exp(b.es_log_excess)) if added is MULTIPLE else var + state[1]
+        return var * (1 + jnp.exp(b.es_log_excess)) if added is MULTIPLE else var + state[1]
 
     def neg_log_density(b: Coefficients, state: State, day: Day) -> Array:
-        (var, es), (alpha,) = report(b, state), day.exog
+        var, es, (alpha,) = model.var(b, state), shortfall(b, state), day.exog
         return jnp.log(es) + check_loss(day.ret, var, alpha) / (alpha * es)
 
     return replace(
         model,
         name=f"{model.name}-es",
         parameters=(*model.parameters, *added),
-        forecast_outputs=report,
-        neg_log_density=neg_log_density,
-        calibrates_density=True,
-        has_es=True,
-        inputs=lambda returns, exog, context: [context.alpha],
-        title=f"{model.title}, with ES",
-        equation=f"{model.name}, and {equation}",
-        source="Taylor (2019)",
+        es=shortfall,
+        data=model.data._replace(inputs=lambda returns, exog, context: [context.alpha]),
+        score=model.score._replace(neg_log_density=neg_log_density, calibrates_density=True),
+        about=About(
+            title=f"{model.about.title}, with ES",
+            equation=f"{model.name}, and {equation}",
+            source="Taylor (2019)",
+        ),
     )

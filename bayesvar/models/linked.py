@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.models.absolute import INTERCEPT, PERSISTENCE, SLOPE
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import Array, Coefficients, Data, Day, Hints, Model, Parameter, Score
 from bayesvar.models.extra_terms import stationary
 
 # The prior is centred on no spillover. Two VaRs move together, so the data tell little of how
@@ -74,16 +74,18 @@ def linked(count: int, series: int) -> Model:
         name="mvmq",
         parameters=parameters,
         step=step,
-        initial_value=lambda returns, alpha: 1.0,
         start=lambda b, first: (first,) * count,
         var=lambda b, var: reduce(lambda a, b: jnp.where(a < b, a, b), var),
         stable=lambda b: _forgets(matrices(b)[2]),
-        persistence=lambda b: reduce(jnp.maximum, (row[i] for i, row in enumerate(matrices(b)[2]))),
-        starts=starts,
-        unimodal=count == 1,
-        forecast_outputs=lambda b, var: var,
-        scored=scored,
-        exog_columns=series + 2 * count,
+        data=Data(initial_value=lambda returns, alpha: 1.0, exog_columns=series + 2 * count),
+        score=Score(forecast_outputs=lambda b, var: var, scored=scored),
+        hints=Hints(
+            persistence=lambda b: reduce(
+                jnp.maximum, (row[i] for i, row in enumerate(matrices(b)[2]))
+            ),
+            starts=starts,
+            unimodal=count == 1,
+        ),
     )
 
 

@@ -16,7 +16,7 @@ LARGE_VAR = 1000.0
 
 def persistence_of(model: Model) -> Callable[[Array], Array] | None:
     """The persistence of (parameter, ...) coefficients, or None if the recursion never forgets."""
-    if (own := model.persistence) is not None:
+    if (own := model.hints.persistence) is not None:
         return lambda params: own(model.named(params))
     rows = persistence_rows(model)
     return (lambda params: sum(params[row] for row in rows) / len(rows)) if rows else None
@@ -29,7 +29,7 @@ def persistence_rows(model: Model) -> list[int]:
     coefficient is given a typical value, and keeps it unless the step then remembers. The lowest
     prior means go first, so of two factors that both multiply VaR the higher is the persistence.
     """
-    noise = np.random.default_rng(0).normal(size=(PROBE_DAYS, 1 + max(model.exog_columns, 1)))
+    noise = np.random.default_rng(0).normal(size=(PROBE_DAYS, 1 + max(model.data.exog_columns, 1)))
     returns, exog = noise[:, 0], noise[:, 1:].squeeze()
     columns = model.columns(returns, exog, Context(0.05, 1.0, (-0.7, 0.7)))
     day = Day(returns, columns if columns.ndim == 1 else tuple(columns.T))

@@ -17,7 +17,17 @@ import numpy as np
 from jax import lax
 from jax.nn import sigmoid
 
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import (
+    About,
+    Array,
+    Coefficients,
+    Data,
+    Day,
+    Hints,
+    Model,
+    Parameter,
+    Score,
+)
 from bayesvar.models.garch import HALF_LOG_TWO_PI, early_mean_square
 
 AVERAGE_DECAY = 0.95
@@ -74,7 +84,6 @@ def _ordered(b: Coefficients) -> Array:
 
 SMOOTH_MIXTURE = Model(
     name="smooth-mixture",
-    unimodal=False,
     parameters=(
         Parameter("mean_calm", 0.0, 0.2, units=1),
         Parameter("mean_middle", 0.0, 0.2, units=1),
@@ -88,13 +97,17 @@ SMOOTH_MIXTURE = Model(
         Parameter("slope_average", 6.0, 4.0, units=-1),
     ),
     step=_step,
-    initial_value=_first_average,
     start=lambda _, average: Past(average, jnp.zeros_like(average)),
     var=_spread,
     stable=_ordered,
-    neg_log_density=_neg_log_density,
-    forecast_outputs=lambda b, past: (*_chances(b, past), *b),
-    title="Smoothly mixing normals",
-    equation="three normals, weighted by an ordered logit in y and the mean of past |y|",
-    source="Geweke and Keane (2007)",
+    data=Data(initial_value=_first_average),
+    score=Score(
+        neg_log_density=_neg_log_density, forecast_outputs=lambda b, past: (*_chances(b, past), *b)
+    ),
+    hints=Hints(unimodal=False),
+    about=About(
+        title="Smoothly mixing normals",
+        equation="three normals, weighted by an ordered logit in y and the mean of past |y|",
+        source="Geweke and Keane (2007)",
+    ),
 )

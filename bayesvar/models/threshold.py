@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesvar.errors import InputError
 from bayesvar.models.absolute import SAV
-from bayesvar.models.base import Array, Coefficients, Context, Day, Model, Parameter
+from bayesvar.models.base import About, Array, Coefficients, Context, Day, Model, Parameter
 from bayesvar.models.indirect import IG
 
 SOURCE = "Gerlach, Chen and Chan (2011)"
@@ -59,16 +59,20 @@ def threshold_slices(context: Context, size: int) -> np.ndarray:
 
 def with_estimated_threshold(model: Model) -> Model:
     def step(b: Coefficients, state: Array, day: Day) -> Array:
-        state = switch(b, state, jnp.abs(day.ret) ** model.degree, day.ret - b.threshold)
+        state = switch(b, state, jnp.abs(day.ret) ** model.hints.degree, day.ret - b.threshold)
         return between_quartiles(b, state, *day.exog)
 
     return replace(
         model,
         parameters=(*model.parameters, THRESHOLD),
         step=step,
-        inputs=lambda returns, exog, context: list(context.quartiles),
-        regions=lambda context: threshold_slices(context, len(model.parameters) + 1),
-        equation=model.equation.replace("y <= 0", "y <= threshold"),
+        data=model.data._replace(inputs=lambda returns, exog, context: list(context.quartiles)),
+        hints=model.hints._replace(
+            regions=lambda context: threshold_slices(context, len(model.parameters) + 1)
+        ),
+        about=model.about._replace(
+            equation=model.about.equation.replace("y <= 0", "y <= threshold")
+        ),
     )
 
 
@@ -99,19 +103,22 @@ TCAV = Model(
     parameters=in_two_regimes(SAV),
     step=_own_return,
     stable=_forgets,
-    title="Threshold CAViaR",
-    equation="sav, with the _down coefficients if y <= 0 and the _up ones otherwise",
-    source=SOURCE,
+    about=About(
+        title="Threshold CAViaR",
+        equation="sav, with the _down coefficients if y <= 0 and the _up ones otherwise",
+        source=SOURCE,
+    ),
 )
 
 TCAVX = replace(
     TCAV,
     name="tcavx",
     step=_exogenous,
-    check=_check_both_regimes,
-    exog_columns=1,
-    title="Threshold CAViaR, exogenous switch",
-    equation="sav, with the _down coefficients if exog <= 0 and the _up ones otherwise",
+    data=TCAV.data._replace(check=_check_both_regimes, exog_columns=1),
+    about=TCAV.about._replace(
+        title="Threshold CAViaR, exogenous switch",
+        equation="sav, with the _down coefficients if exog <= 0 and the _up ones otherwise",
+    ),
 )
 
 TIG = replace(
@@ -120,7 +127,9 @@ TIG = replace(
     parameters=in_two_regimes(IG),
     step=_squared,
     stable=_forgets,
-    title="Threshold indirect GARCH",
-    equation="ig, with the _down coefficients if y <= 0 and the _up ones otherwise",
-    source=SOURCE,
+    about=About(
+        title="Threshold indirect GARCH",
+        equation="ig, with the _down coefficients if y <= 0 and the _up ones otherwise",
+        source=SOURCE,
+    ),
 )

@@ -12,7 +12,7 @@ from bayesvar.engine.program import own_settings
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.caviar.forecaster import Caviar
-from bayesvar.models.base import Array, Coefficients, Day, Model, Parameter
+from bayesvar.models.base import Array, Coefficients, Data, Day, Hints, Model, Parameter
 
 PROBES, OTHER_UNIT = 64, 3.0
 STRETCH = 5  # takes the probes far enough from the prior's mean to meet the limits of stability
@@ -76,8 +76,8 @@ def define_model(
         parameters=_parameters(parameters, dict(units or {})),
         step=one_day,
         stable=stable or Model.stable,
-        smooth=smooth,
-        exog_columns=int(exog),
+        data=Data(exog_columns=int(exog)),
+        hints=Hints(smooth=smooth),
     )
     _check_units(model)
     return Caviar.of(model)
@@ -119,7 +119,7 @@ def behaviour(model: Model, points: np.ndarray) -> np.ndarray:
     declared = [(p.mean, p.sd, p.units) for p in model.parameters]
     with own_settings(x64=False):
         found = np.asarray(jax.jit(answers)(points))
-    return np.r_[np.ravel(declared), model.smooth, model.exog_columns, found]
+    return np.r_[np.ravel(declared), model.hints.smooth, model.data.exog_columns, found]
 
 
 def _check_units(model: Model) -> None:

@@ -70,7 +70,7 @@ class CaviarEstimate(Estimate):
     def _history(self, point: Asymptotics) -> History:
         """The days of `point`, with the shocks of the training days."""
         returns, columns, first = point.arguments
-        own_inputs = point.model.inputs is not None and (columns != columns[0]).any()
+        own_inputs = point.model.data.inputs is not None and (columns != columns[0]).any()
         if own_inputs:
             raise InputError(
                 "A model with regressors, older returns or a delay cannot be simulated over "
@@ -242,7 +242,7 @@ def has_run_away(
     model: Model, var: np.ndarray, returns: np.ndarray, dates: np.ndarray
 ) -> np.ndarray:
     """For the VaR of each of these days, judged by the returns before it."""
-    if not model.recursive:
+    if not model.hints.recursive:
         return np.zeros(len(var), bool)
     sizes = np.abs(returns[: dates[-1]])
     earlier, later = sizes[: dates[0]].max(), sizes[dates[0] :]

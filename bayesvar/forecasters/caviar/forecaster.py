@@ -32,17 +32,14 @@ class Caviar(BatchedForecaster):
 
     @classmethod
     def of(cls, model: Model, default_method: str = "smc") -> "Caviar":
+        methods = SAMPLERS if model.score.neg_log_density else FOR_EVERY_MODEL
         return cls(
             name=model.name,
-            title=model.title,
-            equation=model.equation,
-            source=model.source,
-            methods=tuple(
-                dict.fromkeys(
-                    [default_method, *(SAMPLERS if model.neg_log_density else FOR_EVERY_MODEL)]
-                )
-            ),
-            exog_columns=model.exog_columns,
+            title=model.about.title,
+            equation=model.about.equation,
+            source=model.about.source,
+            methods=tuple(dict.fromkeys([default_method, *methods])),
+            exog_columns=model.data.exog_columns,
             counts_hits=True,
             model=model,
         )
@@ -50,8 +47,8 @@ class Caviar(BatchedForecaster):
     def problem(
         self, sample: Sample, training: Sample, alpha: float, settings: Settings
     ) -> Problem:
-        if self.model.check is not None:
-            self.model.check(*training)
+        if self.model.data.check is not None:
+            self.model.data.check(*training)
         unit = robust_scale(training.returns)
         return Problem(self.model, sample, alpha, settings, unit, training)
 

@@ -192,9 +192,9 @@ class HarEstimate(CaviarEstimate):
 def har(ranges: bool = True) -> Forecaster:
     return Har(
         name=HAR.name,
-        title=HAR.title,
-        equation=HAR.equation,
-        source=HAR.source,
+        title=HAR.about.title,
+        equation=HAR.about.equation,
+        source=HAR.about.source,
         methods=INNER.methods,
         has_learnt_prior=True,
         takes_ranges=check_flag("ranges", ranges),

@@ -94,9 +94,9 @@ def _smooth_mixture() -> Forecaster:
     model = SMOOTH_MIXTURE
     return Volatility(
         name=model.name,
-        title=model.title,
-        equation=model.equation,
-        source=model.source,
+        title=model.about.title,
+        equation=model.about.equation,
+        source=model.about.source,
         methods=tuple(SAMPLERS),
         spec=VolatilitySpec(model, quantiles.mixture),
     )

@@ -52,7 +52,9 @@ class VolatilitySpec:
         """Windows whose recursions start by the model's own rule."""
         starts, stops = np.atleast_1d(starts, stops)
         pairs = zip(starts, stops, strict=True)
-        firsts = [self.model.initial_value(returns[start:stop], np.nan) for start, stop in pairs]
+        firsts = [
+            self.model.data.initial_value(returns[start:stop], np.nan) for start, stop in pairs
+        ]
         return WindowParams(params, np.array(firsts), starts, stops)
 
     def paths(

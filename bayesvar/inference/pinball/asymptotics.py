@@ -119,7 +119,7 @@ class Asymptotics:
         """The returns, the model's columns and its start."""
         returns, training = self.sample.returns, self.training.returns
         columns = self.model.columns(*self.sample, context_of(training, self.alpha, None))
-        return returns, columns, self.model.initial_value(training, self.alpha)
+        return returns, columns, self.model.data.initial_value(training, self.alpha)
 
 
 def densities(residuals: np.ndarray, var: np.ndarray, alpha: float, bandwidth: str) -> np.ndarray:

@@ -58,14 +58,14 @@ class Pinball(RefitEachWindow):
         """The best of each window's regions, which come as (window, region, ...)."""
         model, settings = problem.model, problem.settings
         # Where the loss is jagged, float32 rounding would make minima that are not there.
-        dtype = np.float32 if model.smooth else np.float64
+        dtype = np.float32 if model.hints.smooth else np.float64
         count, each = regions.reach.shape
         power = reference_power(problem.alpha) if settings.calibrate else 1.0
         targets = problem.targets(windows, power, 1.0, dtype)
         targets = jax.tree.map(lambda x: np.repeat(x, each), targets)
         regions = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]).astype(dtype), regions)
         span = span_of(windows) or (np.int32(windows.starts[0]), np.int32(windows.stops[0]))
-        static = (model, model.smooth and not self.evolution, self.descends(model))
+        static = (model, model.hints.smooth and not self.evolution, self.descends(model))
         stream = RngCounter.seeded(settings.seed)
         found = await search.row(static, stream, problem.days_in(dtype), targets, regions, span)
         best = found.value.reshape(count, each).argmin(axis=1) + each * np.arange(count)
@@ -112,7 +112,7 @@ class TwoStage(Pinball):
 
     async def _share(self, problem: Problem, params: np.ndarray, start: int, stop: int) -> float:
         returns, model = problem.returns[start:stop], problem.model
-        first = model.initial_value(returns, problem.alpha)
+        first = model.data.initial_value(returns, problem.alpha)
         outputs = await exact_path(model, params, returns, problem.columns[start:stop], first)
         with np.errstate(all="ignore"):
             return self._weight(params.astype(float), returns, outputs[:-1, 0], problem.alpha)
@@ -135,8 +135,8 @@ def whole_space(problem: Problem) -> Region:
     """The model's regions, or one without limits, on a first axis."""
     model, size = problem.model, len(problem.model.parameters)
     bounds = np.full((1, 2, size), np.inf) * [[-1], [1]]
-    if model.regions is not None:
-        own = model.regions(problem.context)
+    if model.hints.regions is not None:
+        own = model.hints.regions(problem.context)
         bounds = np.repeat(bounds, len(own), axis=0)
         bounds[:, :, : own.shape[2]] = own
     count, means = len(bounds), np.array([p.mean for p in model.parameters])

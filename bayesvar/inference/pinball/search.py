@@ -90,8 +90,8 @@ def search(
             return jnp.where(supported(model, params), value, jnp.inf)
 
         later, starts = draw_prior(model, stream, SCREENED, target.scale, target.unit)
-        if model.starts is not None:
-            starts = jnp.stack(model.starts(model.named(starts)))
+        if model.hints.starts is not None:
+            starts = jnp.stack(model.hints.starts(model.named(starts)))
         reach = region.reach
         if smooth and persistence is None:
             stretched = np.arange(SCREENED) % (2 * len(starts)) == np.arange(len(starts))[:, None]

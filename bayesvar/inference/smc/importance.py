@@ -176,7 +176,7 @@ def _next_round(
 
 def _near_prior(model: Model, shape: tuple[int, int], target: Target) -> tuple[Array, Array]:
     """Particles and log weights for the first mixture to be fitted to."""
-    width = START_WIDTH if model.recursive else 1.0
+    width = START_WIDTH if model.hints.recursive else 1.0
     if all(p.user_prior is None for p in model.parameters):  # no random generator to compile
         noise = np.random.default_rng(1).standard_normal((len(model.parameters), shape[1]), "f")
         pairs = zip(model.parameters, width * noise, strict=True)

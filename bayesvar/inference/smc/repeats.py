@@ -23,7 +23,9 @@ NARROW = 0.2
 
 def runs_needed(problem: Problem, tomorrow: DailyDraws) -> int:
     """The first run included. A user who has set `draws` gets just those."""
-    if not (is_calibrated(problem) and problem.model.unimodal and problem.settings.draws is None):
+    if not (
+        is_calibrated(problem) and problem.model.hints.unimodal and problem.settings.draws is None
+    ):
         return 1
     values, weights = tomorrow.outputs[:, :, 0], tomorrow.weights
     live = values[weights > 0]

@@ -102,8 +102,8 @@ async def _forecast_alone(problem: Problem, window: Windows) -> DailyDraws:
 
 
 def _is_smooth(problem: Problem) -> bool:
-    model = problem.model
-    return model.smooth and model.unimodal and model.regions is None and not is_sharp(problem)
+    hints = problem.model.hints
+    return hints.smooth and hints.unimodal and hints.regions is None and not is_sharp(problem)
 
 
 async def _steps(
