@@ -14,8 +14,8 @@ CSV = RELEASE / "returns.csv"
 STORED_DAYS = 400
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(name, release=RELEASE):
+    return json.loads((release / f"{name}.json").read_text())
 
 
 def returns():

@@ -1,6 +1,7 @@
 """Describes the public surface as JSON, so that a release and today's code are read alike."""
 
 import contextlib
+import dataclasses
 import inspect
 import io
 import json
@@ -12,7 +13,7 @@ from rich.console import Console
 import bayesvar as bv
 from bayesvar.cli import app, main
 
-COMMANDS = ("forecast", "fit", "backtest", "study", "evaluate", "inspect", "models")
+COMMANDS = [name for name in app if not name.startswith("-")]
 
 
 def command(*words):
@@ -30,15 +31,29 @@ def arguments(function):
     ]
 
 
+def classes():
+    """The public classes of results. JointBacktest was returned before it was exported."""
+    found = [getattr(bv, name) for name in bv.__all__]
+    if hasattr(bv, "JointFit"):
+        found.append(vars(inspect.getmodule(bv.JointFit.backtest))["JointBacktest"])
+    return {one for one in found if inspect.isclass(one) and not issubclass(one, Exception)}
+
+
 def signatures():
     """The arguments of each function and method, and None for any other name or member."""
     found = {name: getattr(bv, name) for name in bv.__all__}
-    for result in (bv.Fit, bv.Backtest, bv.Study):
-        members = [name for name in dir(result) if not name.startswith("_")]
-        found |= {f"{result.__name__}.{name}": getattr(result, name) for name in members}
+    for result in sorted(classes(), key=lambda one: one.__name__):
+        fields = dataclasses.fields(result) if dataclasses.is_dataclass(result) else ()
+        for name in [*dir(result), *(field.name for field in fields)]:
+            if not name.startswith("_"):
+                found[f"{result.__name__}.{name}"] = getattr(result, name, None)
     return {
         name: arguments(one) if inspect.isfunction(one) else None for name, one in found.items()
     }
+
+
+def constructors():
+    return dict(sorted((one.__name__, arguments(one)) for one in classes()))
 
 
 def exceptions():
@@ -81,6 +96,24 @@ def flags(name):
             notes = dict(re.findall(r"\[(choices|default): (.*?)\]", line))
             found |= dict.fromkeys(spelled[1].split(), notes)
     return found
+
+
+def positionals(name):
+    """The arguments that a command takes without a flag."""
+    taken = arguments(app[name].default_command)
+    return [each for each in taken if "POSITIONAL" in each[1]]
+
+
+def calls():
+    """Every way to call the package, but for its tables."""
+    return {
+        "signatures": signatures(),
+        "constructors": constructors(),
+        "exceptions": exceptions(),
+        "models": models(),
+        "flags": {name: flags(name) for name in COMMANDS},
+        "positionals": {name: positionals(name) for name in COMMANDS},
+    }
 
 
 def labels(table):
@@ -138,4 +171,30 @@ def tables(fit, run, study, csv, folder):
         assert status == 0, err
         written = json.loads(out)
         found[f"bayesvar {words[0]}"] = written[0] if isinstance(written, list) else written
+    return {name: labels(table) for name, table in found.items()}
+
+
+def book_and_joint_tables(mvmq, covar, bars):
+    """The same for the results that came with 0.2.0. `bars` are the files of markets a and b."""
+    markets = {path.stem: bv.read_returns(path) for path in bars}
+    book = bv.risk(markets, model="hs-100", alpha=0.05, test_days=0)
+    parts = ("forecasts", "contributions", "worst_days", "worst_year", "settings")
+    found = {f"Book.{name}": getattr(book, name) for name in parts}
+    found["read_ranges"] = bv.read_ranges(bars[0])
+    for fit in (mvmq, covar):
+        forecasts, scores = fit.backtest(test_days=200, refit_every=200)
+        own = {
+            "forecast": fit.forecast(),
+            "forecast.attrs": fit.forecast().attrs,
+            "var": fit.var,
+            "scores": fit.scores,
+            "impulse_response": fit.impulse_response("a", days=2),
+            "backtest.forecasts": forecasts,
+            "backtest.scores": scores,
+        }
+        found |= {f"{fit.model}.{name}": table for name, table in own.items()}
+    quick = ("--model", "hs-100", "--alpha", 0.05, "--test-days", 0, "--format", "json")
+    status, out, err = command("risk", *bars, *quick)
+    assert status == 0, err
+    found["bayesvar risk"] = json.loads(out)[0]
     return {name: labels(table) for name, table in found.items()}

@@ -1,15 +1,37 @@
-"""A program written against the release keeps working: the surface may grow, and nothing else."""
+"""A program written against a release keeps working: the surface may grow, and nothing else."""
 
+import functools
 import warnings
 
 import numpy as np
 import pytest
 
 import bayesvar as bv
-from tests.release import runs, surface
+from tests.release import runs, runs_0_2, surface
 
-RELEASED = runs.recorded("surface")
+RELEASES = {
+    "0.1.0": runs.recorded("surface") | runs.recorded("calls"),
+    "0.2.0": runs.recorded("surface", runs_0_2.RELEASE),
+}
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
+today = functools.cache(surface.calls)
+
+
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
+
+
+def each_of(*parts):
+    """Run a test on each thing that a release recorded, with the `part` and `name` it has there."""
+    cases = [
+        pytest.param(part, name, released, id=f"{version}-{name}")
+        for version, recorded in RELEASES.items()
+        for part in parts
+        for name, released in recorded[part].items()
+        if released
+    ]
+    return pytest.mark.parametrize(("part", "name", "released"), cases)
 
 
 def kept(released, now):
@@ -17,35 +39,33 @@ def kept(released, now):
     return [each for each in now if each in released]
 
 
-def test_names_and_members_stay():
-    assert set(RELEASED["signatures"]) - set(surface.signatures()) == set()
+def test_names_and_members_stay(release):
+    assert set(release["signatures"]) - set(today()["signatures"]) == set()
 
 
-@pytest.mark.parametrize("name", [name for name, old in RELEASED["signatures"].items() if old])
-def test_arguments_keep_their_order_kind_and_default(name):
-    released, now = RELEASED["signatures"][name], surface.signatures()[name]
+@each_of("signatures", "constructors", "positionals")
+def test_arguments_keep_their_order_kind_and_default(part, name, released):
+    now = today()[part][name]
     assert kept(released, now) == released
-    positional = [each for each in released if each[1].startswith("POSITIONAL")]
+    positional = [each for each in released if "POSITIONAL" in each[1]]
     assert now[: len(positional)] == positional
     added = [each for each in now if each not in released]
     assert [new for new, kind, default in added if default is None and kind not in VARIADIC] == []
 
 
-def test_properties_stay_properties():
-    now = surface.signatures()
-    assert [name for name, old in RELEASED["signatures"].items() if old is None and now[name]] == []
+def test_properties_stay_properties(release):
+    now = today()["signatures"]
+    assert [name for name, old in release["signatures"].items() if old is None and now[name]] == []
 
 
-def test_errors_and_warnings_are_caught_as_before():
-    now = surface.exceptions()
-    for name, bases in RELEASED["exceptions"].items():
-        assert kept(bases, now[name]) == bases
+def test_errors_and_warnings_are_caught_as_before(release):
+    for name, bases in release["exceptions"].items():
+        assert kept(bases, today()["exceptions"][name]) == bases
 
 
-def test_models_keep_their_coefficients_options_and_methods():
-    models = surface.models()
-    for name, released in RELEASED["models"].items():
-        now = models[name]
+def test_models_keep_their_coefficients_options_and_methods(release):
+    for name, released in release["models"].items():
+        now = today()["models"][name]
         assert now["methods"][0] == released["methods"][0], name
         assert set(released["methods"]) <= set(now["methods"]), name
         assert set(released["options"]) <= set(now["options"]), name
@@ -53,30 +73,25 @@ def test_models_keep_their_coefficients_options_and_methods():
             assert now["coefficients"] == released["coefficients"], name
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_flags_keep_their_choices_and_default(command):
-    flags = surface.flags(command)
-    for flag, released in RELEASED["flags"][command].items():
-        assert flags[flag].get("default") == released.get("default"), flag
-        if "choices" in released and "choices" in flags[flag]:
-            choices = released["choices"].split(", ")
+@each_of("flags")
+def test_flags_keep_their_choices_and_default(part, name, released):
+    flags = today()[part][name]
+    for flag, notes in released.items():
+        assert flags[flag].get("default") == notes.get("default"), flag
+        if "choices" in notes and "choices" in flags[flag]:
+            choices = notes["choices"].split(", ")
             assert set(choices) <= set(flags[flag]["choices"].split(", ")), flag
 
 
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
-    y = runs.returns()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bv.BayesvarWarning)  # the samples are short
-        fit = bv.load(runs.RELEASE / "fits" / "pinball.nc")
-        run = bv.backtest({"a": y, "b": -y}, ["hs-100", "brw"], 0.05, 50, refit_every=50)
-        study = bv.study(model="gpd", replications=2, days=400, alpha=0.05)
-        return surface.tables(fit, run, study, runs.CSV, tmp_path_factory.mktemp("tables"))
+        return runs_0_2.tables(tmp_path_factory.mktemp("tables"))
 
 
-@pytest.mark.parametrize("name", RELEASED["tables"])
-def test_tables_keep_their_columns_in_order(tables, name):
-    released = RELEASED["tables"][name]
+@each_of("tables")
+def test_tables_keep_their_columns_in_order(tables, part, name, released):
     assert kept(released, tables[name]) == released
 
 
