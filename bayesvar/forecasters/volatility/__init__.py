@@ -14,6 +14,7 @@ from bayesvar.forecasters.volatility import quantiles
 from bayesvar.forecasters.volatility.forecaster import Volatility
 from bayesvar.forecasters.volatility.spec import VolatilitySpec
 from bayesvar.inference.registry import SAMPLERS
+from bayesvar.models.base import About
 from bayesvar.models.garch import RISKMETRICS, process
 from bayesvar.models.garch_variances import VARIANCES, Variance
 from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE
@@ -42,9 +43,11 @@ def _residual_tail(tail: str, exceedances: Any = None, block: Any = distribution
     }.get(tail)
 
 
-def _compose(about: Any, tail: str, methods: tuple[str, ...], spec: VolatilitySpec) -> Forecaster:
+def _compose(
+    name: str, about: About | Variance, tail: str, methods: tuple[str, ...], spec: VolatilitySpec
+) -> Forecaster:
     return Volatility(
-        name=f"{about.name}-{tail}",
+        name=f"{name}-{tail}",
         title=f"{about.title}, {TAILS[tail]}",
         equation=about.equation,
         source=about.source,
@@ -57,7 +60,7 @@ def _estimated(variance: Variance, tail: str, ar: Any, **options: Any) -> Foreca
     own = process(variance, check_count("ar", ar, 0, MAX_LAGS), tail == "t")
     parametric_tail = quantiles.student if own.student else quantiles.normal
     spec = VolatilitySpec(own.model, parametric_tail, _residual_tail(tail, **options), process=own)
-    return _compose(variance, tail, ("mle", *SAMPLERS), spec)
+    return _compose(variance.name, variance, tail, ("mle", *SAMPLERS), spec)
 
 
 def _riskmetrics(tail: str, decay: Any, **options: Any) -> Forecaster:
@@ -68,7 +71,7 @@ def _riskmetrics(tail: str, decay: Any, **options: Any) -> Forecaster:
         )
     residual_tail = _residual_tail(tail, **options)
     spec = VolatilitySpec(RISKMETRICS, quantiles.normal, residual_tail, given=(float(decay),))
-    return _compose(RISKMETRICS, tail, ("fixed",), spec)
+    return _compose(RISKMETRICS.name, RISKMETRICS.about, tail, ("fixed",), spec)
 
 
 def _family(variance: Variance) -> dict[str, Builder]:
