@@ -18,6 +18,12 @@ def recorded(name, release=RELEASE):
     return json.loads((release / f"{name}.json").read_text())
 
 
+def read_exactly(path):
+    """A stored table, whose numbers keep their last digit under any version of pandas."""
+    numbers = pd.read_csv(path).select_dtypes("float").columns
+    return pd.read_csv(path, converters=dict.fromkeys(numbers, lambda text: float(text or "nan")))
+
+
 def returns():
     """Simulated returns: the stored fits have seen all but the last."""
     return pd.read_csv(CSV, index_col="date", parse_dates=True)["return"]

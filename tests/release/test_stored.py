@@ -6,7 +6,6 @@ import shutil
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayesvar as bv
@@ -93,10 +92,7 @@ def resume(kind, folder):
 
 def unbroken(kind):
     """The table of the run that was never stopped, and which of its rows the folder lacks."""
-    path = RELEASE / f"{kind}.csv"
-    numbers = pd.read_csv(path).select_dtypes("float").columns
-    exactly = dict.fromkeys(numbers, lambda text: float(text or "nan"))
-    table = pd.read_csv(path, converters=exactly).drop(columns="problem", errors="ignore")
+    table = runs.read_exactly(RELEASE / f"{kind}.csv").drop(columns="problem", errors="ignore")
     if kind == "backtest":
         return table, table.eval("series == 'b' and model == 'hs-100'")
     return table, table.eval("method == 'history' and replication == 1")

@@ -5,7 +5,6 @@ import shutil
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayesvar as bv
@@ -95,7 +94,7 @@ def test_a_run_folder_with_har_keeps_its_work_and_computes_the_rest(tmp_path):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s).*versions are mixed")
         table = runs_0_2.backtest(folder).forecasts
-    expected = pd.read_csv(RELEASE / "backtest.csv", float_precision="round_trip")
+    expected = runs.read_exactly(RELEASE / "backtest.csv")
     finished = expected["series"] == "a"
     for column in expected.select_dtypes("number"):
         np.testing.assert_array_equal(table[column][finished], expected[column][finished], column)
