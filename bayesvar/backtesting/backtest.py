@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -10,7 +11,6 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from bayesvar.backtesting.horizon import Horizon
@@ -18,6 +18,7 @@ from bayesvar.backtesting.result import KEYS, Backtest
 from bayesvar.backtesting.tasks import BacktestSpec, BacktestTask, manifest_of, windows_of
 from bayesvar.checks import check_alpha, check_count
 from bayesvar.data.series import Markets, as_returns, split_markets
+from bayesvar.engine import batch
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import (
     ConvergenceWarning,
@@ -32,29 +33,28 @@ from bayesvar.evaluation.inputs import check_horizon
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
 from bayesvar.execution.tasks import devices_used, run_tasks
 from bayesvar.fitting.argument_types import Exog, ModelLike, Prior
+from bayesvar.fitting.inputs import inputs_by_market
 from bayesvar.fitting.options import (
     MIN_DAYS,
     ConfiguredModel,
     check_device,
-    check_exog,
     check_level,
     check_position,
     check_settings,
     for_each_model,
     listed,
-    ranges_by_market,
     warn_ahead,
 )
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import (
     FORECAST_COLUMNS,
-    Forecaster,
     Settings,
     rearrange_forecasts,
 )
 from bayesvar.forecasters.registry import get_forecasters
 
+MAX_REFIT_EVERY = 2**63 - 1  # the largest integer of NumPy
 OUTPUTS = ("forecasts.csv", "scores.csv", "report.html")
 
 
@@ -71,7 +71,7 @@ def backtest(
     calibrate: bool = True,
     prior: Prior = "weak",
     position: str = "long",
-    exog: Exog | None = None,
+    exog: Exog | Mapping[Any, Exog] | None = None,
     seed: int = 0,
     chains: int | None = None,
     draws: int | None = None,
@@ -113,7 +113,9 @@ def backtest(
         Whether to show a progress bar.
     ranges
         As in `fit`. For several markets, a dict by name; one that is left out uses its closes.
-    calibrate, prior, position, exog, seed, chains, draws, warmup, starts, device
+    exog
+        As in `fit`, for every market alike, or a dict by name with each market's own.
+    calibrate, prior, position, seed, chains, draws, warmup, starts, device
         As in `fit`.
     method, **options
         As in `fit`, for the models that have them.
@@ -138,12 +140,12 @@ def backtest(
         Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
     )
     each_settings = for_each_model(settings, forecasters)
-    side, drivers = check_position(position), check_exog(exog, forecasters)
+    side = check_position(position)
     level, device = check_level(level), check_device(device, executor is None)
     schedule = {
         "test_days": check_count("test_days", test_days, 1),
         "window": None if window is None else check_count("window", window, MIN_DAYS),
-        "refit_every": check_count("refit_every", refit_every, 1),
+        "refit_every": check_count("refit_every", refit_every, 1, MAX_REFIT_EVERY),
     }
     horizon = check_horizon(horizon)
 
@@ -155,25 +157,22 @@ def backtest(
     jobs: dict[tuple[Any, str], BacktestTask] = {}
     positions: dict[Any, Position] = {}
     failures: dict[str, Failure] = {}
-    aligned: dict[tuple[Any, str], np.ndarray] = {}  # the ranges of the models that read any
     markets = _markets(y)
-    own_ranges = ranges_by_market(ranges, list(markets), forecasters)
+    inputs = {"exog": exog, "ranges": ranges}
+    given = inputs_by_market(inputs, list(markets), forecasters)
     for name, values in markets.items():
         try:
-            held = Position(as_returns(values), side, drivers)
-            kinds = {_inputs(f): f for f in forecasters}
-            seen = {k: held.for_model(f, own_ranges.get(name), name) for k, f in kinds.items()}
-            samples = {kind: position.sample() for kind, position in seen.items()}
+            held = Position.of(as_returns(values), side, given[name], forecasters, name)
+            sample = held.sample()
             windows = windows_of(held.gains, horizon, **schedule)
         except InputError as error:
             failures[str(name)] = Failure.of(error)
             continue
         positions[name] = held
         for f in forecasters:
-            ahead = Horizon.of(horizon, held)
-            jobs[name, f.name] = BacktestTask(f.name, samples[_inputs(f)], windows, ahead)
-            if (values := seen[_inputs(f)].ranges) is not None:
-                aligned[name, f.name] = values
+            jobs[name, f.name] = BacktestTask(
+                f.name, f.own(sample), windows, Horizon.of(horizon, held)
+            )
     if not jobs:
         raise nothing_left(failures)
     shortest = min(int(job.windows.stops[0] - job.windows.starts[0]) for job in jobs.values())
@@ -183,12 +182,13 @@ def backtest(
     common = schedule | {"position": side, "level": level, "seed": settings.seed}
     used = vars(settings) | common | {"method": {n: m.settings.method for n, m in methods.items()}}
     used["horizon"] = horizon
-    used["exog"] = [series.name or "unnamed" for series in drivers] or None
+    regressors = (x.name or "unnamed" for held in positions.values() for x in held.exog)
+    used["exog"] = list(dict.fromkeys(regressors)) or None
     notionals = {held.units.notional for held in positions.values()}
     used["notional"] = notionals.pop() if len(notionals) == 1 else None
     folder: Any = nullcontext(NoCheckpoint())
     if out is not None:
-        folder = run_folder(out, manifest_of(rolling, common, positions, aligned, horizon), OUTPUTS)
+        folder = run_folder(out, manifest_of(rolling, common, positions, horizon), OUTPUTS)
     tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
     with folder as store:
         outcomes = run_tasks(
@@ -220,7 +220,6 @@ def backtest(
             methods,
             jobs,
             positions,
-            aligned,
             window,
             device if executor is None else "auto",
         )
@@ -231,11 +230,6 @@ def backtest(
         warn(f"{name} is left out of the backtest. {why}", DataWarning)
     _warn_of_flags(flags, len(run.forecasts))
     return run
-
-
-def _inputs(forecaster: Forecaster) -> tuple[int, bool, bool]:
-    """Models that agree in this share one sample."""
-    return forecaster.exog_columns, forecaster.has_learnt_prior, forecaster.takes_ranges
 
 
 def _markets(y: Any) -> dict[Any, Any]:
@@ -249,7 +243,6 @@ def _last_fit(
     methods: dict[str, ConfiguredModel],
     jobs: dict[tuple[Any, str], BacktestTask],
     positions: dict[Any, Position],
-    ranges: dict[tuple[Any, str], np.ndarray],
     window: int | None,
     device: str,
     key: tuple[Any, str, float],
@@ -259,10 +252,11 @@ def _last_fit(
     (forecaster, settings), job, position = methods[model], jobs[series, model], positions[series]
     stop = len(position.returns)
     start = 0 if window is None else stop - window
-    own = ranges[series, model][start:] if (series, model) in ranges else None
-    training = Position(position.returns.iloc[start:], position.side, (), own)
+    inputs = position.for_model(forecaster).last_inputs(stop - start)
+    with warnings.catch_warnings(action="ignore"):  # the backtest has given them
+        training = Position.of(position.returns.iloc[start:], position.side, inputs, [forecaster])
     with placed(find(device)):
-        estimate = forecaster.fit(job.sample.between(start, stop), alpha, settings)
+        estimate = batch.run(forecaster.fit_async(job.sample.between(start, stop), alpha, settings))
         return Fit(forecaster, estimate, training, alpha)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesvar.checks import position_sign
+from bayesvar.engine.batch import run
 from bayesvar.errors import InputError
 from bayesvar.fitting.options import ConfiguredModel
 from bayesvar.fitting.position import Position
@@ -82,7 +83,7 @@ def ratios_ahead(
         training = sample.between(start, stop)
         try:
             if estimate is None or start > windows.starts[0]:
-                estimate = forecaster.fit(training, alpha, settings)
+                estimate = run(forecaster.fit_async(training, alpha, settings))
             else:
                 estimate = estimate.update(training)
         except InputError:

@@ -17,12 +17,15 @@ from bayesvar.errors import (
     Result,
 )
 from bayesvar.execution.manifest import Manifest, checksum, describe_model, describe_settings
+from bayesvar.fitting.exog import exog_by_day
+from bayesvar.fitting.inputs import INPUTS
 from bayesvar.fitting.options import (
     MIN_DAYS,
     ConfiguredModel,
 )
 from bayesvar.fitting.position import Position
 from bayesvar.forecasters.base import (
+    Rolling,
     Sample,
     Tick,
     Windows,
@@ -57,7 +60,7 @@ class BacktestSpec:
             if horizon.days > 1
         )
         levels = await model.forecaster.roll_async(
-            sample, self.alphas, windows, model.settings, self.level, tick
+            Rolling(sample, self.alphas, windows, model.settings, self.level, tick)
         )
         if ratios:
             levels = [horizon.scaled(*pair) for pair in zip(levels, ratios, strict=True)]
@@ -90,25 +93,28 @@ def manifest_of(
     rolling: BacktestSpec,
     common: dict[str, Any],
     positions: dict[Any, Position],
-    ranges: dict[tuple[Any, str], np.ndarray],
     horizon: int,
 ) -> Manifest:
     def data(held: Position) -> str:
         index = held.returns.index
         dated = isinstance(index, pd.DatetimeIndex)
         dates = [index.to_numpy("datetime64[s]").astype(np.int64)] if dated else []
-        digest = checksum(held.returns.to_numpy(), held.sample().exog, *dates)
+        digest = checksum(held.returns.to_numpy(), exog_by_day(held.exog, held.returns), *dates)
         capital = held.units.capital if horizon > 1 else None
-        return f"{len(index)} returns ({digest}){f', compounded on {capital}' if capital else ''}"
+        words = f"{len(index)} returns ({digest}){f', compounded on {capital}' if capital else ''}"
+        for name, own in held.inputs.items():
+            if np.ndim(own) and np.size(own):  # the dates are in the digest
+                values = (
+                    own if isinstance(own, np.ndarray) else INPUTS[name].by_day(own, held.returns)
+                )
+                words += f" and {name} ({checksum(values)})"
+        return words
 
     models = {
         name: {"definition": describe_model(forecaster), **describe_settings(settings)}
         for name, (forecaster, settings) in rolling.methods.items()
     }
     markets = {str(name): data(held) for name, held in positions.items()}
-    for (name, _), values in ranges.items():
-        if values.size:
-            markets[str(name)] = f"{data(positions[name])} and ranges ({checksum(values)})"
     if horizon > 1:  # so that one-day runs still match the folders of format 1
         common = common | {"horizon": horizon}
     return Manifest(

@@ -23,8 +23,9 @@ from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError, noted
 from bayesvar.execution.progress import progress_bar
 from bayesvar.fitting.batch import fit_each, wanted_fits
-from bayesvar.fitting.fit import FitRequest, with_ranges
-from bayesvar.fitting.options import MIN_DAYS, check_level, ranges_by_market
+from bayesvar.fitting.fit import FitRequest
+from bayesvar.fitting.inputs import inputs_by_market
+from bayesvar.fitting.options import MIN_DAYS, check_level
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import FORECAST_COLUMNS
 from bayesvar.forecasters.registry import get_forecaster
@@ -124,7 +125,10 @@ def risk(
     notes: list[str] = []
     with noted(notes):
         holdings = holdings_of(markets, weights, notional, positions, units)
-    by_market = ranges_by_market(ranges, list(split_markets(markets)), [get_forecaster(model)])
+    given = inputs_by_market(
+        {"ranges": ranges}, list(split_markets(markets)), [get_forecaster(model)]
+    )
+    by_market = {name: own["ranges"] for name, own in given.items() if "ranges" in own}
     run = Run(model, alpha, level, test_days, state, seed, device)
     return assess(holdings, by_market, run, notes)
 
@@ -202,11 +206,12 @@ def _fit_all(
     errors: list[str] = []
     for side in ("long", "short"):
         markets = {str(name): y for name, (y, own) in series.items() if own == side}
+        own_ranges = {str(name): own for name, own in ranges.items() if str(name) in markets}
+        inputs = {"ranges": own_ranges or None}
         requests, failures = wanted_fits(
-            markets, [run.model], [run.alpha], side, None, seed=run.seed
+            markets, [run.model], [run.alpha], side, inputs, seed=run.seed
         )
         wanted, errors = wanted + requests, errors + failures
-    wanted = with_ranges(wanted, {str(name): own for name, own in ranges.items()})
 
     def figures(name: str, fit: Fit) -> tuple[str, dict[str, Any]]:
         forecast = fit.forecast(run.level)

@@ -67,7 +67,6 @@ def forecast(
     from bayesvar.execution.progress import progress_bar
     from bayesvar.export import write_records
     from bayesvar.fitting.batch import fit_each, wanted_fits
-    from bayesvar.fitting.fit import with_ranges
     from bayesvar.fitting.options import check_level
     from bayesvar.report.terminal import forecast_sentence, show_table, units_line
 
@@ -75,8 +74,8 @@ def forecast(
     check_count("horizon", horizon, 1)
     days = {name: describe_day(y.index, horizon, calendar) for name, y in markets.items()}
     device = arguments.pop("device")
-    wanted, errors = wanted_fits(markets, list(model), alphas, **arguments)
-    wanted = with_ranges(wanted, markets.ranges(model) or {})
+    inputs = {"exog": arguments.pop("exog"), "ranges": markets.ranges(model)}
+    wanted, errors = wanted_fits(markets, list(model), alphas, inputs=inputs, **arguments)
     placement = find(device, len(wanted))
     with placed(placement), progress_bar("Fitting", len(wanted)) as tick:
         use = partial(_row, level=level, horizon=horizon, calendar=calendar)

@@ -36,7 +36,7 @@ class Markets(dict[str, "pd.Series"]):
         """Those of the markets that have any, with a note on each. None if no model takes them."""
         from bayesvar.forecasters.registry import get_forecasters
 
-        if not any(model.takes_ranges for model in get_forecasters(list(models), {})):
+        if not any("ranges" in model.inputs for model in get_forecasters(list(models), {})):
             return None
         from bayesvar.data.examples import example_file
         from bayesvar.data.reader.ranges import sound_ranges

@@ -13,8 +13,8 @@ from bayesvar.engine.batch import run_each
 from bayesvar.engine.devices import current
 from bayesvar.errors import Failure, InputError
 from bayesvar.fitting.fit import FitRequest
+from bayesvar.fitting.inputs import inputs_by_market
 from bayesvar.fitting.options import (
-    check_exog,
     check_position,
     check_settings,
     for_each_model,
@@ -32,23 +32,25 @@ def wanted_fits(
     models: list[Any],
     alphas: Sequence[float],
     position: str,
-    exog: Any,
+    inputs: Mapping[str, Any],
     **settings: Any,
 ) -> tuple[list[FitRequest], list[str]]:
-    """The fits to make, and the errors of the markets that allow none."""
+    """The fits to make, and the errors of the markets that allow none.
+
+    `inputs` has `exog`, `ranges` and the like by name, each as `backtest` takes it.
+    """
     forecasters, side = get_forecasters(models, {}), check_position(position)
-    series = check_exog(exog, forecasters)
+    given = inputs_by_market({"exog": None, **inputs}, list(markets), forecasters)
     each = for_each_model(check_settings(Settings(**settings)), forecasters)
     wanted, errors = [], []
     for name, values in markets.items():
         try:
-            returns = as_returns(values)
+            held = Position.of(as_returns(values), side, given[name], forecasters, name)
         except InputError as error:
             errors.append(f"{name}: {error}")
             continue
         for (model, own), alpha in itertools.product(zip(forecasters, each, strict=True), alphas):
-            held = Position(returns, side, series[: model.exog_columns])
-            wanted.append(FitRequest(name, model, alpha, own, held))
+            wanted.append(FitRequest(name, model, alpha, own, held.for_model(model)))
     return wanted, errors
 
 

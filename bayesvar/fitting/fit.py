@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -14,11 +13,10 @@ from bayesvar.engine.batch import run
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
 from bayesvar.fitting.argument_types import Exog, ModelLike, Params, Prior, Values
+from bayesvar.fitting.inputs import check_inputs
 from bayesvar.fitting.options import (
-    check_exog,
     check_length,
     check_position,
-    check_ranges,
     check_settings,
     warn_if_few_hits,
     with_method,
@@ -109,15 +107,19 @@ def fit(
     ['var', 'var_low', 'var_high', 'es', 'es_low', 'es_high']
     """
     settings = Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
+    inputs = {"exog": exog, "ranges": ranges}
     if model == MVMQ:
-        unused = {"exog": exog, "ranges": ranges, **options}
-        return _mvmq(unused, y, alpha, position, settings, None, device)
+        return _mvmq(inputs | options, y, alpha, position, settings, None, device)
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
     settings = with_method(check_settings(settings), forecaster)
-    held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
-    held = held.for_model(forecaster, check_ranges(ranges, [forecaster]))
+    held = _position(y, position, inputs, forecaster)
     with placed(find(device)):
         return run(_fit(forecaster, alpha, settings, held))
+
+
+def _position(y: Values, side: str, inputs: dict[str, Any], forecaster: Forecaster) -> Position:
+    returns, side = as_returns(y), check_position(side)
+    return Position.of(returns, side, check_inputs(inputs, [forecaster]), [forecaster])
 
 
 def _mvmq(unused: dict[str, Any], *arguments: Any) -> Fit:
@@ -147,14 +149,6 @@ async def _fit(forecaster: Forecaster, alpha: float, settings: Settings, held: P
         warn_if_few_hits(len(held.returns), alpha)
     estimate = await forecaster.fit_async(held.sample(), alpha, settings)
     return Fit(forecaster, estimate, held, alpha, settings)
-
-
-def with_ranges(wanted: list[FitRequest], ranges: Mapping[str, Any]) -> list[FitRequest]:
-    """The requests with the dates, and each series' ranges, for the models that read them."""
-    return [
-        one._replace(held=one.held.for_model(one.forecaster, ranges.get(one.series), one.series))
-        for one in wanted
-    ]
 
 
 def fix(
@@ -190,12 +184,11 @@ def fix(
     >>> bv.fix(bv.example("sp500"), "sav", params).forecast()["var"].round(2).item()
     4.51
     """
+    inputs = {"exog": exog, "ranges": ranges}
     if model == MVMQ:
-        unused = {"exog": exog, "ranges": ranges, **options}
-        return _mvmq(unused, y, alpha, position, Settings(), params, device)
+        return _mvmq(inputs | options, y, alpha, position, Settings(), params, device)
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
-    held = Position(as_returns(y), check_position(position), check_exog(exog, [forecaster]))
-    held = held.for_model(forecaster, check_ranges(ranges, [forecaster]))
+    held = _position(y, position, inputs, forecaster)
     values = coefficients(params, forecaster)
     with placed(find(device)):
         return Fit(forecaster, forecaster.fix(held.sample(), alpha, values), held, alpha)

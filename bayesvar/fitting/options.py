@@ -1,22 +1,19 @@
 """Checks on the options of `fit`, `backtest` and `study`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayesvar.checks import check_choice, check_count, check_flag
 from bayesvar.engine import devices
 from bayesvar.errors import FewHitsWarning, InputError, warn
-from bayesvar.fitting.position import exog_series
 from bayesvar.forecasters.base import Forecaster, Settings
 from bayesvar.forecasters.combinations import Ensemble
 from bayesvar.forecasters.empirical.historical import Historical
-from bayesvar.text import listing
 
 MIN_DAYS = 50
 MIN_EXPECTED_HITS = 5
@@ -83,15 +80,11 @@ def with_method(settings: Settings, forecaster: Forecaster) -> Settings:
             f"{forecaster.name} by method {method!r} would ignore the priors. Leave them out, or "
             "choose a model and a method that take them, such as method='smc'."
         )
-    if _is_learnt(settings.prior) and not forecaster.has_learnt_prior:
+    if settings.has_learnt_prior and not forecaster.has_learnt_prior:
         raise InputError(
             f"A learnt prior is for har, and {forecaster.name} would ignore it. Leave it out."
         )
     return replace(settings, method=method)
-
-
-def _is_learnt(prior: Any) -> bool:
-    return not isinstance(prior, str | dict)
 
 
 def _takes_priors(method: str) -> bool:
@@ -105,59 +98,10 @@ def for_each_model(settings: Settings, forecasters: list[Forecaster]) -> list[Se
     takes = [settings.method in forecaster.methods for forecaster in forecasters]
     default = replace(settings, method=None, starts="smc") if any(takes) else settings
     each = [settings if taken else default for taken in takes]
-    if _is_learnt(settings.prior) and any(f.has_learnt_prior for f in forecasters):
+    if settings.has_learnt_prior and any(f.has_learnt_prior for f in forecasters):
         pairs = zip(each, forecasters, strict=True)
         each = [own if f.has_learnt_prior else replace(own, prior="weak") for own, f in pairs]
     return [with_method(*pair) for pair in zip(each, forecasters, strict=True)]
-
-
-def check_ranges(ranges: Any, forecasters: list[Forecaster]) -> Any:
-    """The ranges, unless every model is told to go without."""
-    if ranges is not None and not any(f.has_learnt_prior for f in forecasters):
-        raise InputError(
-            f"{forecasters[0].name} would ignore the ranges. Leave them out, or choose har."
-        )
-    return ranges if any(f.takes_ranges for f in forecasters) else False
-
-
-def ranges_by_market(
-    ranges: Any, names: list[Any], forecasters: list[Forecaster]
-) -> dict[Any, Any]:
-    """Each market's ranges, for those that have any."""
-    ranges = check_ranges(ranges, forecasters)
-    if ranges is None or ranges is False:
-        return {}
-    if isinstance(ranges, Mapping):
-        if strange := [name for name in ranges if name not in names]:
-            raise InputError(
-                f"ranges names {listing(strange)}, but the markets are {listing(names)}. Give a "
-                "dict from each market's name to its ranges."
-            )
-        return dict(ranges)
-    if len(names) > 1:
-        raise InputError(
-            "For several markets, ranges is a dict from each one's name to its ranges."
-        )
-    return {names[0]: ranges}
-
-
-def check_exog(exog: Any, forecasters: list[Forecaster]) -> tuple[pd.Series, ...]:
-    series = exog_series(exog)
-    neediest = max(forecasters, key=lambda forecaster: forecaster.exog_columns)
-    wanted = neediest.exog_columns
-    if len(series) < wanted:
-        what = "an exogenous series" if wanted == 1 else f"{wanted} exogenous series"
-        raise InputError(
-            f"{neediest.name} needs {what}, such as another market's returns, and got "
-            f"{len(series)}. Give exog= (--exog on the command line)."
-        )
-    if len(series) > wanted:
-        raise InputError(
-            f"exog has {len(series)} series, but {neediest.name} takes {wanted} and would ignore "
-            f"it. Leave it out, or choose a model that takes it, such as tcavx or "
-            f"'as(regressors={len(series)})'."
-        )
-    return series
 
 
 def check_length(days: int) -> None:

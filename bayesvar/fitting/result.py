@@ -15,8 +15,9 @@ from bayesvar.engine.devices import current, find, placed
 from bayesvar.errors import ConvergenceWarning, InputError, warn
 from bayesvar.fitting import hypotheses
 from bayesvar.fitting.argument_types import Exog, Restrictions, Values
-from bayesvar.fitting.options import check_level, check_ranges
-from bayesvar.fitting.position import Position, extended
+from bayesvar.fitting.inputs import check_inputs
+from bayesvar.fitting.options import check_level
+from bayesvar.fitting.position import Position
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Estimate, Forecaster, Forecasts, Settings
 
 if TYPE_CHECKING:
@@ -410,8 +411,8 @@ class Fit:
         >>> fit.returns.equals(y)
         True
         """
-        ranges = check_ranges(ranges, [self._forecaster])
-        position = extended(self._position, new_returns, exog, ranges)
+        given = check_inputs({"ranges": ranges}, [self._forecaster])
+        position = self._position.extended(new_returns, exog, given)
         if len(position.returns) == len(self._position.returns):
             return self
         estimate = self._estimate.update(position.sample())

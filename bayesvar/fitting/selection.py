@@ -13,7 +13,8 @@ from bayesvar.errors import InputError
 from bayesvar.evaluation import score
 from bayesvar.fitting.argument_types import Exog, ModelLike, Values
 from bayesvar.fitting.fit import fit, fix
-from bayesvar.fitting.options import check_exog, listed
+from bayesvar.fitting.inputs import check_exog
+from bayesvar.fitting.options import listed
 from bayesvar.forecasters.registry import get_forecasters
 
 PAPER_MODELS = ("adaptive", "psa", "sav", "aav", "as", "ig")

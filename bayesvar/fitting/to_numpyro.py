@@ -15,8 +15,8 @@ from bayesvar.engine.batch import run
 from bayesvar.engine.scan import first_state
 from bayesvar.errors import InputError
 from bayesvar.fitting.argument_types import Exog, ModelLike, Prior, Values
+from bayesvar.fitting.inputs import check_exog
 from bayesvar.fitting.options import (
-    check_exog,
     check_length,
     check_position,
     check_settings,

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvar.engine.batch import on_a_core, run
 from bayesvar.errors import InputError
 from bayesvar.inference.inputs import Sample, Settings, Windows
 from bayesvar.inference.plain import Saved
@@ -74,6 +73,20 @@ class Forecasts(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Forecasts"]) -> "Forecasts":
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+class Rolling(NamedTuple):
+    """The forecasts that a backtest asks of a model.
+
+    The sample may reach past a window's date; nothing from that date on may touch its forecast.
+    """
+
+    sample: Sample
+    alphas: Sequence[float]
+    windows: Windows
+    settings: Settings
+    level: float  # the probability of the intervals
+    tick: Tick
 
 
 class Ahead(NamedTuple):
@@ -154,9 +167,9 @@ class Forecaster(ABC):
         methods: the estimation methods that it takes, the default first.
         exog_columns: how many exogenous series it takes.
         counts_hits: whether it learns the quantile from the hits alone, and so needs several.
-        has_learnt_prior: whether it takes a `LearntPrior`. Such a forecaster finds each day's
-            range and day number in the sample's exog.
-        takes_ranges: whether it uses those ranges.
+        inputs: the names of what it reads in `Sample.inputs`.
+        inputs_off: those that one of its options has switched off, which a user may still pass.
+        has_learnt_prior: whether it takes a `LearntPrior`.
         registered: whether its name is enough to build it again.
     """
 
@@ -167,8 +180,9 @@ class Forecaster(ABC):
     methods: tuple[str, ...]
     exog_columns: int = 0
     counts_hits: bool = False
+    inputs: tuple[str, ...] = ()
+    inputs_off: tuple[str, ...] = ()
     has_learnt_prior: bool = False
-    takes_ranges: bool = False
     registered: bool = False
 
     @property
@@ -181,46 +195,32 @@ class Forecaster(ABC):
             return super().__reduce_ex__(protocol)
         return by_name, (self.name,)
 
-    @abstractmethod
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
-        """Train on the whole sample. `settings.method` is one of `methods`."""
+    def own(self, sample: Sample) -> Sample:
+        """What it reads of a sample that serves other models too."""
+        exog, count = sample.exog, self.exog_columns
+        if not count:
+            exog = np.zeros(len(exog))
+        elif exog.ndim == 2:
+            exog = exog[:, 0] if count == 1 else exog[:, :count]
+        inputs = {name: values for name, values in sample.inputs.items() if name in self.inputs}
+        return Sample(sample.returns, exog, inputs)
 
     @abstractmethod
-    def roll(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
-        """Forecast the windows' dates at each level. A window that fails costs only its days.
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        """Train on the whole sample. `settings.method` is one of `methods`.
 
-        The sample may reach past a date; nothing from that date on may touch its forecast.
+        It is a coroutine, so that many fits share their compiled calls: see `engine.batch`.
         """
+
+    @abstractmethod
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
+        """Forecast the windows' dates at each level. A window that fails costs only its days."""
 
     @abstractmethod
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> Estimate:
         """The estimate that gave `saved`, with nothing estimated. No settings means `fix`."""
-
-    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
-        """`fit`, as one problem among those that `engine.batch.gather` advances together."""
-        return await on_a_core(lambda: self.fit(sample, alpha, settings))
-
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
-        """The same for `roll`."""
-        return await on_a_core(lambda: self.roll(sample, alphas, windows, settings, level, tick))
 
     def parameter_names(self) -> list[str]:
         """The coefficients that `fix` takes."""
@@ -231,20 +231,11 @@ class Forecaster(ABC):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, kw_only=True)
-class BatchedForecaster(Forecaster):
-    """A forecaster that defines `fit_async` and `roll_async`, so its problems share batches."""
-
-    def fit(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
-        return run(self.fit_async(sample, alpha, settings))
-
-    def roll(self, *arguments: Any) -> list[Forecasts]:
-        return run(self.roll_async(*arguments))
-
-
 def with_default_method(settings: Settings, forecaster: Forecaster) -> Settings:
     """The settings for a part of a combined forecaster, which keeps its own method."""
-    return replace(settings, method=forecaster.methods[0])
+    unwanted = settings.has_learnt_prior and not forecaster.has_learnt_prior
+    prior = "weak" if unwanted else settings.prior
+    return replace(settings, method=forecaster.methods[0], prior=prior)
 
 
 def rearrange(alphas: Sequence[float], values: np.ndarray) -> np.ndarray:

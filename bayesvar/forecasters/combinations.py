@@ -11,14 +11,12 @@ from bayesvar.engine.batch import gather
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import (
     Ahead,
-    BatchedForecaster,
     Estimate,
     Forecaster,
     Forecasts,
+    Rolling,
     Sample,
     Settings,
-    Tick,
-    Windows,
     by_name,
     with_default_method,
 )
@@ -31,46 +29,37 @@ CAUTION = 0.33
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ensemble(BatchedForecaster):
+class Ensemble(Forecaster):
     members: tuple[Forecaster, ...]
     caution: float
 
     async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         estimates = await gather(
-            m.fit_async(sample, alpha, with_default_method(settings, m)) for m in self.members
+            m.fit_async(m.own(sample), alpha, with_default_method(settings, m))
+            for m in self.members
         )
-        return self._mean(estimates)
+        return _Mean(self, estimates)
 
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> Estimate:
         pairs = zip(self.members, saved["members"], strict=True)
-        return self._mean(
-            [
-                m.restore(sample, alpha, settings and with_default_method(settings, m), own)
-                for m, own in pairs
-            ]
-        )
-
-    def _mean(self, estimates: list[Estimate]) -> Estimate:
         return _Mean(
-            dict(zip((m.name for m in self.members), estimates, strict=True)), self.caution
+            self,
+            [
+                m.restore(m.own(sample), alpha, settings and with_default_method(settings, m), own)
+                for m, own in pairs
+            ],
         )
 
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
         async def one(member: Forecaster) -> list[Forecasts]:
-            own = with_default_method(settings, member)
-            return await member.roll_async(
-                sample, alphas, windows, own, level, lambda n: tick(n / len(self.members))
+            own = request._replace(
+                sample=member.own(request.sample),
+                settings=with_default_method(request.settings, member),
+                tick=lambda days: request.tick(days / len(self.members)),
             )
+            return await member.roll_async(own)
 
         return [
             _combined(each, self.caution)
@@ -79,8 +68,10 @@ class Ensemble(BatchedForecaster):
 
 
 class _Mean(Estimate):
-    def __init__(self, members: dict[str, Estimate], caution: float) -> None:
-        self._members, self._caution, self.method = members, caution, "mean"
+    def __init__(self, owner: Ensemble, estimates: list[Estimate]) -> None:
+        members = {m.name: own for m, own in zip(owner.members, estimates, strict=True)}
+        self._owner, self._members, self._caution = owner, members, owner.caution
+        self.method = "mean"
         self.names = [f"{name}: {own}" for name, m in members.items() for own in m.names]
         self.params = np.concatenate([m.params for m in members.values()])
         self.diagnostics = {name: float(m.forecast(0.9).var[0]) for name, m in members.items()}
@@ -103,7 +94,7 @@ class _Mean(Estimate):
         )
 
     def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
-        parts = [m.ahead_each_day(sample, horizon, alpha) for m in self._members.values()]
+        parts = [m.ahead_each_day(own, horizon, alpha) for m, own in self._each(sample)]
         day = _combined([Forecasts.of(part.next_day) for part in parts], self._caution)
         whole = _combined([Forecasts.of(part.var, es=part.es) for part in parts], self._caution)
         # Without all its members the mean is another forecast, and `Ahead` has no flag to say so.
@@ -111,7 +102,10 @@ class _Mean(Estimate):
         return Ahead(day.var, np.where(complete, whole.var, np.nan), whole.es)
 
     def update(self, sample: Sample) -> Estimate:
-        return _Mean({name: m.update(sample) for name, m in self._members.items()}, self._caution)
+        return _Mean(self._owner, [m.update(own) for m, own in self._each(sample)])
+
+    def _each(self, sample: Sample) -> list[tuple[Estimate, Sample]]:
+        return [(self._members[m.name], m.own(sample)) for m in self._owner.members]
 
     def saved(self) -> Saved:
         return {"members": [m.saved() for m in self._members.values()]}
@@ -123,8 +117,6 @@ def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:
     if not (isinstance(caution, int | float) and 0 <= caution <= 3):
         raise InputError(f"caution is a number from 0 to 3, such as {CAUTION}; got {caution!r}.")
     forecasters = tuple(dict.fromkeys(map(by_name, members)))
-    if any(member.needs_exog for member in forecasters):
-        raise InputError("The members of an ensemble cannot take exog. Choose other models.")
     return Ensemble(
         name="ensemble",
         title="CAViaR and volatility models combined",
@@ -132,6 +124,10 @@ def ensemble(members: Any = MEMBERS, caution: Any = CAUTION) -> Forecaster:
         source="This project",
         methods=("mean",),
         counts_hits=any(member.counts_hits for member in forecasters),
+        exog_columns=max(member.exog_columns for member in forecasters),
+        inputs=tuple(dict.fromkeys(name for member in forecasters for name in member.inputs)),
+        inputs_off=tuple(name for member in forecasters for name in member.inputs_off),
+        has_learnt_prior=any(member.has_learnt_prior for member in forecasters),
         members=forecasters,
         caution=caution,
     )
@@ -151,7 +147,7 @@ def _combined(parts: Sequence[Forecasts], caution: float) -> Forecasts:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Combined(BatchedForecaster):
+class Combined(Forecaster):
     """The method applies to `volatility`; `extreme` keeps its own."""
 
     volatility: Forecaster
@@ -172,20 +168,10 @@ class Combined(BatchedForecaster):
             self.extreme.restore(sample, alpha, own, saved["extreme"]),
         )
 
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
-        own = with_default_method(settings, self.extreme)
-        extreme = await self.extreme.roll_async(sample, alphas, windows, own, level, lambda _: None)
-        volatility = await self.volatility.roll_async(
-            sample, alphas, windows, settings, level, tick
-        )
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
+        own = with_default_method(request.settings, self.extreme)
+        extreme = await self.extreme.roll_async(request._replace(settings=own, tick=lambda _: None))
+        volatility = await self.volatility.roll_async(request)
         return [smaller(*pair) for pair in zip(volatility, extreme, strict=True)]
 
 

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from bayesvar.engine.batch import on_a_core
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import (
     Estimate,
     Forecaster,
     Forecasts,
+    Rolling,
     Sample,
     Settings,
-    Tick,
     Windows,
 )
 from bayesvar.inference.plain import Saved
@@ -83,6 +84,12 @@ class WindowForecaster(Forecaster):
         rule = self.train(sample.returns, [alpha], {})[0]
         return Trained(self, rule, sample.returns, alpha, settings)
 
+    async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
+        return await on_a_core(lambda: self.fit(sample, alpha, settings))
+
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
+        return await on_a_core(lambda: self._roll(request))
+
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
         rule = self.given(sample.returns, alpha, params)
         return Trained(self, rule, sample.returns, alpha, None)
@@ -92,15 +99,8 @@ class WindowForecaster(Forecaster):
     ) -> Estimate:
         return Trained(self, self.rule(saved), sample.returns, alpha, settings)
 
-    def roll(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
+    def _roll(self, request: Rolling) -> list[Forecasts]:
+        sample, alphas, windows, _, _, tick = request
         lengths = windows.stops - windows.starts
         for days in sorted({int(lengths.min()), int(lengths.max())}):
             self.check(days, alphas)

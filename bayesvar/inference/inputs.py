@@ -1,5 +1,6 @@
 """What every forecaster is given: a sample, its windows, and the settings. Imports no JAX."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,14 +15,17 @@ class Sample(NamedTuple):
     """The returns of a long position, in float64 and the user's units.
 
     `exog[t]` is the exogenous value that may enter the VaR of day t + 1; zero if there is none.
-    Several exogenous series make it (day, column).
+    Several exogenous series make it (day, column). `inputs` holds, by name and in the same way,
+    whatever else a forecaster has declared that it reads, such as "ranges".
     """
 
     returns: np.ndarray
     exog: np.ndarray
+    inputs: Mapping[str, np.ndarray] = {}
 
     def between(self, start: int, stop: int) -> "Sample":
-        return Sample(self.returns[start:stop], self.exog[start:stop])
+        inputs = {name: values[start:stop] for name, values in self.inputs.items()}
+        return Sample(self.returns[start:stop], self.exog[start:stop], inputs)
 
 
 class Windows(NamedTuple):
@@ -62,6 +66,10 @@ class Settings:
     draws: int | None = None
     warmup: int | None = None
     starts: str = "smc"
+
+    @property
+    def has_learnt_prior(self) -> bool:
+        return not isinstance(self.prior, str | dict)
 
 
 def scale_or_zero(returns: np.ndarray) -> float:

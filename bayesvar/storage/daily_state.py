@@ -6,15 +6,14 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
 from bayesvar.data.calendar import following
-from bayesvar.data.ranges import appended
 from bayesvar.data.units import with_units
 from bayesvar.errors import InputError
 from bayesvar.fitting.fit import FitRequest
+from bayesvar.fitting.inputs import INPUTS
 from bayesvar.fitting.options import warn_ahead
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
@@ -73,7 +72,7 @@ class DailyState:
             )
             return await wanted.fit()
         held, change = revisions.compare(saved, wanted.held, self._start)
-        held = _with_saved_ranges(held, saved)
+        held = _with_saved_inputs(held, saved, len(held.returns) - len(wanted.held.returns))
         if revisions.is_later(saved.returns, wanted.held.returns) and (
             doubt := self._doubt(saved, wanted)
         ):
@@ -186,13 +185,17 @@ def _other_change(record: Saved, wanted: FitRequest, days: int) -> str | None:
         return f"the settings differ: {'; '.join(changed)}"
     if not record["converged"]:
         return "the saved fit is flagged"
-    if wanted.held.ranges is not None:
-        used = record["sample"]["exog"][:, 0]
-        same = revisions.same_values(used, wanted.held.sample().exog[: len(used), 0])
-        return None if same else "the highs or lows of days already seen were revised"
-    # An update chooses the last day's exogenous value again, but none before it.
-    used = record["sample"]["exog"][: -1 if days else None]
-    if not revisions.same_values(used, wanted.held.sample().exog[: len(used)]):
+    used, sample = record["sample"], wanted.held.sample()
+    if changed := sorted(used["inputs"].keys() ^ sample.inputs.keys()):
+        return f"only one of the saved fit and this one has {changed[0]}"
+    # An update chooses again what the last day sees of other series, but nothing before it.
+    seen = len(used["returns"])
+    settled = seen - 1 if days else seen
+    for name, values in sample.inputs.items():
+        rows = settled if INPUTS[name].shared else seen
+        if not revisions.same_values(used["inputs"][name][:rows], values[:rows]):
+            return INPUTS[name].revised
+    if not revisions.same_values(used["exog"][:settled], sample.exog[:settled]):
         return "the exogenous series was revised: it now gives other values for days already seen"
     return None
 
@@ -202,13 +205,13 @@ def _described(setting: object) -> object:
     return "a learnt one" if learnt else "custom" if isinstance(setting, dict) else setting
 
 
-def _with_saved_ranges(held: Position, saved: Position) -> Position:
-    """Days that have left the file keep the ranges that they had."""
-    if held.ranges is None or saved.ranges is None or len(held.ranges) == len(held.returns):
-        return held
-    earlier = saved.ranges[: len(held.returns) - len(held.ranges)]
-    comparable = {earlier.shape[1], held.ranges.shape[1]} != {1, 2}
-    return replace(held, ranges=appended(earlier if comparable else earlier[:, :0], held.ranges))
+def _with_saved_inputs(held: Position, saved: Position, days: int) -> Position:
+    """The first `days` returns have left the file, and keep the inputs that they had."""
+    inputs = {
+        name: INPUTS[name].joined(saved.inputs[name], own, days) if name in saved.inputs else own
+        for name, own in held.inputs.items()
+    }
+    return replace(held, inputs=inputs)
 
 
 def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
@@ -218,11 +221,9 @@ def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
         new = new.set_axis(following(saved.returns.index, days))
     pairs = zip(saved.exog, held.exog, strict=True)
     exog = {f"exog {i}": revisions.later_values(*pair, days) for i, pair in enumerate(pairs)}
-    ranges: Any = None
-    if held.ranges is not None:
-        ranges = held.ranges[-days:] if held.ranges.shape[1] else False
+    inputs = {name: own for name, own in held.last_inputs(days).items() if name != "dates"}
     try:
-        fit = fit.update(new, exog or None, ranges=ranges)
+        fit = fit.update(new, exog or None, **inputs)
     except InputError:
         return None
     fit._position.returns.attrs["holding"] = held.returns.attrs.get("holding")

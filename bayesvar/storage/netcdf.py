@@ -16,8 +16,9 @@ from bayesvar import __version__
 from bayesvar.atomic import replacing
 from bayesvar.errors import InputError
 from bayesvar.inference.plain import Saved
+from bayesvar.storage.migrations import migrated
 
-FORMAT = 1
+FORMAT = 2
 MARK, ARRAY = "bayesvar_format", "$array"
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 HEAD_BYTES = 4096  # the mark is the first attribute, and so lies within them
@@ -54,16 +55,16 @@ def read(path: Path) -> list[Saved]:
             "or delete it and fit again."
         )
     with h5netcdf.File(io.BytesIO(content), "r") as file:
-        if file.attrs[MARK] > FORMAT:
+        if (format := file.attrs[MARK]) > FORMAT:
             raise InputError(
-                f"{path} has format {file.attrs[MARK]}, which is newer than the format {FORMAT} "
+                f"{path} has format {format}, which is newer than the format {FORMAT} "
                 f"that bayesvar {__version__} reads. Upgrade bayesvar."
             )
         text, arrays = (file["bayesvar"][name][...].tobytes() for name in ("fits", "arrays"))
     fits: list[Saved] = json.loads(
         text, object_hook=lambda item: _unpacked(arrays, **item[ARRAY]) if ARRAY in item else item
     )
-    return fits
+    return [migrated(record, format) for record in fits]
 
 
 def check_ours(path: Path) -> None:

@@ -66,7 +66,7 @@ def record_of(fit: Fit) -> Saved:
         "settings": settings and plain(replace(settings, prior=saved_prior(settings.prior))),
         "returns": saved_series(held.returns),
         "exog": [saved_series(series) for series in held.exog],
-        "ranges": held.ranges,
+        "inputs": {name: _saved_input(own) for name, own in held.inputs.items()},
         "sample": plain(held.sample()),
         "converged": fit.converged,
         "estimate": fit._estimate.saved(),
@@ -99,8 +99,20 @@ def _joint_restored(record: Saved) -> Fit:
 
 def position_of(record: Saved) -> Position:
     exog = tuple(map(restored_series, record["exog"]))
-    ranges = record.get("ranges")
-    return Position(restored_series(record["returns"]), record["position"], exog, ranges)
+    inputs = {name: _restored_input(own) for name, own in record["inputs"].items()}
+    return Position(restored_series(record["returns"]), record["position"], exog, inputs)
+
+
+def _saved_input(held: Any) -> Any:
+    if isinstance(held, pd.DataFrame):
+        return {name: saved_series(column) for name, column in held.items()}
+    return held
+
+
+def _restored_input(saved: Any) -> Any:
+    if isinstance(saved, dict):
+        return pd.DataFrame({name: restored_series(own) for name, own in saved.items()})
+    return saved
 
 
 def restored(record: Saved, model: Any = None, prior: Any = None) -> Fit:

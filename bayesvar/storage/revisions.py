@@ -106,7 +106,7 @@ def _paired(saved: pd.Series, new: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 def _agree(before: pd.Series | np.ndarray, now: pd.Series | np.ndarray) -> np.ndarray:
     size = np.nanmax(np.abs(np.asarray(before)), initial=0)
-    return np.isclose(before, now, rtol=0, atol=ROUNDING * size)
+    return np.isclose(before, now, rtol=0, atol=ROUNDING * size, equal_nan=True)
 
 
 def _first_difference(saved: pd.Series, new: pd.Series) -> str | None:

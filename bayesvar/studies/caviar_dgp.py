@@ -9,7 +9,7 @@ from bayesvar.engine.program import program
 from bayesvar.engine.scan import first_state
 from bayesvar.errors import InputError
 from bayesvar.fitting.fit import coefficients
-from bayesvar.fitting.options import check_exog
+from bayesvar.fitting.inputs import check_exog
 from bayesvar.forecasters.caviar import Caviar
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.models.base import Array, Context, Day, Model, State

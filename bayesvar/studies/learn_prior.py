@@ -13,7 +13,8 @@ from bayesvar.data.series import as_returns, split_markets
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.execution.progress import progress_bar
-from bayesvar.fitting.options import check_length, ranges_by_market
+from bayesvar.fitting.inputs import inputs_by_market
+from bayesvar.fitting.options import check_length
 from bayesvar.fitting.position import Position
 from bayesvar.forecasters.har.learning import ALPHAS, learn_beliefs
 from bayesvar.forecasters.har.standardised import History
@@ -70,13 +71,13 @@ def learn_prior(
     if not isinstance(start := start or load_prior(), LearntPrior):
         raise InputError(f"start must be a LearntPrior, as load_prior gives; got {start!r}.")
     given = split_markets(markets)
-    own, held = ranges_by_market(ranges, list(given), [forecaster]), []
+    own, held = inputs_by_market({"ranges": ranges}, list(given), [forecaster]), []
     for name, values in given.items():
         try:
             returns = as_returns(values)
             check_length(len(returns))
             robust_scale(returns.to_numpy())
-            held.append(Position(returns, "long").for_model(forecaster, own.get(name), name))
+            held.append(Position.of(returns, "long", own[name], [forecaster], name))
         except InputError as error:
             warn(f"{name} is left out of the prior. {error}", DataWarning)
     if len(held) < 2:

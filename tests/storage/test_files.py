@@ -157,9 +157,9 @@ def test_missing_foreign_and_newer_files_are_refused(returns, path, monkeypatch)
     with pytest.raises(bv.InputError, match="not a file that bayesvar saved"):
         bv.load(path)
     with monkeypatch.context() as later:
-        later.setattr(netcdf, "FORMAT", 2)
+        later.setattr(netcdf, "FORMAT", netcdf.FORMAT + 1)
         bv.fit(returns, "hs").save(path)
-    with pytest.raises(bv.InputError, match=r"format 2.*Upgrade"):
+    with pytest.raises(bv.InputError, match=rf"format {netcdf.FORMAT + 1}.*Upgrade"):
         bv.load(path)
 
 

@@ -4,7 +4,6 @@ An autoregression, fitted once to the first training days, takes the predictable
 returns. And a fit at one level serves another, scaled by the ratio of the normal quantiles.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from statistics import NormalDist
 from typing import NamedTuple
@@ -13,9 +12,9 @@ import numpy as np
 
 from bayesvar.checks import check_alpha, check_count
 from bayesvar.compat import cached_property
-from bayesvar.forecasters.base import BatchedForecaster, Estimate, Forecaster, Forecasts, Tick
+from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Rolling
 from bayesvar.inference.plain import Saved
-from bayesvar.inference.problem import Sample, Settings, Windows
+from bayesvar.inference.problem import Sample, Settings
 from bayesvar.models.base import lagged
 
 LONGEST_FILTER = 10
@@ -40,7 +39,7 @@ class Filter(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Filtered(BatchedForecaster):
+class Filtered(Forecaster):
     inner: Forecaster
     order: int
     fit_alpha: float | None
@@ -60,22 +59,15 @@ class Filtered(BatchedForecaster):
         inner = self.inner.restore(residuals, fitted, settings, saved["inner"])
         return _Restored(inner, filter, sample)
 
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
+        sample, alphas, windows, _, _, tick = request
         weights = self._weights(sample.returns[windows.starts[0] : windows.stops[0]])
         filters = [self._filter(weights, alpha) for alpha in alphas]
         fitted = [self.fit_alpha] if self.fit_alpha else alphas
         each = len(alphas) // len(fitted)
         residuals, means = filters[0].residuals(sample), filters[0].means(sample.returns)
         results = await self.inner.roll_async(
-            residuals, fitted, windows, settings, level, lambda n: tick(n * each)
+            request._replace(sample=residuals, alphas=fitted, tick=lambda n: tick(n * each))
         )
         pairs = zip(filters, results * each, strict=True)
         return [filter.restore(forecasts, means[windows.dates]) for filter, forecasts in pairs]

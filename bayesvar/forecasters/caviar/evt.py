@@ -12,17 +12,16 @@ from bayesvar.compat import cached_property
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import (
     Ahead,
-    BatchedForecaster,
     Estimate,
     Forecaster,
     Forecasts,
-    Tick,
+    Rolling,
 )
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, loss_ratios
 from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.forecasters.tails.distributions import Tail, pareto_tail, pareto_var_es
 from bayesvar.inference.plain import Saved
-from bayesvar.inference.problem import Sample, Settings, Windows
+from bayesvar.inference.problem import Sample, Settings
 from bayesvar.inference.serialize import plain
 
 FIT_ALPHA = 0.075
@@ -53,7 +52,7 @@ class Multipliers(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Extreme(BatchedForecaster):
+class Extreme(Forecaster):
     inner: Caviar
     fit_alpha: float
 
@@ -76,18 +75,11 @@ class Extreme(BatchedForecaster):
         tail = saved["tail"] and Tail(**saved["tail"])
         return _Extended(self, inner, alpha, tail, Multipliers(**saved["multipliers"]))
 
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
+        _, alphas, windows, _, level, tick = request
         self._check_levels(alphas)
         fitted, ratios = await self.inner.follow(
-            sample, self.fit_alpha, windows, settings, level, lambda days: tick(days * len(alphas))
+            request._replace(tick=lambda days: tick(days * len(alphas))), self.fit_alpha
         )
         edges = windows.edges()
         firsts = edges[:-1]

@@ -1,12 +1,11 @@
 """A CAViaR recursion as a forecaster: each level has its own fit, by any method."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesvar.engine.batch import gather
-from bayesvar.forecasters.base import BatchedForecaster, Estimate, Forecasts, Tick
+from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Rolling
 from bayesvar.forecasters.caviar.estimates import (
     CaviarEstimate,
     Fixed,
@@ -18,7 +17,7 @@ from bayesvar.forecasters.caviar.estimates import (
 )
 from bayesvar.inference.method import few_draws, mean_var
 from bayesvar.inference.plain import Saved
-from bayesvar.inference.problem import Problem, Sample, Settings, Windows, robust_scale
+from bayesvar.inference.problem import Problem, Sample, Settings, robust_scale
 from bayesvar.inference.registry import METHODS, SAMPLERS
 from bayesvar.inference.serialize import restored_draws
 from bayesvar.models.base import Model
@@ -27,7 +26,7 @@ FOR_EVERY_MODEL = (*SAMPLERS, "pinball", "evolution")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Caviar(BatchedForecaster):
+class Caviar(Forecaster):
     model: Model
 
     @classmethod
@@ -48,7 +47,7 @@ class Caviar(BatchedForecaster):
         self, sample: Sample, training: Sample, alpha: float, settings: Settings
     ) -> Problem:
         if self.model.data.check is not None:
-            self.model.data.check(*training)
+            self.model.data.check(training.returns, training.exog)
         unit = robust_scale(training.returns)
         return Problem(self.model, sample, alpha, settings, unit, training)
 
@@ -69,35 +68,20 @@ class Caviar(BatchedForecaster):
         draws = restored_draws(self.model, saved["draws"])
         return estimate(problem, METHODS[str(settings.method)], draws)
 
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
         async def one_level(alpha: float) -> Forecasts:
-            forecasts, ratios = await self.follow(sample, alpha, windows, settings, level, tick)
+            forecasts, ratios = await self.follow(request, alpha)
             joint = self.model.has_es
-            return forecasts if joint else with_shortfall(forecasts, ratios, windows)
+            return forecasts if joint else with_shortfall(forecasts, ratios, request.windows)
 
-        return await gather(map(one_level, alphas))
+        return await gather(map(one_level, request.alphas))
 
-    async def follow(
-        self,
-        sample: Sample,
-        alpha: float,
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> tuple[Forecasts, np.ndarray]:
+    async def follow(self, request: Rolling, alpha: float) -> tuple[Forecasts, np.ndarray]:
         """One level's forecasts, and each day's loss over its VaR.
 
         That VaR is the first fit's path on its own days, and after them the day's forecast.
         """
+        sample, _, windows, settings, level, tick = request
         start, stop = int(windows.starts[0]), int(windows.stops[0])
         problem = self.problem(sample, sample.between(start, stop), alpha, settings)
         var, parts = np.zeros(len(sample.returns)), []

@@ -1,6 +1,5 @@
 """`har`, and its estimate."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -11,13 +10,12 @@ from bayesvar.compat import cached_property
 from bayesvar.engine.batch import gather
 from bayesvar.forecasters.base import (
     Ahead,
-    BatchedForecaster,
     Estimate,
     Forecaster,
     Forecasts,
+    Rolling,
     Sample,
     Settings,
-    Tick,
     Windows,
 )
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate
@@ -48,26 +46,20 @@ HELD = Caviar.of(HAR)  # for given coefficients, which may lie far from the prio
 
 
 @dataclass(frozen=True, kw_only=True)
-class Har(BatchedForecaster):
+class Har(Forecaster):
     async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         robust_scale(sample.returns)  # refuses returns that are nearly all zero
         view = _view(History(sample), alpha, settings)
         inner = await INNER.fit_async(view.sample, alpha, view.settings(settings))
         return HarEstimate(view, alpha, inner)
 
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
+        sample, alphas, windows, settings, level, tick = request
+
         async def one_level(history: History, own: Windows, alpha: float) -> Forecasts:
             view = _view(history, alpha, settings)
             inner = view.sample, [alpha], own, view.settings(settings), level, tick
-            return view.restored((await INNER.roll_async(*inner))[0], own, level)
+            return view.restored((await INNER.roll_async(Rolling(*inner)))[0], own, level)
 
         # The averages forget slowly, so a window that starts later is a series of its own.
         async def one_start(first: int, end: int) -> list[Forecasts]:
@@ -197,5 +189,6 @@ def har(ranges: bool = True) -> Forecaster:
         source=HAR.about.source,
         methods=INNER.methods,
         has_learnt_prior=True,
-        takes_ranges=check_flag("ranges", ranges),
+        inputs=("dates", "ranges") if check_flag("ranges", ranges) else ("dates",),
+        inputs_off=() if ranges else ("ranges",),
     )

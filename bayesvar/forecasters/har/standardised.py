@@ -32,14 +32,12 @@ THIN_TAIL = 0.01
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A sample whose exog holds each day's true range and day number, or zero for none."""
-
     sample: Sample
 
     @cached_property
     def _columns(self) -> np.ndarray:
-        exog = self.sample.exog
-        return exog.T if exog.ndim == 2 else np.zeros((2, len(exog)))
+        none = np.zeros(len(self.sample.returns))
+        return np.array([self.sample.inputs.get(name, none) for name in ("ranges", "dates")])
 
     @property
     def ranges(self) -> np.ndarray:

@@ -1,19 +1,17 @@
 """A recursion and a tail as a forecaster, under whichever method."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesvar.engine.batch import on_a_core
 from bayesvar.forecasters.base import (
-    BatchedForecaster,
     Estimate,
+    Forecaster,
     Forecasts,
+    Rolling,
     Sample,
     Settings,
-    Tick,
-    Windows,
 )
 from bayesvar.forecasters.volatility import point, posterior
 from bayesvar.forecasters.volatility.spec import VolatilitySpec
@@ -22,7 +20,7 @@ from bayesvar.inference.registry import SAMPLERS
 
 
 @dataclass(frozen=True, kw_only=True)
-class Volatility(BatchedForecaster):
+class Volatility(Forecaster):
     spec: VolatilitySpec
 
     async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
@@ -38,15 +36,8 @@ class Volatility(BatchedForecaster):
             return point.restore(self.spec, sample, alpha, settings, saved)
         return posterior.restore(self.spec, sample, alpha, settings, saved)
 
-    async def roll_async(
-        self,
-        sample: Sample,
-        alphas: Sequence[float],
-        windows: Windows,
-        settings: Settings,
-        level: float,
-        tick: Tick,
-    ) -> list[Forecasts]:
+    async def roll_async(self, request: Rolling) -> list[Forecasts]:
+        sample, alphas, windows, settings, level, tick = request
         if settings.method not in SAMPLERS:
             return await on_a_core(
                 lambda: point.roll(self.spec, sample.returns, alphas, windows, tick)

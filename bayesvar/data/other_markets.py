@@ -1,0 +1,171 @@
+"""Another market's returns, or an implied volatility, as each day of a series may see them.
+
+A forecast sees only the closes dated strictly before its own day. So the row of a return holds the
+closes from that return's date to the eve of the next one, and NaN if there were none.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvar.data.calendar import days_of, following, period_of
+from bayesvar.data.ranges import aligned, screened
+from bayesvar.data.series import as_returns, as_series
+from bayesvar.data.time_zones import on_trading_days
+from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.text import label
+
+# One weekday without a close may be a holiday. This many in a row mean that the feed is behind.
+MISSING_WEEKDAYS = 2
+
+
+class Feed(NamedTuple):
+    """A kind of outside series.
+
+    Attributes:
+        name: its argument.
+        table: (what the user gave) -> its checked columns, oldest first.
+        news: (that table, the first and the stopping row for each day) -> the days' values.
+    """
+
+    name: str
+    table: Callable[[Any], pd.DataFrame]
+    news: Callable[[pd.DataFrame, np.ndarray, np.ndarray], np.ndarray]
+
+    def matched(self, table: pd.DataFrame, returns: pd.Series, about: str) -> pd.DataFrame:
+        """The table, once it is known to suit the returns. `about` opens any warning."""
+        index = returns.index
+        if not (_dated(table.index) and _dated(index)):
+            if len(table) != len(index) or returns.attrs.get("reordered"):
+                raise InputError(
+                    f"Without dates on both, {self.name} must have one row for each return, oldest "
+                    f"first; got {len(table)} for {len(index)}. Give both a DatetimeIndex."
+                )
+            return table.reset_index(drop=True)
+        if {period_of(table.index), period_of(index)} != {"trading day"}:
+            raise InputError(f"{self.name} and the returns must both be daily. Leave it out.")
+        known, days = _trading_days(table.index, index)
+        latest = np.searchsorted(known, days[-1]) - 1
+        if latest < 0 or known[latest] < days[0]:
+            raise InputError(
+                f"{self.name} runs from {label(table.index[0])} to {label(table.index[-1])}, and "
+                "has no day in common with the returns. Check its dates."
+            )
+        if np.busday_count(known[latest] + 1, days[-1]) >= MISSING_WEEKDAYS:
+            warn(
+                f"{about}{self.name} has no close after {known[latest]}, so the forecast goes "
+                "without its later news. Unless it was shut, bring it up to date.",
+                DataWarning,
+            )
+        return table
+
+    def appended(self, table: pd.DataFrame, given: pd.DataFrame | None, days: int) -> pd.DataFrame:
+        """The table with any later rows that were `given` for so many new days."""
+        if not _dated(table.index):
+            later = pd.DataFrame(index=range(days)) if given is None else given
+            if given is None:
+                warn(f"The new days go without {self.name}. Pass {self.name}=.", DataWarning)
+            return pd.concat([table, later], ignore_index=True)
+        if given is None:
+            warn(f"The new days go without {self.name}. Pass {self.name}=.", DataWarning)
+            return table
+        if not _dated(given.index):
+            raise InputError(f"{self.name} has no dates, but the fit's has. Give it its dates.")
+        shared = table.index.intersection(given.index)
+        before, now = table.loc[shared].iloc[:, 0], given.loc[shared].iloc[:, 0]
+        if len(revised := shared[~np.isclose(before, now, rtol=1e-9, atol=0)]):
+            raise InputError(
+                f"{self.name} for {label(revised[0])} differs from the value that the fit used. "
+                "Pass only later values, or fit again."
+            )
+        return pd.concat([table, given[given.index > table.index[-1]]])
+
+    def by_day(self, table: pd.DataFrame, index: pd.Index) -> np.ndarray:
+        if not _dated(table.index):
+            edges = np.arange(len(table) + 1)
+        else:
+            edges = np.searchsorted(*_trading_days(table.index, index))
+        return self.news(table, edges[:-1], edges[1:])
+
+
+def preceded(saved: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """The table after those saved days that have left its file."""
+    if not (_dated(saved.index) and _dated(table.index)):
+        return table
+    return pd.concat([saved[saved.index < table.index[0]], table])
+
+
+def _dated(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex)
+
+
+def _trading_days(own: pd.Index, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """The dates of the outside series, and those of the returns and the day after them."""
+    both = on_trading_days({"other": pd.Series(0.0, own), "the returns": pd.Series(0.0, index)})
+    own, index = (series.index for series in both.values())
+    return days_of(own), days_of(index.append(following(index)))
+
+
+def _local(series: pd.Series) -> pd.Series:
+    return series.tz_localize(None) if _dated(series.index) else series
+
+
+def _market_table(given: Any) -> pd.DataFrame:
+    if isinstance(given, pd.Series) and "return" in given.index[:3].tolist():
+        given = given.to_frame().T  # one day's row
+    ranges = None
+    if isinstance(given, pd.DataFrame) and given.shape[1] > 1:
+        given = given.rename(columns=lambda name: str(name).lower())
+        if sorted(given.columns) != ["high", "low", "return"]:
+            raise InputError(
+                "market must be returns, or a table with the columns return, high and low; got "
+                f"{', '.join(given.columns)}. Make it with "
+                "bayesvar.read_ranges(file).assign(**{'return': bayesvar.read_returns(file)})."
+            )
+        given = given.dropna(subset="return") if _dated(given.index) else given
+        given, ranges = given["return"], given[["high", "low"]]
+    returns = as_returns(_without_gaps(given), "The returns of market")
+    table = _local(returns).to_frame("return").assign(high=np.nan, low=np.nan)
+    if ranges is not None:
+        table[["high", "low"]] = aligned(ranges, returns)
+    return table
+
+
+def _market_news(table: pd.DataFrame, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """As (day, 2): the sum of the market's returns, and its last true range or else zero."""
+    returns, ranges = table["return"].to_numpy(), table[["high", "low"]].to_numpy()
+    known = np.isfinite(returns)
+    returns = np.where(known, returns, 0)
+    sums, counts = (np.append(0, np.cumsum(x)) for x in (returns, known))
+    # A lone return is taken as it is, so that rounding cannot depend on when the table starts.
+    count, last = counts[stops] - counts[firsts], np.maximum(stops - 1, 0)
+    total = np.where(count == 1, returns[last], sums[stops] - sums[firsts])
+    sizes = np.where(count == 1, screened(ranges, returns).sizes[last], 0)
+    return np.where(count[:, None] > 0, np.column_stack([total, sizes]), np.nan)
+
+
+def _implied_table(given: Any) -> pd.DataFrame:
+    levels = as_series(_without_gaps(given), "The values of implied")
+    if levels.empty or (levels <= 0).any():
+        raise InputError(
+            "implied must be the level of an implied volatility, such as the closes of VIX, and "
+            "so above zero. Pass the level itself, not its returns or changes."
+        )
+    return _local(levels).to_frame("level")
+
+
+def _implied_news(table: pd.DataFrame, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The last level."""
+    return np.where(stops > firsts, table["level"].to_numpy()[np.maximum(stops - 1, 0)], np.nan)
+
+
+def _without_gaps(given: Any) -> Any:
+    """With dates, NaN is a day on which the market was shut."""
+    dated = isinstance(given, pd.Series | pd.DataFrame) and _dated(given.index)
+    return given.dropna() if dated else given
+
+
+MARKET = Feed("market", _market_table, _market_news)
+IMPLIED = Feed("implied", _implied_table, _implied_news)

@@ -1,0 +1,22 @@
+"""Records of earlier formats, restated in the current one. Nothing else knows those formats."""
+
+from typing import Any
+
+import numpy as np
+
+
+def migrated(record: dict[str, Any], format: int) -> dict[str, Any]:
+    if format < 2 and "sample" in record:  # a joint fit has none
+        record = _with_named_inputs(record)
+    return record
+
+
+def _with_named_inputs(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 kept the true ranges and the dates of `har` as the two columns of its exog."""
+    sample, held, inputs = record["sample"], {}, {}
+    if (ranges := record.pop("ranges", None)) is not None:
+        held, inputs = {"dates": True}, {"dates": sample["exog"][:, 1]}
+        if record["definition"]["options"]["ranges"]:
+            held["ranges"], inputs["ranges"] = ranges, sample["exog"][:, 0]
+        sample = sample | {"exog": np.zeros(len(sample["returns"]))}
+    return record | {"inputs": held, "sample": sample | {"inputs": inputs}}
