@@ -49,7 +49,7 @@ def test_the_posterior_is_that_of_plain_importance_sampling(student):
     y = student[:600]
     fitted = bv.fit(y, "har", 0.05)
     view = Standardised(History(Sample(y, np.zeros(600))), belief_at(bv.load_prior(), 0.05), 0.05)
-    scaled, columns = view.sample
+    scaled, columns, _ = view.sample
     var = np.exp(np.random.default_rng(0).normal(size=(20_000, 9)) @ columns.T)
     excess = scaled + np.column_stack([np.ones(len(var)), var[:, :-1]])
     loss = (excess * (0.05 - (excess < 0))).sum(axis=1)
