@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -181,6 +182,7 @@ def backtest(
 
     common = schedule | {"position": side, "level": level, "seed": settings.seed}
     used = vars(settings) | common | {"method": {n: m.settings.method for n, m in methods.items()}}
+    del used["jeffreys"]
     used["horizon"] = horizon
     regressors = (x.name or "unnamed" for held in positions.values() for x in held.exog)
     used["exog"] = list(dict.fromkeys(regressors)) or None
@@ -192,7 +194,7 @@ def backtest(
     tasks = {f"{model} on {name}": job for (name, model), job in jobs.items()}
     with folder as store:
         outcomes = run_tasks(
-            rolling,
+            replace(rolling, methods=store.continued(methods)),
             tasks,
             store,
             "Backtesting",

@@ -33,7 +33,7 @@ class Estimation:
     calibrate: bool = True
     """Widen the posterior until its intervals cover."""
     prior: str = "weak"
-    """weak, flat (with --no-calibrate, the published posterior), or a learnt prior's .json file."""
+    """weak, normal, flat (with --no-calibrate, the published one), or a learnt prior's .json."""
     exog: Annotated[tuple[str, ...], REPEATED] = ()
     """File of an exogenous series, for the models that take one. Repeat it for several."""
     exog_column: Annotated[tuple[str, ...], REPEATED] = ()

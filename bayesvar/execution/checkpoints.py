@@ -9,6 +9,7 @@ import uuid
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO, cast
 
@@ -30,6 +31,10 @@ class NoCheckpoint:
 
     def finished(self) -> dict[str, Result]:
         return {}
+
+    def continued(self, methods: dict[str, Any]) -> dict[str, Any]:
+        """Models with their settings, under the default prior that the run began with."""
+        return methods
 
     def add(self, name: str, result: Result) -> None:
         """Keep a task's result. Any thread may call this."""
@@ -71,6 +76,12 @@ class Checkpoint(NoCheckpoint):
                 DataWarning,
             )
         return results
+
+    def continued(self, methods: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: one._replace(settings=replace(one.settings, jeffreys=self.first.jeffreys))
+            for name, one in methods.items()
+        }
 
     def add(self, name: str, result: Result) -> None:
         with self._mutex:

@@ -33,6 +33,7 @@ class Manifest:
     identity: dict[str, Any]
     bayesvar: str = field(default_factory=lambda: __version__)
     libraries: dict[str, str] = field(default_factory=lambda: {n: version(n) for n in LIBRARIES})
+    jeffreys: bool = True  # as in `Settings`
 
     @property
     def digest(self) -> str:
@@ -50,7 +51,8 @@ class Manifest:
             format = content["bayesvar_run_format"]
             if format <= FORMAT:
                 identity, libraries = dict(content["identity"]), dict(content["libraries"])
-                return cls(content["kind"], identity, content["bayesvar"], libraries)
+                jeffreys = content.get("jeffreys", False)
+                return cls(content["kind"], identity, content["bayesvar"], libraries, jeffreys)
         except (OSError, ValueError, LookupError, TypeError):
             raise InputError(
                 f"{folder / MANIFEST} is damaged or not bayesvar's, so there is no telling what "

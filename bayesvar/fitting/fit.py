@@ -63,8 +63,9 @@ def fit(
     calibrate
         Whether to widen the posterior until its intervals cover. False gives the published one.
     prior
-        "weak", "flat", or numpyro distributions by coefficient name, in the units of the returns.
-        For `har`, "weak" is the prior that it comes with, and `learn_prior` makes another.
+        "weak", "normal", "flat", or numpyro distributions by coefficient name, in the units of
+        the returns. For `har`, "weak" is the prior that it comes with, and `learn_prior` makes
+        another.
     position
         "long" or "short".
     exog

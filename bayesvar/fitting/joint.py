@@ -20,6 +20,7 @@ from bayesvar.forecasters.base import Settings
 from bayesvar.forecasters.caviar.forecaster import FOR_EVERY_MODEL
 from bayesvar.forecasters.joint.estimate import JointEstimate
 from bayesvar.forecasters.joint.systems import MAX_SERIES, Covar, Mvmq, System
+from bayesvar.inference.inputs import PRIORS
 from bayesvar.text import label
 
 # Beyond this correlation two series are one, and their coefficients cannot be told apart.
@@ -131,7 +132,7 @@ def _fitted(
         raise InputError("Two of the series are the same, or in proportion. Leave one out.")
     settings = check_settings(settings)
     method = check_choice(f"method for {system.name}:", settings.method or "smc", FOR_EVERY_MODEL)
-    if settings.prior not in ("weak", "flat"):
+    if settings.prior not in PRIORS:
         raise InputError(f"{system.name} takes prior='weak' or 'flat', and no prior of your own.")
     chosen, names = replace(settings, method=method), system.names(returns.shape[1])
     if params is not None:

@@ -14,6 +14,7 @@ from bayesvar.errors import FewHitsWarning, InputError, warn
 from bayesvar.forecasters.base import Forecaster, Settings
 from bayesvar.forecasters.combinations import Ensemble
 from bayesvar.forecasters.empirical.historical import Historical
+from bayesvar.inference.inputs import PRIORS
 
 MIN_DAYS = 50
 MIN_EXPECTED_HITS = 5
@@ -63,7 +64,7 @@ def check_settings(settings: Settings) -> Settings:
 
 def _check_prior(prior: Any) -> Any:
     if isinstance(prior, str) and not prior.endswith(".json"):
-        return check_choice("prior", prior, ("weak", "flat"))
+        return check_choice("prior", prior, PRIORS)
     from bayesvar.inference.priors import check_prior  # it imports JAX
 
     return check_prior(prior)

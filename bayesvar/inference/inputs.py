@@ -9,6 +9,7 @@ import numpy as np
 from bayesvar.errors import InputError
 
 NORMAL_95TH_PERCENTILE = 1.6449
+PRIORS = ("weak", "normal", "flat")
 
 
 class Sample(NamedTuple):
@@ -66,6 +67,12 @@ class Settings:
     draws: int | None = None
     warmup: int | None = None
     starts: str = "smc"
+    # False in what was saved before version 0.3, whose "weak" is the prior now called "normal".
+    jeffreys: bool = True
+
+    @property
+    def has_jeffreys_factor(self) -> bool:
+        return self.jeffreys and self.prior not in ("normal", "flat")
 
     @property
     def has_learnt_prior(self) -> bool:

@@ -126,4 +126,5 @@ class Problem:
             scale=scale,
             unit=self.unit,
             flat=self.settings.prior == "flat",
+            jeffreys=self.settings.has_jeffreys_factor,
         )

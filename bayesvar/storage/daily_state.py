@@ -179,7 +179,8 @@ def _other_change(record: Saved, wanted: FitRequest, days: int) -> str | None:
     changed = [
         f"{k} was {_described(v)}, and is now {_described(now[k])}"
         for k, v in before.items()
-        if isinstance(v, dict) or v != now[k]
+        # A saved fit goes on under the default prior that it began with.
+        if k != "jeffreys" and (isinstance(v, dict) or v != now[k])
     ]
     if changed:
         return f"the settings differ: {'; '.join(changed)}"

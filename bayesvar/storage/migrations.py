@@ -6,9 +6,10 @@ import numpy as np
 
 
 def migrated(record: dict[str, Any], format: int) -> dict[str, Any]:
-    if format < 2 and "sample" in record:  # a joint fit has none
-        record = _with_named_inputs(record)
-    return record
+    if format >= 2:
+        return record
+    record = record | {"settings": record["settings"] and record["settings"] | {"jeffreys": False}}
+    return _with_named_inputs(record) if "sample" in record else record  # a joint fit has none
 
 
 def _with_named_inputs(record: dict[str, Any]) -> dict[str, Any]:

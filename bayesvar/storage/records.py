@@ -17,6 +17,7 @@ from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Forecaster, Sample, Settings
 from bayesvar.forecasters.registry import get_forecaster, spelled_out
+from bayesvar.inference.inputs import PRIORS
 from bayesvar.inference.plain import Saved, plain
 
 # Rounding differs between machines and versions, in float32 for a step and float64 for a loss.
@@ -240,7 +241,7 @@ def saved_prior(prior: Any) -> Any:
 
 def restored_prior(saved: Any, given: Any) -> Any:
     """The saved prior, with the distributions that are `given` again in their places."""
-    if given is None and saved in ("weak", "flat"):
+    if given is None and saved in PRIORS:
         return saved
     from bayesvar.inference.learnt_prior import from_text
     from bayesvar.inference.priors import check_prior

@@ -246,7 +246,7 @@ def test_a_flagged_update_is_refitted_and_a_flagged_fit_is_not_kept(run, returns
 @pytest.mark.parametrize("fault", ["damaged", "newer", "not a file that bayesvar saved"])
 def test_a_state_that_cannot_be_read_is_left_alone(run, returns, path, fault, monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(netcdf, "FORMAT", 2 if fault == "newer" else 1)
+        later.setattr(netcdf, "FORMAT", netcdf.FORMAT + (fault == "newer"))
         bv.fit(returns, "hs").save(path)
     if fault != "newer":
         path.write_bytes(path.read_bytes()[:-500] if fault == "damaged" else b"date,close\n")

@@ -118,7 +118,9 @@ class Asymptotics:
     def arguments(self) -> tuple[np.ndarray, np.ndarray, float]:
         """The returns, the model's columns and its start."""
         returns, training = self.sample.returns, self.training.returns
-        columns = self.model.columns(*self.sample, context_of(training, self.alpha, None))
+        columns = self.model.columns(
+            returns, self.sample.exog, context_of(training, self.alpha, None)
+        )
         return returns, columns, self.model.data.initial_value(training, self.alpha)
 
 
