@@ -1,17 +1,44 @@
 """What is held: each series' weight and returns, from the user's series and positions."""
 
-import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.book.currencies import (
+    Rates,
+    check_currency,
+    common_currency,
+    converted_sizes,
+    foreign_series,
+    in_whole_units,
+    last_day,
+)
 from bayesvar.checks import check_choice
-from bayesvar.data.portfolio import as_logs, check_notional, check_weights
+from bayesvar.data.names import SeriesNames, respelling_notes
+from bayesvar.data.portfolio import (
+    as_logs,
+    cash_note,
+    check_notional,
+    check_sizes,
+    check_weights,
+    is_riskless,
+    last_close,
+    split_weights,
+)
 from bayesvar.data.reader.markets.plausibility import find_concerns
-from bayesvar.data.reader.positions import read_positions
-from bayesvar.data.series import as_returns, number_for_each, split_markets
+from bayesvar.data.reader.open_table import is_file
+from bayesvar.data.reader.positions.lots import (
+    ColumnChoice,
+    Context,
+    Positions,
+    exposure_words,
+    make_lots,
+)
+from bayesvar.data.reader.positions.read import read_positions
+from bayesvar.data.reader.tables.table import same_name
+from bayesvar.data.series import as_returns, as_series, number_for_each, split_markets
 from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import choices, counted, listing, option, quote
@@ -19,47 +46,200 @@ from bayesvar.text import choices, counted, listing, option, quote
 PORTFOLIO = "portfolio"
 MIN_RETURNS = 10  # to tell a holding's size, and how it moves with the others
 LOG_PERCENT = Units("log-percent")
+UNGROUPED = "other"
+CLOSED = 1e-12  # of a holding's lots, what rounding leaves when they cancel
+_NO_CHOICE = ColumnChoice()
+
+
+class Exposure(NamedTuple):
+    """In money, or else in percent of the capital. Cash in the book's own currency stands apart."""
+
+    long: float
+    short: float  # at most zero
+    net: float
+    gross: float
+    cash: float
+
+
+class Universe:
+    """Every series that was given, held or not. Each is checked when it is first asked for."""
+
+    def __init__(self, markets: Any, units: str | None) -> None:
+        self.given, self.units = split_markets(markets), units
+        if len(set(map(str, self.given))) < len(self.given):
+            raise InputError("Two markets have names that read the same. Give each its own name.")
+        self.sources = {_as_holding(name): name for name in self.given}
+        self.names = SeriesNames(self.given)
+        self.rates = Rates("", None)
+        self.priced_in: dict[Any, str] = {}  # the series whose returns are converted
+        self.returns: dict[Any, pd.Series] = {}
+
+    def returns_of(self, holding: Any) -> pd.Series:
+        if holding not in self.returns:
+            returns = _log_percent(holding, self.given[self.sources[holding]], self.units)
+            if holding in self.priced_in:
+                returns = self.rates.converted(holding, returns, self.priced_in[holding])
+            self.returns[holding] = returns
+        return self.returns[holding]
 
 
 class Holdings(NamedTuple):
-    returns: dict[Any, pd.Series]  # percent log returns, each on its own calendar
+    """A book. Cash in a foreign currency is a holding like any other, such as "JPY cash"."""
+
+    returns: dict[Any, pd.Series]  # percent log returns in the book's currency, on their own days
     weights: pd.Series  # shares of the capital, none of them zero
     notional: float | None
-    sources: dict[Any, Any]  # each holding's name among the user's markets
+    sources: dict[Any, Any]  # the market's name, for each holding whose returns are not converted
     notes: list[str]
+    currency: str | None
+    summary: str  # one line on what was read of a file of positions
+    cash: float  # the weight of cash in the book's currency
+    lots: pd.DataFrame  # `holding` and `weight` of each row of the positions, but for cash
+    details: pd.DataFrame  # the columns of the file, for those rows
+    universe: Universe
 
+    @property
+    def amounts(self) -> pd.Series:
+        """In money, or else in percent of the capital."""
+        return self.weights * (self.notional or 100.0)
 
-def holdings_of(markets: Any, weights: Any, notional: Any, positions: Any, units: Any) -> Holdings:
-    given, notional, notes = split_markets(markets), check_notional(notional), []
-    names = list(given)
-    if len(set(map(str, names))) < len(names):
-        raise InputError("Two markets have names that read the same. Give each its own name.")
-    if weights is not None and positions is not None:
-        raise InputError(f"Give {option('weights')} or {option('positions')}, and not both.")
-    if isinstance(positions, str | os.PathLike):
-        positions = read_positions(positions)
-        if positions.name == "weight":
-            weights, positions = positions, None
-    if positions is not None:
-        amounts = _by_name(positions, names)
-        notional = notional or float(np.abs(amounts).sum())
-        shares = amounts / notional
-    elif weights is not None:
-        named = isinstance(weights, Mapping | pd.Series)
-        shares = check_weights(_by_name(weights, names) if named else weights, names)
-    else:
-        shares = np.full(len(names), 1 / len(names))
-        notes += ["No weights or positions were given, so the weights are equal."] * (
-            len(names) > 1
+    @property
+    def exposure(self) -> Exposure:
+        long, short = (float(self.amounts.clip(*ends).sum()) for ends in ((0, None), (None, 0)))
+        return Exposure(long, short, long + short, long - short, self.cash * (self.notional or 100))
+
+    def find(self, label: Any) -> Any:
+        """The holding, or the series that is given but not held, that a user's label means."""
+        if label in self.returns:
+            return label
+        return _as_holding(self.universe.names.find_all([label], "name")[0])
+
+    def by_name(self, numbers: Any) -> pd.Series:
+        """The user's numbers under the names that `find` gives."""
+        labels, values = _labelled(numbers, "Each name needs")
+        return _totals([self.find(label) for label in labels], values)
+
+    def returns_of(self, name: Any) -> pd.Series:
+        """Percent log returns in the book's currency, of any name that `find` gives."""
+        return self.returns[name] if name in self.returns else self.universe.returns_of(name)
+
+    def after(self, trades: Any) -> "Holdings":
+        """The holdings after trades in the units of `amounts`, by name. The capital stays."""
+        bought = self.by_name(trades) / (self.notional or 100.0)
+        weights = _totals([*self.weights.index, *bought.index], np.r_[self.weights, bought])
+        if (weights := weights[weights != 0]).empty:
+            raise InputError("These trades close every position, and leave no risk to forecast.")
+        new = pd.DataFrame({"holding": bought.index.to_numpy(), "weight": bought.to_numpy()})
+        return self._replace(
+            returns={name: self.returns_of(name) for name in weights.index},
+            weights=weights,
+            sources=_own_sources(weights, self.universe),
+            lots=pd.concat([self.lots, new], ignore_index=True),
+            details=self.details.reset_index(drop=True),
         )
-    held = [name for name, share in zip(names, shares, strict=True) if share]
-    if idle := [name for name in names if name not in held]:
+
+    def groups(self, by: Any) -> pd.DataFrame:
+        """Weights as (group, holding), by a column of the positions or by {name: group}.
+
+        A series whose lots cancel is no holding, but has a column here if a group holds it.
+        """
+        if isinstance(by, Mapping | pd.Series):
+            named = {self.find(label): group for label, group in by.items()}
+            groups = [named.get(name, UNGROUPED) for name in self.lots["holding"]]
+        else:
+            column = self.details[self._column(str(by))].reindex(self.lots.index)
+            groups = [group or UNGROUPED for group in column.fillna("")]
+        rows = {group: at for at, group in enumerate(dict.fromkeys(groups))}
+        names = dict.fromkeys([*self.weights.index, *self.lots["holding"]])
+        places = {name: at for at, name in enumerate(names)}
+        table = np.zeros((len(rows), len(places)))
+        where = [rows[group] for group in groups], [places[name] for name in self.lots["holding"]]
+        np.add.at(table, where, self.lots["weight"].to_numpy())
+        frame = pd.DataFrame(table, pd.Index(list(rows), name="group"), _index(names))
+        held = np.abs(table) > CLOSED * np.abs(table).max()
+        return frame.loc[
+            held.any(axis=1), held.any(axis=0) | frame.columns.isin(self.weights.index)
+        ]
+
+    def _column(self, wanted: str) -> str:
+        columns = list(self.details.columns)
+        if found := [c for c in columns if c == wanted] or [
+            c for c in columns if same_name(c, wanted)
+        ]:
+            return found[0]
+        if not columns:
+            raise InputError(
+                f"To group by the column {quote(wanted)}, give {option('positions')} a file or a "
+                "DataFrame that has it."
+            )
+        raise InputError(
+            f"The positions lack the column {quote(wanted)}. Use one of: {choices(columns, 30)}."
+        )
+
+
+def holdings_of(
+    markets: Any,
+    weights: Any,
+    notional: Any,
+    positions: Any,
+    units: Any,
+    *,
+    columns: ColumnChoice = _NO_CHOICE,
+    currency: str | None = None,
+    fx: Any = None,
+) -> Holdings:
+    """Match the positions with their series, and bring both into one currency.
+
+    The arguments are those of `risk`. `weights` may also be the text of its flag.
+    """
+    universe, notional = Universe(markets, units), check_notional(notional)
+    wanted = check_currency(currency, fx)
+    context = Context(
+        universe.names, lambda name: last_close(universe.given[name]), columns, wanted, notional
+    )
+    read = _positions(weights, positions, context)
+    check_sizes(read.lots["size"], list(read.lots["name"]))
+    lots = in_whole_units(read.lots, wanted)
+    named = set(lots["series"][lots["size"] != 0].dropna())
+    constant = [
+        name for name, y in universe.given.items() if name in named and is_riskless(name, y)
+    ]
+    notes = [*read.notes]
+    if constant:
+        notes.append(cash_note(constant))
+        lots.loc[lots["series"].isin(constant), "series"] = None
+    universe.rates = Rates(wanted or common_currency(lots), fx)
+    lots = _in_one_currency(lots, universe, notes)
+
+    risky = lots[lots["holding"].notna()]
+    sizes = _totals(list(risky["holding"]), risky["size"].to_numpy())
+    order = [name for name in (*universe.sources, *sizes.index) if sizes.get(name, 0)]
+    if not order:
+        raise InputError("Every position is zero or cash. Give at least one amount at risk.")
+    sizes = sizes.reindex(_index(dict.fromkeys(order)))
+    if read.unit == "money":
+        notional = notional or float(sizes.abs().sum())
+    capital = notional if notional and read.unit == "money" else 1.0
+    check_sizes(sizes.abs().max() / capital * np.array([1, notional or 1]), ["weight", "position"])
+    if idle := [n for n in universe.given if _as_holding(n) not in sizes and n not in constant]:
         notes.append(f"Not held, and so left out: {listing(idle)}.")
 
-    sources = {f"{PORTFOLIO} (holding)" if name == PORTFOLIO else name: name for name in held}
-    returns = {name: _log_percent(name, given[source], units) for name, source in sources.items()}
-    index = pd.Index(list(returns), name="series", tupleize_cols=False)
-    return Holdings(returns, pd.Series(shares[shares != 0], index), notional, sources, notes)
+    holdings = Holdings(
+        {name: universe.returns_of(name) for name in sizes.index},
+        sizes / capital,
+        notional,
+        _own_sources(sizes, universe),
+        notes,
+        universe.rates.currency or None,
+        "",
+        float(lots["size"][lots["holding"].isna()].sum()) / capital,
+        pd.DataFrame({"holding": risky["holding"], "weight": risky["size"] / capital}).reset_index(
+            drop=True
+        ),
+        read.details.reindex(risky.index).reset_index(drop=True),
+        universe,
+    )
+    return holdings._replace(summary=_summary(read.origin, holdings) if read.origin else "")
 
 
 def concerns(holdings: Holdings) -> list[str]:
@@ -73,38 +253,102 @@ def concerns(holdings: Holdings) -> list[str]:
     return found
 
 
-def _by_name(numbers: Any, names: list[Any]) -> np.ndarray:
-    """A number for each series, which is zero if it has none. Every number must find its series."""
+def _positions(weights: Any, positions: Any, context: Context) -> Positions:
+    """Any form of weights or positions, as the reader of files gives them."""
+    if weights is not None and positions is not None:
+        raise InputError(f"Give {option('weights')} or {option('positions')}, and not both.")
+    if isinstance(weights, pd.DataFrame):
+        return read_positions(weights, context._replace(weights=True))
+    if isinstance(positions, pd.DataFrame) or is_file(positions):
+        return read_positions(positions, context)
+    if context.choice != _NO_CHOICE:
+        raise InputError(
+            f"A column or sheet of positions is chosen, so give {option('positions')} their file."
+        )
+    assert context.series is not None
+    names, weights, notes = context.series.names, split_weights(weights), []
+    if positions is not None or isinstance(weights, Mapping | pd.Series):
+        labels, sizes = _labelled(weights if positions is None else positions, "Each position is")
+        fits = context.series.fitting
+        risky = [label for label in labels if fits(label) or str(label).casefold() != "cash"]
+        found = dict(zip(risky, context.series.find_all(risky), strict=True))
+        series, notes = [found.get(label) for label in labels], respelling_notes(found)
+        if positions is None and sizes.any():
+            check_weights(sizes, labels)
+    elif weights is not None:
+        labels, series, sizes = names, names, check_weights(weights, names)
+    else:
+        labels, series, sizes = names, names, np.full(len(names), 1 / len(names))
+        if len(names) > 1:
+            notes = ["No weights or positions were given, so the weights are equal."]
+    unit = "weights" if positions is None else "money"
+    return Positions(make_lots(labels, series, sizes), unit, notes=notes)
+
+
+def _labelled(numbers: Any, opening: str) -> tuple[list[Any], np.ndarray]:
     if not isinstance(numbers, Mapping | pd.Series):
         raise InputError(
-            f"positions must be a file, or amounts by name such as {{{names[0]!r}: 1000}}; "
-            f"got {numbers!r:.60}."
+            "Positions and trades are amounts by name, such as {'AAPL': 1000}; positions may also "
+            f"be a file. Got {numbers!r:.60}."
         )
     labels = list(numbers.keys())
-    wanted = "Each position must be one finite number."
-    values = number_for_each(labels, [value for _, value in numbers.items()], wanted)
-    totals, unknown = np.zeros(len(names)), []
-    for label, value in zip(labels, values, strict=True):
-        exact = [i for i, name in enumerate(names) if str(name) == str(label)]
-        found = exact or [i for i, name in enumerate(names) if _loosely(name) == _loosely(label)]
-        if len(found) == 1:
-            totals[found[0]] += value
-        else:
-            unknown.append(label)
-    if unknown:
-        raise InputError(
-            f"No series matches the position{'s' * (len(unknown) > 1)} {listing(unknown)}, and "
-            f"the total would be wrong without {'them' if len(unknown) > 1 else 'it'}. Add the "
-            f"data, or use these names: {choices(names)}."
-        )
-    if not totals.any():
-        raise InputError("Every position is zero. Give at least one amount.")
-    return totals
+    given = [value for _, value in numbers.items()]
+    values = number_for_each(labels, given, f"{opening} one finite number.")
+    check_sizes(values, labels)
+    return labels, values
 
 
-def _loosely(name: Any) -> str:
-    """Yahoo marks an index with a caret, which users leave out."""
-    return str(name).strip().lstrip("^").casefold()
+def _totals(names: list[Any], values: np.ndarray) -> pd.Series:
+    """Each name's sum, in order of appearance; exactly zero where its values cancel."""
+    places = {name: at for at, name in enumerate(dict.fromkeys(names))}
+    where = np.array([places[name] for name in names], int)
+    net, gross = (np.bincount(where, each, len(places)) for each in (values, np.abs(values)))
+    return pd.Series(np.where(np.abs(net) > CLOSED * gross, net, 0.0), _index(places))
+
+
+def _index(names: Any) -> pd.Index:
+    return pd.Index(list(names), name="series", tupleize_cols=False)
+
+
+def _as_holding(name: Any) -> Any:
+    """A series may not take the name of the book's own row."""
+    return f"{PORTFOLIO} (holding)" if name == PORTFOLIO else name
+
+
+def _own_sources(held: pd.Series, universe: Universe) -> dict[Any, Any]:
+    own = (name for name in held.index if name not in universe.priced_in)
+    return {name: universe.sources[name] for name in own if name in universe.sources}
+
+
+def _in_one_currency(lots: pd.DataFrame, universe: Universe, notes: list[str]) -> pd.DataFrame:
+    """Lots with sizes in the book's currency, and a `holding`, which is None for its own cash.
+
+    `universe` learns which series to convert, and the returns of foreign cash.
+    """
+    rates, day = universe.rates, None
+    foreign = foreign_series(lots, list(universe.given), rates, notes)
+    universe.priced_in = {_as_holding(name): code for name, code in foreign.items()}
+    if rates.given:
+        held = set(lots["series"].dropna())
+        day = last_day(as_series(universe.given[name], str(name)) for name in held)
+    holdings = []
+    for series, code in zip(lots["series"], lots["priced_in"], strict=True):
+        holding = _as_holding(series)
+        if series is None and rates.legs(code):
+            holding = f"{code} cash"
+            if holding not in universe.returns:
+                universe.returns[holding] = rates.cash_returns(holding, code, day)
+        holdings.append(holding)
+    sizes = converted_sizes(lots, rates, day)
+    return lots.assign(holding=pd.Series(holdings, lots.index, object), size=sizes)
+
+
+def _summary(origin: str, holdings: Holdings) -> str:
+    in_money = holdings.notional is not None
+    exposure = holdings.exposure
+    figures = exposure_words(exposure.long, exposure.short, exposure.cash, in_money)
+    unit = f" {holdings.currency}" if in_money and holdings.currency else ""
+    return f"{origin}; {counted(len(holdings.weights), 'position')}: {figures}{unit}."
 
 
 def _log_percent(name: Any, values: Any, units: str | None) -> pd.Series:

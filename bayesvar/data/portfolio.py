@@ -1,6 +1,6 @@
 """The return, or the profit and loss in money, of a weighted holding."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -9,15 +9,18 @@ import numpy.typing as npt
 import pandas as pd
 
 from bayesvar.checks import check_choice
-from bayesvar.data.series import Markets, as_returns, number_for_each, split_markets
+from bayesvar.data.names import SeriesNames
+from bayesvar.data.series import Markets, as_returns, as_series, number_for_each, split_markets
 from bayesvar.data.time_zones import on_trading_days
 from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.text import label
+from bayesvar.text import label, listing, option, quote
 
 # Daily returns of nearly all traded assets lie between these in mean size, as fractions.
 PLAUSIBLE_SIZES = (7e-4, 0.15)
 LONGEST_CLOSURE = 10  # trading days; Asian markets shut for about a week at the new year
+# More than any book is worth in any currency, and its square still fits in single precision.
+LARGEST_AMOUNT = 1e18
 
 
 def portfolio(
@@ -54,16 +57,44 @@ def portfolio(
     >>> round(float(bv.portfolio(markets, [0.6, 0.4], notional=1_000_000).iloc[-1]))
     8179
     """
-    markets = {k: as_returns(v, f"The returns of {k}") for k, v in split_markets(returns).items()}
-    shares, notional = check_weights(weights, list(markets)), check_notional(notional)
+    given = split_markets(returns)
+    cash = [name for name, values in given.items() if is_riskless(name, values)]
+    cash = cash if len(cash) < len(given) else []
+    markets = {k: as_returns(v, f"The returns of {k}") for k, v in given.items() if k not in cash}
+    shares, notional = check_weights(weights, list(given)), check_notional(notional)
+    shares = shares[[name in markets for name in given]]
+    if cash:
+        cash_note(cash)
     logs = {name: as_logs(name, y, units) for name, y in markets.items()}
     together = _on_common_days(logs)
-    name = next(iter(markets)) if len(markets) == 1 else "portfolio"
+    name = next(iter(markets)) if len(given) == 1 else "portfolio"
     result = pd.Series(
         np.expm1(together.to_numpy()) @ shares * (notional or 100), together.index, name=name
     )
     result.attrs["kind"] = "prices" if notional is None else "money"
     return with_units(result, held_units(shares, notional))
+
+
+def is_riskless(name: Any, values: Any) -> bool:
+    """Whether returns are all zero, or are named as cash and never fall."""
+    returns = as_series(values, f"The returns of {name}").to_numpy()
+    accrues = _is_named_cash(name) and (returns >= 0).all()
+    return len(returns) > 1 and bool(accrues or not returns.any())
+
+
+def cash_note(names: list[Any]) -> str:
+    """Say that these series are taken as cash, with a warning for any that is not named so."""
+    if unnamed := [name for name in names if not _is_named_cash(name)]:
+        warn(
+            f"The price of {listing(unnamed)} never moves, so it is taken as cash. If it is not, "
+            "its data have stopped.",
+            DataWarning,
+        )
+    return f"Taken as cash, which has no risk: {listing(names)}."
+
+
+def _is_named_cash(name: Any) -> bool:
+    return "cash" in str(name).casefold()
 
 
 def held_units(shares: np.ndarray, notional: float | None) -> Units:
@@ -80,14 +111,60 @@ def check_notional(notional: object) -> float | None:
             f"notional is the capital, a positive amount; got {notional!r}. For a short "
             "position use a negative weight."
         )
+    check_sizes([float(notional)], ["notional"])
     return float(notional)
+
+
+def check_sizes(amounts: npt.ArrayLike, names: Sequence[Any]) -> None:
+    """Refuse an amount so large that figures made from it could overflow."""
+    values = np.asarray(amounts, float)
+    if (huge := ~(np.abs(values) <= LARGEST_AMOUNT)).any():
+        at = int(huge.argmax())
+        raise InputError(
+            f"The size of {quote(names[at])} is {values[at]:g}, and the most that can be used is "
+            f"{LARGEST_AMOUNT:g}. Check it, or give all amounts in a larger unit."
+        )
+
+
+def named_numbers(text: str, flag: str) -> dict[str, float]:
+    """Read a flag's value such as "A=3e6,B=-10%". The numbers of a repeated name are added."""
+    numbers: dict[str, float] = {}
+    for pair in text.split(","):
+        name, _, number = (part.strip() for part in pair.rpartition("="))
+        try:
+            value = float(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
+        except ValueError:
+            value = np.nan
+        if not name or not np.isfinite(value):
+            raise InputError(
+                f"{option(flag)} wants NAME=NUMBER, with commas between several and none in a "
+                f"number; got {quote(pair)}."
+            )
+        numbers[name] = numbers.get(name, 0.0) + value
+    return numbers
+
+
+def split_weights(weights: Any) -> Any:
+    """The text of --weights as numbers in order or by name. Other weights stay as they are."""
+    if isinstance(weights, list) and any(isinstance(each, str) and "=" in each for each in weights):
+        weights = ",".join(map(str, weights))
+    if not isinstance(weights, str):
+        return weights
+    return named_numbers(weights, "weights") if "=" in weights else weights.split(",")
 
 
 def check_weights(weights: Any, names: list[Any]) -> np.ndarray:
     if weights is None and len(names) == 1:
         return np.ones(1)
     wanted = f"weights must give one number for each of: {', '.join(map(str, names))}."
+    weights = split_weights(weights)
+    if isinstance(weights, Mapping | pd.Series):
+        series = SeriesNames(names)
+        fits = [series.fitting(label) for label in weights.keys()]  # noqa: SIM118
+        if all(len(fit) == 1 for fit in fits) and len({fit[0] for fit in fits}) == len(fits):
+            weights = {fit[0]: value for fit, (_, value) in zip(fits, weights.items(), strict=True)}
     shares = number_for_each(names, weights, wanted)
+    check_sizes(shares, names)
     if not shares.any():
         raise InputError(f"{wanted} Got {weights!r}.")
     if np.abs(shares).sum() > 20:
@@ -143,3 +220,8 @@ def _on_common_days(logs: dict[Any, pd.Series]) -> pd.DataFrame:
             )
     together = all(y.index[0] == levels.index[0] for y in logs.values())
     return levels.diff().fillna(levels).iloc[0 if together else 1 :]
+
+
+def last_close(returns: Any) -> float | None:
+    """The price on the last day, where the reader recorded it."""
+    return getattr(returns, "attrs", {}).get("last_close")

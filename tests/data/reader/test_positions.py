@@ -1,14 +1,14 @@
 import pytest
 
 from bayesvar import InputError
-from bayesvar.data.reader.positions import read_positions
+from bayesvar.data.reader.positions.read import read_sizes
 
 
 @pytest.fixture
 def read(tmp_path):
     def call(text, encoding="utf-8"):
         (tmp_path / "book.csv").write_text(text, encoding)
-        return read_positions(tmp_path / "book.csv")
+        return read_sizes(tmp_path / "book.csv")
 
     return call
 

@@ -1,12 +1,14 @@
 """Read a file of positions: a name and an amount in each row."""
 
 import os
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvar.data.reader.open_table import naming, open_table
 from bayesvar.data.reader.options import check_options
+from bayesvar.data.reader.positions.lots import Context, Positions, make_lots
 from bayesvar.data.reader.tables.table import Column, Table
 from bayesvar.data.reader.tables.vocabulary import key
 from bayesvar.data.reader.values.numbers import read_numbers
@@ -22,7 +24,16 @@ SIDES = ("side", "direction", "long short", "buy sell")
 WANTED = "Give two columns: name, and amount in money (negative for a short position)."
 
 
-def read_positions(path: str | os.PathLike[str]) -> pd.Series:
+def read_positions(source: Any, context: Context) -> Positions:
+    """The positions of a file or frame, each matched with its series."""
+    sizes = read_sizes(source)
+    labels = list(sizes.index)
+    series = labels if context.series is None else context.series.find_all(labels)
+    unit = "weights" if sizes.name == "weight" or context.weights else "money"
+    return Positions(make_lots(labels, series, sizes.to_numpy()), unit)
+
+
+def read_sizes(path: str | os.PathLike[str]) -> pd.Series:
     """Each name's total. The Series is named "amount" for money, and "weight" for shares of 1.
 
     No line is ever passed over, since a total without one position would be wrong.
