@@ -37,6 +37,8 @@ class FileFlags:
     """Column that names the markets of a long file."""
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _OVERRIDE] = None
     """Order of day, month and year."""
+    date_origin: Annotated[Literal["excel", "1904", "stata", "r"] | None, _OVERRIDE] = None
+    """The program that counted the dates, if they are day numbers."""
     timezone: Annotated[str | None, _OVERRIDE] = None
     """The market's zone, such as Asia/Tokyo, for times that are written in another."""
     decimal: Annotated[str | None, _OVERRIDE] = None

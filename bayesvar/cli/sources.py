@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesvar.cli.reading_flags import FileFlags, ForecastReading, Reading
 from bayesvar.errors import DataWarning, Failure, InputError, nothing_left, warn
-from bayesvar.text import label, printable
+from bayesvar.text import counted, label, listing, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,9 +28,12 @@ T = TypeVar("T")
 class Markets(dict[str, "pd.Series"]):
     """Returns by name. Their highs and lows are read only if a model wants them."""
 
-    def __init__(self, returns: "dict[str, pd.Series]", found: "list[Market]") -> None:
+    def __init__(
+        self, returns: "dict[str, pd.Series]", found: "list[Market]", attrs: dict[str, Any]
+    ) -> None:
         super().__init__(returns)
         self._found = [market for market in found if market.name in returns]
+        self.attrs = attrs  # as on the frame that `read_markets` gives
 
     def ranges(self, models: Sequence[str]) -> "dict[str, pd.DataFrame] | None":
         """Those of the markets that have any, with a note on each. None if no model takes them."""
@@ -39,9 +42,10 @@ class Markets(dict[str, "pd.Series"]):
         if not any("ranges" in model.inputs for model in get_forecasters(list(models), {})):
             return None
         from bayesvar.data.examples import example_file
+        from bayesvar.data.reader.markets.notes import MAX_NOTES
         from bayesvar.data.reader.ranges import sound_ranges
 
-        ranges = {}
+        ranges, notes = {}, []
         for market in self._found:
             if market.origin is None:  # an example, whose name may have been numbered
                 (whole,) = _read(example_file(market.name.partition("_")[0]), Reading())
@@ -50,8 +54,24 @@ class Markets(dict[str, "pd.Series"]):
                 note = f"{market.name}: found no highs and lows, so har uses closes alone."
             else:
                 ranges[market.name], note = own, own.attrs["note"]
-            print(printable(note), file=sys.stderr)
+            notes.append(note)
+        _tell(notes if len(notes) <= MAX_NOTES else [self._note_on_many(ranges)])
         return ranges
+
+    def _note_on_many(self, ranges: "dict[str, pd.DataFrame]") -> str:
+        if not ranges:
+            return "Found no highs and lows, so har uses closes alone."
+        sound = sum(own["high"].count() for own in ranges.values()) / sum(map(len, ranges.values()))
+        without = [market.name for market in self._found if market.name not in ranges]
+        rest = f"; closes alone for {listing(without, 5)}" if without else ""
+        return (
+            f"Ranges are used on {sound:.1%} of the days of {counted(len(ranges), 'market')}{rest}."
+        )
+
+
+def _tell(lines: Sequence[str]) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr)
 
 
 def load_markets(
@@ -62,15 +82,24 @@ def load_markets(
     Given `unread`, a source or market that cannot be used is reported, entered there with the
     reason, and passed over, so long as another is left. A portfolio needs all its members.
     """
+    from bayesvar.data.series import check_all_read
+
     if reading.weights is not None:
         unread = None
     found = find_markets(sources, reading, unread)
-    markets = _each({m.name: partial(_announce, m, reading) for m in found}, unread)
+    _announce(found)
+    markets = _each({m.name: partial(_returns, m, reading) for m in found}, unread)
+    empty = [name for market in found for name in market.unread]
+    attrs = {"unread": {"names": empty, "beside": len(markets)}} if empty else {}
+    if unread is not None:
+        unread |= dict.fromkeys(empty, "It has no return.")
+    elif reading.weights is not None:
+        check_all_read(Markets(markets, [], attrs))
     if reading.weights is not None or reading.notional is not None:
         markets = _held(markets, reading)
     for returns in markets.values():
         returns.attrs["holding"] = _holding(reading)
-    return Markets(markets, [] if reading.weekly or reading.weights is not None else found)
+    return Markets(markets, [] if reading.weekly or reading.weights is not None else found, attrs)
 
 
 def _holding(reading: Reading) -> str:
@@ -151,7 +180,7 @@ def _each(steps: dict[str, Callable[[], T]], unread: dict[str, str] | None) -> d
 def _cut(market: "Market", start: str | None, end: str | None, reading: Reading) -> "Market | None":
     kept = _within(market.name, market.returns.index, start, end)
     if kept.any():
-        return replace(market, returns=market.returns[kept], eve=market.eve if kept[0] else None)
+        return market.cut(kept)
     if reading.all_series:
         return None
     raise _nothing_within(market.name, market.returns.index)
@@ -183,7 +212,8 @@ def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "
             )
             message = re.sub(r'kind="\w+" \(--kind (\w+)\)', r"--exog-kind \1", message)
             raise InputError(f"In the exogenous series, {message}") from None
-    return _announce(markets[0], reading)
+    _announce(markets[:1])
+    return _returns(markets[0], reading)
 
 
 def load_forecasts(
@@ -225,10 +255,17 @@ def _read(source: Any, reading: Reading) -> "list[Market]":
     return read_source(source, options, request)
 
 
-def _announce(market: "Market", reading: Reading) -> "pd.Series":
+def _announce(markets: "list[Market]") -> None:
+    from bayesvar.data.reader.markets.market import warn_about
+    from bayesvar.data.reader.markets.notes import notes_on
+
+    _tell(notes_on(markets))
+    warn_about(markets)
+
+
+def _returns(market: "Market", reading: Reading) -> "pd.Series":
     from bayesvar.data.units import Units, with_units
 
-    print(printable(market.note()), file=sys.stderr)
     returns = market.deliver()
     if market.eve is not None:
         returns.attrs["eve"] = str(market.eve.astype("datetime64[D]"))

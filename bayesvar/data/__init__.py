@@ -11,6 +11,10 @@ unit
     The units of the values; see `units`.
 eve
     The date of the close before the first return, which shows that a new file adjoins a state.
+closes
+    The last price; see `closes`.
+unread
+    In a frame: the markets of its file that had no prices, and how many others there were.
 holding
     The flags that changed what a return is, such as "--weekly". A state refuses other ones.
 reordered

@@ -9,7 +9,7 @@ from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import label, option
 
 RECENT_DAYS = 30
-DAILY_SPACING, WEEKLY_SPACING = 0.9, 5  # the least, in calendar days
+DAILY_SPACING, WEEKLY_SPACING, MONTHLY_SPACING = 0.9, 5, 25  # the least, in calendar days
 # An exogenous series may start this many days late; those days take the value 0.
 LATE_START_DAYS = 5
 # In calendar days: longer than any exchange's holiday, and than a long weekend.
@@ -29,7 +29,7 @@ def following(index: pd.Index, count: int = 1, calendar: str | None = None) -> p
     recent = index[-RECENT_DAYS:]
     spacing = spacing_of(recent)
     step: pd.offsets.BaseOffset
-    if spacing >= 25:
+    if spacing >= MONTHLY_SPACING:
         step = pd.offsets.MonthEnd(round(spacing / 30.4))
         return pd.date_range(index[-1] + pd.offsets.MonthEnd(0), periods=count + 1, freq=step)[1:]
     if spacing >= WEEKLY_SPACING:
@@ -49,7 +49,9 @@ def _sessions_after(index: pd.Index, count: int, calendar: str) -> pd.DatetimeIn
         raise InputError(
             f"{option('calendar')} needs another package. Run: pip install exchange-calendars"
         ) from None
-    code = check_choice("calendar", str(calendar).upper(), exchange_calendars.get_calendar_names())
+    codes = exchange_calendars.get_calendar_names()
+    alike = (code for code in codes if code.upper() == str(calendar).upper())
+    code = check_choice("calendar", next(alike, str(calendar).upper()), codes)
     if period_of(index) != "trading day":
         raise InputError(f"{option('calendar')} is for daily returns with dates. Leave it out.")
     last = pd.Timestamp(days_of(index[-1:])[0])
@@ -128,6 +130,8 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
         )
     age = np.where(rows < 0, 0, (targets - known[rows]).astype(int))
     usual = spacing_of(pd.DatetimeIndex(exog.index))
+    if usual >= MONTHLY_SPACING > spacing_of(index):
+        _check_not_dated_by_start(known)
     if age[-1] > STALE_DAYS + 2 * usual:
         raise InputError(
             f"exog has no value after {known[rows[-1]]}, but one is needed for {targets[-1]}. "
@@ -143,6 +147,18 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
             DataWarning,
         )
     return np.where(rows < 0, 0, exog.to_numpy()[rows])
+
+
+def _check_not_dated_by_start(days: np.ndarray) -> None:
+    """FRED and Yahoo date a month's or a quarter's figure by its first day, or first trading day."""
+    firsts = days.astype("datetime64[M]").astype("datetime64[D]")
+    if np.mean(np.busday_count(firsts, days) == 0) > 0.75:
+        warn(
+            "exog is dated on the 1st of the month. If each value describes the period that "
+            "starts then, forecasts use it before it was known, which leaks the month into a "
+            "backtest. Date each value on the day it was published.",
+            DataWarning,
+        )
 
 
 def _by_position(exog: pd.Series, index: pd.Index) -> np.ndarray:

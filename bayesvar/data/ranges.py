@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.calendar import days_of
+from bayesvar.data.concerns import LATEST_RETURNS
 from bayesvar.data.series import as_series
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import counted, listing
@@ -16,7 +17,13 @@ SLACK = 0.1
 # low, or the width is the day before's. They were then made up from opens and closes, or copied.
 LATEST_DAYS, FALSE_SHARE = 20, 0.75
 SAME = 1e-3  # of a range
-REASONS = ("missing", "flat", "impossible", "false")
+# A high or low is wild if it lies beyond both closes by this many of the latest days' ranges, and
+# this many times the day's return. The flash crashes of 2010 and 2015 stay under one or the other.
+WILD_RANGES, WILD_RETURNS, MIN_TO_COMPARE = 12, 8, 5
+# Evidence that ranges belong to the next return: a point for a day that shows it, and a penalty for
+# one that refutes it. Sound markets score under half of the points that are needed.
+MISDATED_POINTS, REFUTING_POINTS = 12, 1.5
+REASONS = ("missing", "flat", "impossible", "false", "wild")
 WANTED = (
     "ranges must be a table with the columns high and low, as bayesvar.read_ranges gives, or one "
     "series of realised variances"
@@ -28,6 +35,7 @@ class Screened(NamedTuple):
 
     sizes: np.ndarray  # the true range, or the root of the variance; zero where it is not sound
     faults: np.ndarray  # the place of the reason in `REASONS`, and -1 for a sound day
+    moved: np.ndarray  # whether the range was taken from the row before
 
     def note(self) -> str:
         """How many days are sound, and why the others are not."""
@@ -36,10 +44,25 @@ class Screened(NamedTuple):
         rest = f"; closes alone on the others ({', '.join(faults)})" if faults else ""
         return f"ranges are used on {counts[0]:,} of {counted(len(self.faults), 'day')}{rest}"
 
+    def misdating(self) -> str:
+        """What to say if any ranges were moved."""
+        return (
+            "the highs and lows belong to the next day's return, as in Yahoo's currency files, "
+            "and would let a backtest see the future. They are moved to it on "
+            f"{self.moved.sum():,} of {counted(len(self.moved), 'day')}."
+        )
+
+    def bad_ticks(self) -> np.ndarray:
+        """The places of the latest days that have a wild high or low."""
+        wild = np.flatnonzero(self.faults == REASONS.index("wild"))
+        return wild[wild >= len(self.faults) - LATEST_RETURNS]
+
     def warn_of_faults(self, opening: str) -> None:
-        """Of any impossible day, and of ranges that mostly fail where they count: at the end."""
+        """Of misdated or impossible days, and of ranges that fail where they count: at the end."""
         impossible = (self.faults == REASONS.index("impossible")).any()
-        if impossible or np.mean(self.faults[-LATEST_DAYS:] >= 0) > 0.5:
+        if self.moved.any():
+            warn(f"{opening}{self.misdating()}", DataWarning)
+        elif impossible or len(self.bad_ticks()) or np.mean(self.faults[-LATEST_DAYS:] >= 0) > 0.5:
             warn(
                 f"{opening}{self.note()}. Check that they are of this market and these days.",
                 DataWarning,
@@ -85,6 +108,10 @@ def appended(old: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
     """Judge each day's aligned range by that day and earlier ones alone."""
+    moved = np.zeros(len(ranges), bool)
+    if ranges.shape[1] == 2:
+        returns = _in_percent(returns, ranges)
+        ranges, moved = on_their_days(ranges, returns)
     missing = ~np.isfinite(ranges).all(axis=1) | (ranges.shape[1] == 0)
     values = np.where(missing[:, None], 0, ranges).T
     if len(values) == 2:
@@ -93,23 +120,82 @@ def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
         variance = values.sum(axis=0)
         sizes, faults = np.sqrt(np.abs(variance)), [variance == 0, variance < 0]
     reasons = np.select([missing, *faults], range(len(faults) + 1), -1)
-    return Screened(np.where(reasons < 0, sizes, 0), reasons)
+    return Screened(np.where(reasons < 0, sizes, 0), reasons, moved)
+
+
+def on_their_days(
+    ranges: np.ndarray, returns: np.ndarray, from_the_start: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Highs and lows with those that belong to the next return moved to it, and where that was.
+
+    A day's range holds its close, and nearly always the close before. A misdated one holds the
+    close after instead. The evidence is summed day by day, as in Page's CUSUM test, and ranges are
+    moved from the day on which it suffices; or `from_the_start` of the days that gave it.
+    `returns` are in percent, like the ranges.
+    """
+    high, low = ranges[:-1].T
+    slack = SLACK / 2 * (high - low)
+    top, bottom, close = high + slack, low - slack, returns[:-1]
+    spans_own_day = (np.minimum(close, 0) >= bottom) & (np.maximum(close, 0) <= top)
+    mended, moved = ranges, np.zeros(len(ranges), bool)
+    # In a file a range is measured from its own row's last close. One that was shifted afterwards
+    # is measured from the right close already.
+    for base in (close, np.zeros(len(close))):
+        holds_next = (base + returns[1:] >= bottom) & (base + returns[1:] <= top)
+        points = np.where(holds_next, ~spans_own_day, -REFUTING_POINTS) * (slack > 0)
+        days = np.flatnonzero(_convinced(points, from_the_start) & ~moved[1:])
+        if len(days):
+            mended = mended.copy()
+            mended[days + 1], moved[days + 1] = ranges[days] - base[days, None], True
+    if from_the_start and moved[1:2].any():
+        mended[0] = np.nan  # its own range would be in the row before the first
+    return mended, moved
+
+
+def _convinced(points: np.ndarray, from_the_start: bool) -> np.ndarray:
+    """The days from when the running score reaches `MISDATED_POINTS` until it is back at zero."""
+    convinced, total = np.zeros(len(points), bool), np.cumsum(np.append(0, points))
+    if (total - np.minimum.accumulate(total)).max() < MISDATED_POINTS:
+        return convinced
+    score, start, sure = 0.0, 0, False
+    for day, point in enumerate(points.tolist()):
+        # The cap lets a vendor's return to sound ranges be noticed within weeks.
+        score = min(max(score + point, 0), 1.5 * MISDATED_POINTS)
+        if score == 0:
+            start, sure = day + 1, False
+        elif score >= MISDATED_POINTS and not sure:
+            sure, convinced[start:day] = True, from_the_start
+        convinced[day] = sure
+    return convinced
+
+
+def _in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """Ranges are in percent and returns may be decimal. A range is about twice its return."""
+    high, low = ranges.T
+    size = np.maximum(high, 0) - np.minimum(low, 0)
+    both = np.isfinite(size) & (high > low) & (returns != 0)
+    gaps = np.log10(np.divide(size, 2 * np.abs(returns), out=np.ones(len(size)), where=both))
+    return returns * 100 ** np.round(np.cumsum(gaps) / np.maximum(np.cumsum(both), 1) / 2)
 
 
 def _judged(
-    high: np.ndarray, low: np.ndarray, returns: np.ndarray
+    high: np.ndarray, low: np.ndarray, close: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The true range, which reaches to the last close, and the flat, impossible and false days."""
+    """The true range, which reaches to the last close, and the days with each later fault."""
     width, size = high - low, np.maximum(high, 0) - np.minimum(low, 0)
-    # Ranges are in percent and returns may be decimal. A range is usually near twice its return.
-    both = (width > 0) & (returns != 0)
-    gaps = np.log10(np.divide(size, 2 * np.abs(returns), out=np.ones(len(size)), where=both))
-    close = returns * 100 ** np.round(np.cumsum(gaps) / np.maximum(np.cumsum(both), 1) / 2)
     room = np.minimum(high - close, close - low)
     repeated = np.abs(np.diff(width, prepend=0)) <= SAME * width
     suspect = (width > 0) & ((np.abs(room) <= SAME * width) | repeated)
-    false = _latest(suspect) > FALSE_SHARE * np.maximum(_latest(width > 0), LATEST_DAYS / 2)
-    return size, [width == 0, (width < 0) | (room < -SLACK * size), false]
+    known = _latest(width > 0)
+    false = _latest(suspect) > FALSE_SHARE * np.maximum(known, LATEST_DAYS / 2)
+    # The geometric mean, which one bad tick hardly moves.
+    logs = np.log(size, out=np.zeros(len(size)), where=width > 0)
+    usual = np.where(known >= MIN_TO_COMPARE, np.exp(_latest(logs) / np.maximum(known, 1)), np.inf)
+    beyond = np.maximum(high - np.maximum(close, 0), np.minimum(close, 0) - low)
+    wild = beyond > np.maximum(
+        WILD_RANGES * np.append(np.inf, usual[:-1]), WILD_RETURNS * abs(close)
+    )
+    return size, [width == 0, (width < 0) | (room < -SLACK * size), false, wild]
 
 
 def _latest(days: np.ndarray) -> np.ndarray:

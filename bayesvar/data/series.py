@@ -8,8 +8,9 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
+from bayesvar.data.repairs import repair
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.text import label
+from bayesvar.text import label, listing, option
 
 # Below this share of one sign a series cannot be returns: it has no loss, or no gain, to speak of.
 SMALLEST_SIGN_SHARE = 0.02
@@ -44,13 +45,33 @@ def as_series(values: Any, what: str) -> pd.Series:
     return series
 
 
-def as_returns(values: Any, what: str = "The returns") -> pd.Series:
-    """A series that can be returns: not empty, not constant, and not prices."""
+def as_returns(values: Any, what: str = "The returns", keep_padding: bool = False) -> pd.Series:
+    """A series that can be returns: not empty, not constant, and not prices.
+
+    Dated returns lose their padded days, unless the caller will see to those.
+    """
     series = as_series(values, what)
     if series.empty:
         raise InputError(f"{what} are empty. Pass a series of returns, and check any date range.")
     check_varied(series.to_numpy(), what)
-    return series
+    if keep_padding or not isinstance(series.index, pd.DatetimeIndex):
+        return series
+    mended = repair(series, "levels" if series.attrs.get("kind") == "levels" else "returns")
+    for fact in mended.facts:
+        warn(f"{what} were padded with zeros: {fact.text}.", DataWarning)
+    return mended.returns
+
+
+def check_all_read(markets: Any) -> None:
+    """Refuse to hold all the markets of a file if some of them had no prices."""
+    unread = getattr(markets, "attrs", {}).get("unread")
+    # A frame keeps its attrs when the user picks some of its columns.
+    if unread and unread["beside"] == len(markets.keys()):
+        raise InputError(
+            f"There are no prices for {listing(unread['names'])}, and the portfolio would be "
+            "wrong without them. Download them again, or choose the other markets with "
+            f"{option('series')}."
+        )
 
 
 def check_varied(returns: np.ndarray, what: str) -> None:

@@ -24,6 +24,7 @@ class Overrides(TypedDict, total=False):
     date_column: str | None
     series_column: str | None
     date_order: str | None
+    date_origin: str | None
     timezone: str | None
     decimal: str | None
     separator: str | None
@@ -41,6 +42,7 @@ class Options:
     date_column: str | None = None
     series_column: str | None = None
     date_order: str | None = None
+    date_origin: str | None = None
     timezone: str | None = None
     decimal: str | None = None
     separator: str | None = None
@@ -73,6 +75,7 @@ def check_options(overrides: Mapping[str, Any], sheet: object, kind: object = "a
     given = {name: str(value) for name, value in given.items()}
     for name, choices in (
         ("date_order", DATE_ORDERS),
+        ("date_origin", ("excel", "1904", "stata", "r")),
         ("decimal", (".", ",")),
         ("duplicates", ("error", "first", "last")),
     ):

@@ -1,32 +1,26 @@
 """Read the day's high and low beside a market's prices."""
 
-from contextlib import suppress
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.concerns import RECENT_MARK, others, when
 from bayesvar.data.examples import EXAMPLE, example_file
-from bayesvar.data.ranges import screened
+from bayesvar.data.ranges import on_their_days, screened
 from bayesvar.data.reader.markets.market import Market, date_index, read_source
+from bayesvar.data.reader.markets.neighbours import neighbours, numbers_in
 from bayesvar.data.reader.markets.select import Pick, Request
 from bayesvar.data.reader.open_table import Source, naming
 from bayesvar.data.reader.options import Overrides, check_options
-from bayesvar.data.reader.tables.cells import NUMBER, matches, missing
+from bayesvar.data.reader.tables.cells import missing
 from bayesvar.data.reader.tables.table import Column, Table
-from bayesvar.data.reader.tables.vocabulary import PRICE_ROLES, key, words
+from bayesvar.data.reader.tables.vocabulary import PRICE_ROLES
 from bayesvar.data.reader.values.date_columns import Calendars
-from bayesvar.data.reader.values.numbers import read_numbers
 from bayesvar.data.reader.values.rows import restore_zone, sort_rows
-from bayesvar.errors import InputError
+from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import quote
 
-HIGH = """high, hi, highest, max, askhi, dlyhigh, prchd, hoch, höchst, tageshoch, haut, máximo,
-máxima, massimo, hoog, högsta, najwyższy, yüksek, макс, 最高, 最高价, 最高價, 高, 高値, 고가"""
-LOW = """low, lo, lowest, min, bidlo, dlylow, prcld, tief, tiefst, tagestief, bas, mínimo, mínima,
-minimo, laag, lägsta, najniższy, düşük, мин, 最低, 最低价, 最低價, 低, 安値, 저가"""
-# Words that may stand beside those. Any other, as in "52 week high", makes it something else.
-BESIDE = "price, px, daily, day, plus, adj, adjusted, usd, eur, gbp, kurs, 1, 2, 3, 2a, 3a"
 # A close belongs to a high and a low if it lies between them, to this share, on most days.
 ROUNDING = 1e-3
 
@@ -50,8 +44,9 @@ def read_ranges(
     -------
     DataFrame
         `high` and `low`, as percent log distances from the last close, with a row for each
-        return. They are NaN on a day whose range is missing, flat, impossible or false, and
-        `.attrs["note"]` counts those days.
+        return. They are NaN on a day whose range is missing, flat, impossible, false or wild, and
+        `.attrs["note"]` counts those days. Ranges that belong to the next return, as in Yahoo's
+        files of currencies, are moved to it, with a warning.
 
     Raises
     ------
@@ -85,9 +80,20 @@ def sound_ranges(market: Market) -> pd.DataFrame | None:
     """A market's ranges as `read_ranges` gives them. None if its source has none."""
     if (ranges := _ranges_of(market)) is None:
         return None
-    verdict = screened(ranges.to_numpy(), market.returns.to_numpy())
+    returns = market.returns.to_numpy()
+    ranges[:], moved = on_their_days(ranges.to_numpy(), returns, from_the_start=True)
+    verdict = screened(ranges.to_numpy(), returns)
+    verdict = verdict._replace(moved=verdict.moved | moved)
     ranges.loc[verdict.faults >= 0] = np.nan
     ranges.attrs["note"] = f"{market.name}: {verdict.note()}."
+    if moved.any():
+        warn(f"{market.name}: {verdict.misdating()}", DataWarning)
+    if len(bad := verdict.bad_ticks()):
+        warn(
+            f"{RECENT_MARK}{market.name}: the high or low {when(market.returns.index, bad[-1])}"
+            f"{others(bad)} lies too far from the closes, so that day's range is set aside.",
+            DataWarning,
+        )
     return ranges
 
 
@@ -101,8 +107,9 @@ def _ranges_of(market: Market) -> pd.DataFrame | None:
     rows, days = _in_order(calendars, pick)
 
     def by_day(columns: list[Column], how: str) -> list[np.ndarray]:
-        found = (_prices(table, column, rows, calendars.options.decimal) for column in columns)
-        grouped = (pd.Series(values, days).groupby(level=0).agg(how) for values in found)
+        found = (numbers_in(table, column, rows, calendars.options.decimal) for column in columns)
+        prices = (pd.Series(np.where(values > 0, values, np.nan), days) for values in found)
+        grouped = (x if days.is_unique else x.groupby(level=0).agg(how) for x in prices)
         return [values.reindex(market.returns.index).to_numpy() for values in grouped]
 
     # Whichever close is on the footing of the high and low gives their distances from it, which no
@@ -129,25 +136,13 @@ def _candidates(table: Table, pick: Pick) -> tuple[list[Column], list[Column], l
     if not own.heading.name:  # a table without names was read as open, high, low, close
         before = table.columns[max(own.position - 2, 0) : own.position]
         return (before[:1], before[1:], [own]) if len(before) == 2 else ([], [], [])
-    market = own.heading.market
-
-    def called(column: Column, names: str) -> bool:
-        wanted = _keys(names)
-        for label in (column.name, *column.heading.labels):
-            # The market's name is passed over, even if it is a ticker such as LOW.
-            parts = {key(word[0]) for word in words(label.replace(market or "", "", 1))}
-            if parts & wanted and parts <= wanted | _keys(BESIDE):
-                return True
-        return False
-
-    peers = [c for c in table.columns if c.heading.market == market and c.holds == "numbers"]
+    peers = [c for c in table.by_market[own.heading.market] if c.holds == "numbers"]
     closes = [own, *(c for c in peers if c.role in PRICE_ROLES and c is not own)]
-    fields = [c for c in peers if c not in closes]
-    return [c for c in fields if called(c, HIGH)], [c for c in fields if called(c, LOW)], closes
-
-
-def _keys(names: str) -> set[str]:
-    return set(map(key, names.split(",")))
+    highs, lows = (
+        [c for c in neighbours(table, own, field) if c in peers and c not in closes]
+        for field in ("high", "low")
+    )
+    return highs, lows, closes
 
 
 def _in_order(calendars: Calendars, pick: Pick) -> tuple[np.ndarray, pd.Index]:
@@ -160,13 +155,3 @@ def _in_order(calendars: Calendars, pick: Pick) -> tuple[np.ndarray, pd.Index]:
     priced = rows[~missing(pick.column.text.take(rows))]
     stamps, _ = restore_zone(calendars.table, dates, priced, stamps, calendars.options)
     return priced, date_index(stamps.days[priced])
-
-
-def _prices(table: Table, column: Column, rows: np.ndarray, decimal: str | None) -> np.ndarray:
-    """NaN where there is no price. What cannot be read is no error, since closes will do."""
-    values = np.full(len(rows), np.nan)
-    for tried in (np.ones(len(rows), bool), matches(column.text.take(rows), NUMBER)):
-        with suppress(InputError):
-            values[tried] = read_numbers(table, column, rows[tried], decimal).values
-            break
-    return np.where(values > 0, values, np.nan)

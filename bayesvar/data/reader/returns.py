@@ -4,7 +4,8 @@ from typing import Literal, Unpack
 
 import pandas as pd
 
-from bayesvar.data.reader.markets.market import read_source
+from bayesvar.data.closes import close_entry
+from bayesvar.data.reader.markets.market import read_source, warn_about
 from bayesvar.data.reader.markets.select import Request
 from bayesvar.data.reader.open_table import Source
 from bayesvar.data.reader.options import Overrides, check_limits, check_options
@@ -27,8 +28,8 @@ def read_returns(
     Parameters
     ----------
     path
-        Delimited text, xlsx or Parquet, compressed or not; "-" for standard input; an open file;
-        or a Series, DataFrame or array.
+        Delimited text, JSON, xlsx or Parquet, compressed or not; "-" for standard input; an open
+        file; or a Series, DataFrame or array.
     column
         The column of prices or returns, by name or by position from 1.
     series
@@ -42,6 +43,8 @@ def read_returns(
         The column of dates, and the column that names the markets of a long file.
     date_order
         "dmy", "mdy" or "ymd".
+    date_origin
+        The program that counted day numbers: "excel", "1904", "stata" (and SAS) or "r".
     timezone
         The market's zone, such as "Asia/Tokyo", for times that are written in another.
     decimal
@@ -79,7 +82,9 @@ def read_returns(
     request = Request(_names(column), _names(series))
     if len(request.columns) > 1 or len(request.series) > 1:
         raise InputError("read_returns reads one market. Use read_markets for several.")
-    return read_source(path, check_options(overrides, sheet, kind), request)[0].deliver()
+    markets = read_source(path, check_options(overrides, sheet, kind), request)
+    warn_about(markets)
+    return markets[0].deliver()
 
 
 def read_markets(
@@ -105,7 +110,8 @@ def read_markets(
     -------
     DataFrame
         A column of returns for each market. They are taken on the market's own calendar, and are
-        NaN on the days when only others traded.
+        NaN on the days when only others traded. A market without prices is left out, with a
+        warning.
 
     Examples
     --------
@@ -120,13 +126,17 @@ def read_markets(
     days = markets[0].returns.index.append([market.returns.index for market in markets[1:]])
     days = days.unique().sort_values()
     check_limits(cells=len(days) * len(markets))
-    notes = [market.deliver().attrs["note"] for market in markets]
+    warn_about(markets)
+    notes = [market.note() for market in markets[:_MAX_NOTES]]
     frame = pd.DataFrame({market.name: market.returns.reindex(days) for market in markets})
     if not markets[0].dated:
         frame = frame.reset_index(drop=True)
-    if len(notes) > _MAX_NOTES:  # pandas copies attrs at every step
-        notes[_MAX_NOTES:] = [f"And {len(notes) - _MAX_NOTES:,} more markets."]
+    if len(markets) > _MAX_NOTES:  # pandas copies attrs at every step
+        notes.append(f"And {len(markets) - _MAX_NOTES:,} more markets.")
     frame.attrs["note"] = "\n".join(notes)
+    frame.attrs["closes"] = "".join(close_entry(m.returns, m.last_close()) for m in markets)
+    if unread := markets[0].unread:
+        frame.attrs["unread"] = {"names": list(unread), "beside": len(markets)}
     if all(market.kind == "levels" for market in markets):
         frame.attrs["kind"] = "levels"
     priced = all(market.kind == "prices" for market in markets)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from itertools import islice
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayesvar.text import option
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", "  ": "spaces", " ": "space"}
 _ONE_COLUMN = "\0"
 _CONTENT = re.compile(r"[^\s,;|]")
+_JOINED_FIELDS = re.compile(r"(?<![\d.,])\d{20}")
 _SAMPLE_LINES = 40
 _SAMPLE_CHARACTERS = 1000
 _BATCH = 2000  # rows held as Python strings at a time
@@ -92,6 +94,7 @@ def _detect(text: str, options: Options) -> str:
     sample = _sample(text)
     if dated := _dated_separator(sample):
         return dated
+    _check_not_fixed_width(sample)
     numeric = [line for line in sample if re.search(r"\d", line)]
     for separator in SEPARATORS:
         split = sum(len(_cells(line, separator)) > 1 for line in numeric)
@@ -105,6 +108,16 @@ def _detect(text: str, options: Options) -> str:
             break
         return separator
     return _ONE_COLUMN
+
+
+def _check_not_fixed_width(sample: list[str]) -> None:
+    """Refuse lines of one length whose fields run together, as in B3's history files."""
+    lengths = Counter(len(line) for line in sample if _JOINED_FIELDS.search(line))
+    if lengths and max(lengths.values()) > len(sample) / 2:
+        raise InputError(
+            "These are fixed-width records, which are not read: nothing shows where a field ends. "
+            "Split them by the vendor's layout, as with pandas.read_fwf, and save them as CSV."
+        )
 
 
 def _split_plain(text: str, delimiter: str) -> pa.Array | None:

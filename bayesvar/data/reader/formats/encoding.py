@@ -28,7 +28,6 @@ _OTHER_TEXT = {
     r"(?is)\s*<(!doctype|!--|html|head|body|table|div|script|meta|\?xml)": (
         "a web page (HTML or XML), not a table: the download may have failed or asked for a login"
     ),
-    r'\s*(\{\s*"|\[\s*[\[{])': "JSON, not a table. Download the data as CSV or xlsx",
     r"version https://git-lfs": "a Git LFS pointer, not the data. Run `git lfs pull`",
 }
 _HEAD = 8192

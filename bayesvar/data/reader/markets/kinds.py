@@ -23,6 +23,12 @@ _WALK_AUTOCORRELATION, _NOISE_AUTOCORRELATION = 0.7, 0.4
 # delivery in three months.
 _HIGH_YIELD_PERCENT, _HIGH_SPREAD_POINTS = 30, 1500
 
+# The median daily move of a yield, as a share of itself, is above this; an exchange rate's is not.
+_LIVELY_RATE = 0.007
+# What CRSP and Kenneth French write for a missing return.
+_MISSING_CODES = (-66, -77, -88, -99, -99.99, -999, -9999)
+_LOWEST_BESIDE_CODES = -50
+
 _MATURITY = re.compile(
     rf"\d[-_ ]?(?:{'|'.join(entries('levels', 'maturity'))})(?![a-z])", re.IGNORECASE
 )
@@ -63,6 +69,8 @@ def guess_kind(column: Column, values: np.ndarray, percent: bool) -> tuple[str, 
     small = (sizes < _LARGE_RETURN).all()
     walks = _autocorrelation(known) > _WALK_AUTOCORRELATION
 
+    if not len(moving) and mentions(column.name, "words", "cash"):
+        return "returns", False
     if column.role == "returns" or percent:
         positive = smooth and negative == 0 and (enough or sizes.min() > 0.9)
         # Overlapping returns wander too, but less than a yield.
@@ -117,7 +125,34 @@ def check_not_a_yield(names: list[str], titles: list[str], values: np.ndarray) -
         what = level_name(title)
         if what == "a spread" or (what == "a yield" and size < _HIGH_YIELD_PERCENT):
             return [f"the file is named as {what} ({quote(title)}), but was read as prices. {fix}."]
-    return []
+    rate = next((name for name in names if mentions(name, "levels", "rate")), None)
+    if rate is None or size >= _HIGH_YIELD_PERCENT or any(map(_names_a_price, names + titles)):
+        return []
+    signs = _signs_of_a_yield(values[~np.isnan(values)])
+    if signs > 1:
+        raise InputError(
+            f"{quote(rate)} is written and moves like a yield, and the percent changes of a yield "
+            f"are nobody's returns. {fix}."
+        )
+    return [f"{quote(rate)} could be a yield, but was read as an exchange rate. {fix}."] * signs
+
+
+def _names_a_price(name: str) -> bool:
+    return mentions(name, "levels", "price") or bool(_CURRENCY_PAIR.search(name.upper()))
+
+
+def _signs_of_a_yield(rates: np.ndarray) -> int:
+    """An exchange rate this low is quoted to four decimals, and moves less than a yield."""
+    coarse = sum(np.allclose(rates, rates.round(digits), rtol=0, atol=1e-9) for digits in (2, 3))
+    if len(rates) < _MIN_TO_OVERRULE:
+        return 0
+    return coarse + (typical(np.abs(np.diff(rates))) > _LIVELY_RATE * typical(np.abs(rates)))
+
+
+def coded_missing(returns: np.ndarray) -> np.ndarray:
+    """Which returns are codes for "missing": those far below every other value."""
+    coded = np.isin(returns, _MISSING_CODES)
+    return coded & ~(returns[~coded] < _LOWEST_BESIDE_CODES).any()
 
 
 def not_a_price(citation: str, values: np.ndarray) -> InputError:

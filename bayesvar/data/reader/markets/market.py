@@ -1,32 +1,40 @@
 """Read the markets of a source: from chosen cells to returns, with notes on how."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.closes import close_entry
+from bayesvar.data.concerns import Concern, find_concerns, summary
 from bayesvar.data.reader.formats.files import name_of, stem_of
 from bayesvar.data.reader.markets.kinds import (
     UnknownKindError,
     check_not_a_yield,
+    coded_missing,
     guess_kind,
     level_name,
     not_a_price,
 )
-from bayesvar.data.reader.markets.plausibility import coded_missing, find_concerns
-from bayesvar.data.reader.markets.select import Pick, Request, select
+from bayesvar.data.reader.markets.last_bar import has_thin_volume, why_unfinished
+from bayesvar.data.reader.markets.neighbours import numbers_in, repeated_bars
+from bayesvar.data.reader.markets.select import Pick, Request, failed_markets, select
+from bayesvar.data.reader.markets.splits import Prices, without_splits
 from bayesvar.data.reader.open_table import is_file, naming, open_table
 from bayesvar.data.reader.options import Options
 from bayesvar.data.reader.tables.cells import missing, typical
-from bayesvar.data.reader.tables.table import Fact, Table
+from bayesvar.data.reader.tables.table import Column, Fact, Table
 from bayesvar.data.reader.values.date_columns import Calendars
 from bayesvar.data.reader.values.numbers import Numbers, read_numbers
 from bayesvar.data.reader.values.rows import one_row_a_day, restore_zone, sort_rows
+from bayesvar.data.reader.values.timestamps import Stamps
+from bayesvar.data.repairs import repair
 from bayesvar.data.units import Units, with_units
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.text import counted, label, option, quote
+from bayesvar.text import counted, label, listing, option, quote
 
 _CONVERSIONS = {
     "prices": "as percent log returns",
@@ -52,9 +60,11 @@ class Market:
     returns: pd.Series  # indexed by date, or by row where there are no dates
     kind: str  # what the source held: "prices", "returns" or "levels"
     facts: tuple[Fact, ...] = ()
-    concerns: tuple[str, ...] = ()  # about the file; those about the returns depend on the range
+    concerns: tuple[Concern, ...] = ()  # of the reading; those of the returns depend on the range
     eve: np.datetime64 | None = None  # the day of the first price or level
     origin: tuple[Calendars, Table, Pick] | None = None  # where to find its highs and lows
+    prices: Prices | None = None  # one for each return
+    unread: tuple[str, ...] = ()  # on a file's first market: its others that have no return
 
     @property
     def dated(self) -> bool:
@@ -69,23 +79,61 @@ class Market:
         count = counted(len(index), "change" if self.kind == "levels" else "return")
         return "; ".join([f"{self.name}: {count}{span}", *notable]) + "."
 
-    def warnings(self) -> list[str]:
-        """What looks wrong."""
-        days = np.array([], "datetime64[D]")
+    def doubts(self) -> list[Concern]:
+        """What looks wrong on the days of the returns."""
+        index, days = self.returns.index, None
         if self.dated:
-            days = self.returns.index.to_numpy().astype("datetime64[D]")
+            days = index.to_numpy().astype("datetime64[D]")
             days = days if self.eve is None else np.append(self.eve, days)
+        own = [c for c in self.concerns if c.day is None or index[0] <= c.day <= index[-1]]
         found = find_concerns(self.returns, self.kind, days)
-        return [f"{self.name}: {concern}" for concern in (*self.concerns, *found)]
+        # The gap that a halt leaves is no news.
+        return own + [c for c in found if c.topic != "gaps" or c.day not in {o.day for o in own}]
+
+    def warnings(self) -> list[str]:
+        """What looks wrong, with what touches the latest days first."""
+        return _warnings([self])
+
+    def cut(self, kept: np.ndarray) -> "Market":
+        """The market on one stretch of its days."""
+        prices = self.prices and self.prices.take(kept)
+        eve = self.eve if kept[0] else None
+        return replace(self, returns=self.returns[kept], eve=eve, prices=prices)
+
+    def last_close(self) -> float | None:
+        """The price on the last day, unadjusted if the file has both sorts."""
+        if self.prices is None or not self.prices.exact:
+            return None
+        table, column = self.prices.table, self.prices.column
+        quoted = [c for c in table.by_market[column.heading.market] if c.role == "close"]
+        # On a download's last row the two are equal.
+        if column.role == "adjusted" and quoted and self.origin and self.origin[0].options.end:
+            close = numbers_in(table, quoted[0], self.prices.rows, self.prices.decimal)[-1]
+            return float(close) if close > 0 else None
+        return float(self.prices.values[-1])
 
     def deliver(self) -> pd.Series:
-        """The returns as users get them, after any warnings."""
-        for message in self.warnings():
-            warn(message, DataWarning)
+        """The returns as users get them."""
         returns = self.returns if self.dated else self.returns.reset_index(drop=True)
         returns = returns.rename(self.name)
         returns.attrs.update(note=self.note(), kind=self.kind)
+        if entry := close_entry(returns, self.last_close()):
+            returns.attrs["closes"] = entry
         return with_units(returns, Units("log-percent" if self.kind == "prices" else None))
+
+
+def warn_about(markets: Sequence[Market]) -> None:
+    """Give the warnings of markets that are used together."""
+    for line in _warnings(markets):
+        warn(line, DataWarning)
+
+
+def _warnings(markets: Sequence[Market]) -> list[str]:
+    lines = summary({m.name: m.returns for m in markets}, {m.name: m.doubts() for m in markets})
+    if unread := [name for market in markets for name in market.unread]:
+        count = counted(len(unread), "market")
+        lines.insert(0, f"The reader left out {count} with no return: {listing(unread)}.")
+    return lines
 
 
 def date_index(days: np.ndarray) -> pd.DatetimeIndex:
@@ -113,11 +161,9 @@ def read_source(source: Any, options: Options, request: Request) -> list[Market]
                 if not request.every or len(short) + 1 == len(picks):
                     raise
                 short.append(name)
-    if short:
-        concern = (
-            f"left out {counted(len(short), 'market')} with no return, first {quote(short[0])}"
-        )
-        markets[0] = replace(markets[0], concerns=(*markets[0].concerns, concern))
+    if request.every and not request.series:
+        short += [] if request.columns else failed_markets(table, picks)
+    markets[0] = replace(markets[0], unread=tuple(short))
     return with_unique_names(markets)
 
 
@@ -163,24 +209,10 @@ def _read_wanted_days(name: str, source: str, calendars: Calendars, pick: Pick) 
 
 
 def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Market:
-    table, options, column, rows = calendars.table, calendars.options, pick.column, pick.rows
-    facts, concerns = [], list(table.concerns)
-    if pick.identifier:
-        facts.append(Fact("market", f"market named in {quote(pick.identifier.name)}"))
+    table, options, column = calendars.table, calendars.options, pick.column
     dates = calendars.column_for(column)
     stamps = None if dates is None else calendars.read(dates)
-    if dates is None or stamps is None:
-        facts.append(Fact("dates", "no dates, so taken as oldest first", True))
-    else:
-        # Rows with neither date nor value only pad a market beside a longer one.
-        undated = np.isnat(stamps.days[rows])
-        if undated.any():
-            padding = undated & missing(column.text.take(rows))
-            if (lost := int((undated & ~padding).sum())) > 1:
-                concerns.append(f"{counted(lost, 'value')} without a date could not be used")
-            rows = rows[~padding]
-        rows, sorting = sort_rows(rows, stamps)
-        facts += [calendars.describe(dates), *sorting]
+    rows, facts, doubts = _rows_in_order(calendars, pick, dates)
 
     numbers = read_numbers(table, column, rows, options.decimal)
     _require(int((~np.isnan(numbers.values)).sum()), 1, pick)
@@ -189,9 +221,7 @@ def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Ma
         kind, guessed = guess_kind(column, numbers.values, numbers.percent)
         if kind == "prices":
             names = [column.name, pick.name or "", *column.heading.labels]
-            concerns += check_not_a_yield(
-                names, [source, *table.title.splitlines()], numbers.values
-            )
+            doubts += check_not_a_yield(names, [source, *table.title.splitlines()], numbers.values)
     values = _checked(kind, numbers, table, pick, rows)
     present = ~np.isnan(values)
     rows, values = rows[present], values[present]
@@ -201,30 +231,97 @@ def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Ma
         )
     if dates is not None and stamps is not None:
         stamps, zone = restore_zone(table, dates, rows, stamps, options)
+        finished, ending = _finished_days(calendars, pick, rows, values, stamps, kind)
+        rows, values = rows[finished], values[finished]
         kept, repeats = one_row_a_day(
             table, rows, values[:, None], stamps, options.duplicates, kind != "returns"
         )
         rows, values = rows[kept], values[kept]
-        facts += zone + repeats + _spacing(stamps.days[rows])
+        facts += zone + ending + repeats + _spacing(stamps.days[rows])
 
-    index = pd.Index(rows) if stamps is None else date_index(stamps.days[rows])
-    eve = None
     _require(len(values), 1 if kind == "returns" else 2, pick)
-    if kind != "returns":
-        eve = None if stamps is None else stamps.days[rows[0]]
-        values = 100 * np.diff(np.log(values)) if kind == "prices" else _changes(values)
-        index = index[1:]
     what = f"{kind}{' (by the look of them)' if guessed else ''} in column {quote(column.name)}"
     chosen = Fact("values", f"{what}, {_CONVERSIONS[kind]}", True)
-    every_fact = (*table.facts, chosen, *numbers.facts, *facts)
-    returns, origin = pd.Series(values, index=index), (calendars, table, pick)
-    return Market(name, returns, kind, every_fact, tuple(concerns), eve, origin)
+    prices = Prices(table, column, rows, values, options.decimal, exact=not numbers.doubt)
+    market = _as_returns(name, kind, prices, stamps)
+    return replace(
+        market,
+        facts=(*table.facts, chosen, *numbers.facts, *facts, *market.facts),
+        concerns=(*map(Concern, table.concerns + doubts), *market.concerns),
+        origin=(calendars, table, pick),
+    )
+
+
+def _rows_in_order(
+    calendars: Calendars, pick: Pick, dates: Column | None
+) -> tuple[np.ndarray, list[Fact], list[str]]:
+    """A market's rows from the oldest on, what was done to get them, and any doubt about it."""
+    rows, facts, doubts = pick.rows, [], []
+    if pick.identifier:
+        facts.append(Fact("market", f"market named in {quote(pick.identifier.name)}"))
+    if dates is None:
+        return rows, [*facts, Fact("dates", "no dates, so taken as oldest first", True)], []
+    stamps = calendars.read(dates)
+    # Rows with neither date nor value only pad a market beside a longer one.
+    if (undated := np.isnat(stamps.days[rows])).any():
+        padding = undated & missing(pick.column.text.take(rows))
+        if (lost := int((undated & ~padding).sum())) > 1:
+            doubts.append(f"{counted(lost, 'value')} without a date could not be used")
+        rows = rows[~padding]
+    rows, sorting = sort_rows(rows, stamps)
+    return rows, [*facts, calendars.describe(dates), *sorting], doubts
+
+
+def _finished_days(
+    calendars: Calendars,
+    pick: Pick,
+    rows: np.ndarray,
+    values: np.ndarray,
+    stamps: Stamps,
+    kind: str,
+) -> tuple[slice, list[Fact]]:
+    """The rows without a last bar that is unfinished, and a note if there was one."""
+    if not (reason := why_unfinished(calendars.table, pick.column, rows, stamps)):
+        return slice(None), []
+    day = stamps.days[rows[-1]]
+    # Of intraday rows the whole day goes. A daily file's extra row can follow the day's own.
+    intraday = calendars.options.duplicates != "error"
+    stop = int(np.searchsorted(stamps.days[rows], day)) if intraday else len(rows) - 1
+    text = f"left out the unfinished bar of {day}: {reason}"
+    if kind == "prices":
+        text += f" (the price had moved by {values[-1] / values[stop - 1] - 1:+.2%})"
+    return slice(stop), [Fact("unfinished", text, True)]
+
+
+def _as_returns(name: str, kind: str, prices: Prices, stamps: Stamps | None) -> Market:
+    """Returns or changes on the trading days, with the facts and doubts of their repair."""
+    rows, values, facts = prices.rows, prices.values, []
+    index = pd.Index(rows) if stamps is None else date_index(stamps.days[rows])
+    if kind != "returns":
+        values = 100 * np.diff(np.log(values)) if kind == "prices" else _changes(values)
+        index = index[1:]
+    returns, untraded = pd.Series(values, index=index), None
+    if kind == "prices":
+        returns, facts = without_splits(returns, prices)
+        untraded = repeated_bars(prices.table, prices.column, rows, values == 0)
+    returns, kept, repairs, concerns = repair(returns, kind, untraded)
+    if kind == "prices" and kept[-1] and has_thin_volume(prices.table, prices.column, rows):
+        text = "the last row has very little volume. If the day is unfinished, delete the row."
+        concerns.append(Concern(text, day=index[-1]))
+    eve = None if stamps is None or kind == "returns" else stamps.days[rows[kept.argmax()]]
+    closes = prices.take(np.append(False, kept)) if kind == "prices" else None
+    return Market(name, returns, kind, (*facts, *repairs), tuple(concerns), eve, prices=closes)
 
 
 def _checked(kind: str, numbers: Numbers, table: Table, pick: Pick, rows: np.ndarray) -> np.ndarray:
     """The values, if they can be of this kind, with NaN for vendors' codes for a missing one."""
     values = numbers.values
     if kind == "prices":
+        # Some vendors write a price of zero until the launch.
+        launch = int((values > 0).argmax())
+        if (values[:launch] == 0).sum() > 1:
+            early = np.arange(len(values)) < launch
+            values = np.where(early & (values == 0), np.nan, values)
         if (bad := values <= 0).any():
             raise not_a_price(table.cite(pick.column, rows[bad.argmax()]), values)
         return values

@@ -12,6 +12,7 @@ from bayesvar.data.reader.markets.identifiers import (
     other_names,
 )
 from bayesvar.data.reader.markets.kinds import level_name
+from bayesvar.data.reader.tables.cells import NUMBER, matches
 from bayesvar.data.reader.tables.table import Column, Table
 from bayesvar.data.reader.tables.vocabulary import (
     DATE_ROLES,
@@ -22,6 +23,9 @@ from bayesvar.data.reader.values.date_columns import Calendars, is_row_number
 from bayesvar.data.reader.values.numbers import read_numbers
 from bayesvar.errors import InputError
 from bayesvar.text import choices, listing, option, quote
+
+# A spreadsheet's or Datastream's error, or a price among words such as "suspended".
+_FAILED_CELL = rf"#.*|\$\$ER.*|(?i:.*error.*|no data.*)|{NUMBER}"
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,22 @@ def select(table: Table, calendars: Calendars, request: Request) -> list[Pick]:
         for name in dict.fromkeys(names or groups)
         for column in dict.fromkeys(columns)
     ]
+
+
+def failed_markets(table: Table, picks: list[Pick]) -> list[str]:
+    """The markets of a wide file that were passed over, as they hold blanks or error messages."""
+    read = {market_of(pick.column) for pick in picks}
+    if None in read:
+        return []
+    roles = {pick.column.role for pick in picks}
+    failed = [
+        market_of(column)
+        for column in table.columns
+        if column.role in roles or column.heading.market
+        if column.holds == "nothing"
+        or (column.holds == "text" and matches(column.sample, _FAILED_CELL).any())
+    ]
+    return [name for name in dict.fromkeys(failed) if name and name not in read]
 
 
 def _by_market(columns: list[Column]) -> list[list[Column]]:

@@ -24,6 +24,9 @@ from bayesvar.errors import InputError
 from bayesvar.text import counted, option, quote
 
 _TITLE_ROWS = 3
+# Under fewer names, one that is missing from the middle could as well be the close's.
+_MIN_NAMES_BEFORE_EXTRA = 4
+_SPLIT_NUMBER = re.compile(r"\D{0,3}(\d{1,3},\d{3}(\.\d+)?|\d+(\.\d{3})?,\d{1,6})", re.ASCII)
 
 
 def tabulate(grid: Grid, header_line: int | None, keep_ragged: bool = False) -> Table:
@@ -93,6 +96,8 @@ def _line_up(
     named = max(map(len, levels), default=usual)
     if levels and named == usual - 1 and _lacks_first_name(grid, body, levels[-1], anchor):
         levels, named = [["", *level] for level in levels], usual
+    elif levels and named == usual - 1 and _lacks_last_name(grid, body, levels[-1], anchor):
+        levels, named = [[*level, ""] for level in levels], usual
     bad = (widths > named) & (widths > usual)
     if usual > named:  # harmless only if every row ends in a separator
         beyond = grid.block(body, np.arange(named, usual))
@@ -138,9 +143,21 @@ def _lacks_first_name(grid: Grid, body: np.ndarray, names: list[str], anchor: An
         return True
     if not anchor.dated or anchor.position or role(names[0]) in DATE_ROLES or not names[0]:
         return False
-    # An unquoted 1,234.5 or 12,5 also makes every row one cell too long.
-    split_number = re.compile(r"\D{0,3}(\d{1,3},\d{3}(\.\d+)?|\d+(\.\d{3})?,\d{1,6})", re.ASCII)
-    return grid.separator != "," or not any(
-        all(split_number.fullmatch(",".join(row[at : at + 2])[:80]) for row in rows)
-        for at in range(1, len(names))
+    return not _splits_numbers(grid, rows)
+
+
+def _lacks_last_name(grid: Grid, body: np.ndarray, names: list[str], anchor: Anchor) -> bool:
+    """Whether every row ends in a cell that the header leaves out, as Euronext writes it."""
+    if not anchor.dated or len(names) < _MIN_NAMES_BEFORE_EXTRA or np.ptp(grid.widths[body]):
+        return False
+    rows = [grid.row(row) for row in body[:20]]
+    in_place = anchor.position < len(names) and role(names[anchor.position]) in DATE_ROLES
+    return in_place and any(row[-1] for row in rows) and not _splits_numbers(grid, rows)
+
+
+def _splits_numbers(grid: Grid, rows: list[list[str]]) -> bool:
+    """Whether an unquoted 1,234.5 or 12,5 could be what makes every row one cell too long."""
+    return grid.separator == "," and any(
+        all(_SPLIT_NUMBER.fullmatch(",".join(row[at : at + 2])[:80]) for row in rows)
+        for at in range(1, max(map(len, rows)) - 1)
     )

@@ -1,5 +1,8 @@
 """Make each column's heading of one or more rows of names."""
 
+import re
+from dataclasses import replace
+
 from bayesvar.data.reader.tables.table import Heading
 from bayesvar.data.reader.tables.vocabulary import (
     DATE_ROLES,
@@ -13,6 +16,9 @@ from bayesvar.data.reader.tables.vocabulary import (
 )
 
 _FIELD_ROLES = (*PRICE_ROLES, "returns", "value", "quote", "ancillary")
+_BRACKETED = re.compile(r"(.+?) ?[(\[（【](?:in )?([^(\[（【]+)[)\]）】]")
+_LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "t": "time"}
+_LETTERS |= {"d": "date", "n": "trades", "vw": "vwap"}
 
 
 def read_headings(levels: list[list[str]], width: int, captions: set[int]) -> list[Heading]:
@@ -77,7 +83,46 @@ def read_headings(levels: list[list[str]], width: int, captions: set[int]) -> li
             headings.append(Heading(full, (*labels, name, market), market, role(name)))
         else:
             headings.append(Heading(name, labels, *split_label(name)))
-    return _restore_markets(headings, data)
+    return _restore_markets(_spell_out(_without_units(headings)), data)
+
+
+def _without_units(headings: list[Heading]) -> list[Heading]:
+    """Read "Close (pence)" as "Close", unless only the brackets tell two columns apart."""
+    units = {*keys("words", "unit"), *keys("words", "currency")}
+    plain = {}
+    for position, heading in enumerate(headings):
+        found = _BRACKETED.fullmatch(heading.name[:80])
+        if found and key(found[2]) in units and heading.market in (None, found[2]):
+            plain[position] = found[1]
+    names = [plain.get(position, heading.name) for position, heading in enumerate(headings)]
+    if len(set(names)) < len({heading.name for heading in headings}):
+        return headings
+    return [
+        _known_as(heading, plain[position]) if position in plain else heading
+        for position, heading in enumerate(headings)
+    ]
+
+
+def _spell_out(headings: list[Heading]) -> list[Heading]:
+    """Read o, h, l and c as the fields of a bar. In capitals and alone, C, T and V are tickers."""
+    names = {heading.name for heading in headings}
+    whole_bar = set("ohlc") <= names or set("hlc") <= names
+    capitals = set("OHLC") <= names and all(n.lower() in _LETTERS or role(n) for n in names if n)
+    if not (whole_bar or capitals or {"t", "c"} <= names <= {"", *_LETTERS}):
+        return headings
+    # Polygon has T for the ticker beside t for the time.
+    letters = (
+        {k.upper(): v for k, v in _LETTERS.items()} if capitals else _LETTERS | {"T": "ticker"}
+    )
+    return [_known_as(h, letters[h.name]) if h.name in letters else h for h in headings]
+
+
+def _known_as(heading: Heading, name: str) -> Heading:
+    """The heading under its own name, but with the meaning of another."""
+    labels = (*heading.labels, name)
+    if found := role(name):
+        return Heading(heading.name, labels, None, found)
+    return replace(heading, labels=labels, market=None, role=None)
 
 
 def _restore_markets(headings: list[Heading], data: list[int]) -> list[Heading]:

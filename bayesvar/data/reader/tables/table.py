@@ -83,6 +83,14 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @cached_property
+    def by_market(self) -> dict[str | None, list[Column]]:
+        """The columns under each market's name in the header, and under None the rest."""
+        groups: dict[str | None, list[Column]] = {None: []}
+        for column in self.columns:
+            groups.setdefault(column.heading.market, []).append(column)
+        return groups
+
     def place(self, row: int) -> str:
         """Where the user finds a row."""
         return f"{self.unit} {self.lines[row]}"

@@ -30,6 +30,7 @@ def entries(section: str, name: str) -> list[str]:
     return _split(_sections()[section][name])
 
 
+@lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """`text` without case, accents, spaces or punctuation."""
     letters = unicodedata.normalize("NFKD", text[:_LONGEST_NAME]).casefold()

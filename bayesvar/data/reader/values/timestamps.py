@@ -18,6 +18,7 @@ from bayesvar.data.reader.values.dates import (
     read_iso,
     spell_as_iso,
 )
+from bayesvar.data.reader.values.day_numbers import dates_of, refuse_early_counts
 from bayesvar.data.reader.values.eras import to_common_era
 from bayesvar.data.reader.values.misread_dates import (
     check_short_years,
@@ -56,12 +57,16 @@ class Stamps:
 
 def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
     """The trading day of each cell. A date with a zone keeps the day that is written."""
-    if counted := read_counts(cells):
+    if counted := read_counts(cells, options.date_origin is not None):
         instants, form = counted
         days, seconds = _day_and_time(instants)
         offsets = np.full(len(days), 0.0 if form == "Unix time" else np.nan)
+        if form != "Unix time":
+            days, form = dates_of(days.view(np.int64) + _SERIAL_OF_1970, options.date_origin, cite)
         guessed = True
     else:
+        if matches(cells[:1], r"-?\d{1,4}").all() or matches(cells[-1:], r"-?\d{1,4}").all():
+            refuse_early_counts(cells, cite)
         days, order, era, clocks = _read_written(cells, options.date_order, cite)
         restored = undo_rewriting(days, cells)
         if restored is not None and options.date_order is None:
@@ -89,8 +94,11 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
     return Stamps(days, seconds, form, guessed, not np.isnan(offsets).all())
 
 
-def read_counts(cells: pa.Array) -> tuple[np.ndarray, str] | None:
-    """Seconds since 1970, if the cells are Unix times or a spreadsheet's day numbers."""
+def read_counts(cells: pa.Array, small: bool = False) -> tuple[np.ndarray, str] | None:
+    """Seconds since 1970, if the cells are Unix times or day numbers, which are taken as Excel's.
+
+    `small` admits the day numbers that could as well count rows.
+    """
     first = cells[0].as_py()[:80]
     if (
         not re.fullmatch(_COUNT, first)
@@ -99,7 +107,7 @@ def read_counts(cells: pa.Array) -> tuple[np.ndarray, str] | None:
     ):
         return None
     counts = cells.cast(pa.float64()).to_numpy()
-    if ((counts >= _SERIALS[0]) & (counts <= _SERIALS[1])).all():
+    if ((counts >= (-_SERIALS[1] if small else _SERIALS[0])) & (counts <= _SERIALS[1])).all():
         return np.round((counts - _SERIAL_OF_1970) * DAY_SECONDS).astype(np.int64), "day numbers"
     sizes = np.abs(counts)
     if sizes.max() < _EPOCHS[0]:

@@ -1,0 +1,127 @@
+"""Find the zero returns that a price left behind when it was carried over days without trading.
+
+A true zero is common in a pegged or illiquid market. So zeros count as padding only in a pattern
+that the market's own share of zeros cannot explain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# A pattern is padding if the market's other days give it less than this chance.
+CHANCE = 1e-7
+# A halt is this many repeats in a row. Fewer are enough at the end, where they matter most.
+HALT_DAYS, LAST_HALT_DAYS = 7, 3
+NEARBY_DAYS = 60
+# A market that stands still on this share of its days is pegged or illiquid, and not halted.
+ILLIQUID_SHARE = 0.2
+# Of the weekdays, exchanges shut on more than the first share and on less than the second.
+HOLIDAY_SHARES = (0.015, 0.12)
+SHUT_WEEKS = 4
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+
+
+class Padding(NamedTuple):
+    """Masks over the returns. No day is in two of them."""
+
+    shut: np.ndarray  # weekends and holidays
+    before_launch: np.ndarray
+    halted: np.ndarray
+
+
+def find_padding(
+    returns: np.ndarray, days: np.ndarray | None, of_prices: bool, untraded: np.ndarray | None
+) -> Padding:
+    """The padded days among daily returns; `days` is datetime64[D], or None without dates.
+
+    Only `of_prices` are halts looked for, and holidays in a series without weekends. Other
+    returns can be zero for weeks, as a strategy's are while it holds nothing. `untraded` marks
+    the days whose high and low show no trading.
+    """
+    zero = returns == 0
+    shut, before_launch, halted = np.zeros((3, len(zero)), bool)
+    if not 2 <= np.count_nonzero(zero) < len(zero):
+        return Padding(shut, before_launch, halted)
+    first = int(zero.argmin())
+    if first >= HALT_DAYS and _zero_share(zero[first:][:NEARBY_DAYS]) ** first < CHANCE:
+        before_launch[:first] = True
+    if days is not None:
+        shut[~before_launch] = _weekends(zero[~before_launch], days[~before_launch])
+        if of_prices:
+            rest = ~(shut | before_launch)
+            halted[rest] = _halts(zero[rest])
+        rest = ~(shut | before_launch | halted)
+        rare = HOLIDAY_SHARES[0] < zero[rest].mean() < HOLIDAY_SHARES[1]
+        if rare and (shut.any() or (of_prices and _fills_holidays(zero[rest], days[rest]))):
+            shut |= zero & rest
+        elif untraded is not None and _are_holidays(untraded[rest], zero[rest]):
+            shut |= untraded & rest
+    return Padding(shut, before_launch, halted)
+
+
+def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of true values starts, and where the first false one after it is."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def weekdays_of(days: np.ndarray) -> np.ndarray:
+    """From 0 for Monday to 6 for Sunday."""
+    return (days.view(np.int64) + 3) % 7
+
+
+def _zero_share(zero: np.ndarray) -> float:
+    """The chance of a zero, by Laplace's rule, so that a few days prove little."""
+    return (np.count_nonzero(zero) + 1) / (len(zero) + 2)
+
+
+def _weekends(zero: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Fridays, Saturdays and Sundays that repeat the price week after week."""
+    shut = np.zeros(len(zero), bool)
+    if not (weekdays_of(days[zero]) >= SATURDAY).any():
+        return shut
+    weekday = weekdays_of(days)
+    midweek = weekday < FRIDAY
+    if zero[weekday >= SATURDAY].all() and zero[midweek].sum() < midweek.sum() / 2:
+        shut = weekday >= SATURDAY
+    # The padding can cover only part of the history, and markets have moved their weekends.
+    for day in (FRIDAY, SATURDAY, SUNDAY):
+        rows = np.flatnonzero(weekday == day)
+        starts, stops = runs(zero[rows])
+        for start, stop in np.column_stack([starts, stops])[stops - starts >= SHUT_WEEKS]:
+            span = slice(rows[start], rows[stop - 1])
+            share = _zero_share(zero[span][midweek[span]])
+            if share < 0.8 and share ** (stop - start) < CHANCE:
+                shut[rows[start:stop]] = True
+    return shut
+
+
+def _halts(zero: np.ndarray) -> np.ndarray:
+    """Runs of repeats in a market that otherwise moves nearly every day."""
+    starts, stops = runs(zero)
+    last = stops == len(zero)
+    long = stops - starts >= np.where(last, LAST_HALT_DAYS, HALT_DAYS)
+    halted = np.zeros(len(zero), bool)
+    for start, stop in np.column_stack([starts, stops])[long]:
+        # An earlier halt says nothing of how the market trades.
+        before = zero[:start][~halted[:start]]
+        share = _zero_share(before[-NEARBY_DAYS:])
+        # Of the many days on which a run could end, only one is the last.
+        chance = share ** (stop - start) / (1000 if stop == len(zero) else 1)
+        halted[start:stop] = share < ILLIQUID_SHARE and chance < CHANCE
+    return halted
+
+
+def _are_holidays(untraded: np.ndarray, zero: np.ndarray) -> bool:
+    """Whether bars without trading come as often as holidays, and make up most of the zeros."""
+    often = HOLIDAY_SHARES[0] < untraded.mean() < HOLIDAY_SHARES[1]
+    return bool(often and untraded.sum() > zero.sum() / 2)
+
+
+def _fills_holidays(zero: np.ndarray, days: np.ndarray) -> bool:
+    """Whether there is a row for New Year's Day, when every exchange is shut, and it repeats."""
+    years = np.arange(days[0].astype("datetime64[Y]"), days[-1].astype("datetime64[Y]")) + 1
+    new_years = years.astype("datetime64[D]")
+    rows = np.searchsorted(days, new_years)
+    rows = rows[days[rows] == new_years]
+    return bool(len(rows) >= max(len(years) / 2, 2) and zero[rows].all())

@@ -1,0 +1,60 @@
+"""The other columns of a market: its highs and lows, its volume, its previous close."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from bayesvar.data.reader.tables.cells import NUMBER, matches
+from bayesvar.data.reader.tables.table import Column, Table
+from bayesvar.data.reader.tables.vocabulary import key, keys, words
+from bayesvar.data.reader.values.numbers import read_numbers
+from bayesvar.errors import InputError
+
+
+def neighbours(table: Table, own: Column, field: str) -> list[Column]:
+    """The columns of `own`'s market that have one of the names under [fields] in the vocabulary."""
+    market, names = own.heading.market, keys("fields", field)
+
+    def is_named(label: str) -> bool:
+        # The market's name is passed over, even if it is a ticker such as LOW.
+        parts = [key(word[0]) for word in words(label.replace(market or "", "", 1))]
+        plain = "".join(part for part in parts if part not in keys("fields", "beside"))
+        return plain in names or "".join(parts) in names
+
+    return [
+        column
+        for column in _columns_of(table, own)
+        if column is not own and any(map(is_named, {column.name, *column.heading.labels}))
+    ]
+
+
+def _columns_of(table: Table, own: Column) -> list[Column]:
+    if own.role is None and own.heading.market is None and len(table.by_market[None]) > 30:
+        return []  # one of the many markets of a wide file, each with a single column
+    return table.by_market[own.heading.market]
+
+
+def repeated_bars(table: Table, own: Column, rows: np.ndarray, still: np.ndarray) -> np.ndarray:
+    """Of the returns that are `still`, those whose bar was copied from the day before, or is flat.
+
+    `rows` are those of the prices, and so one more than the returns.
+    """
+    found, at = np.zeros(len(still), bool), np.flatnonzero(still)
+    if len(at) and (highs := neighbours(table, own, "high")):
+        for low in neighbours(table, own, "low")[:1]:
+            bars = [
+                np.array([column.cells.take(rows[day]).to_pylist() for column in (highs[0], low)])
+                for day in (at, at + 1)
+            ]
+            found[at] = (bars[1][0] == bars[1][1]) | (bars[0] == bars[1]).all(axis=0)
+    return found
+
+
+def numbers_in(table: Table, column: Column, rows: np.ndarray, decimal: str | None) -> np.ndarray:
+    """NaN where there is no number. What cannot be read is no error, since closes will do."""
+    with suppress(InputError):
+        return read_numbers(table, column, rows, decimal).values
+    values, tried = np.full(len(rows), np.nan), matches(column.text.take(rows), NUMBER)
+    with suppress(InputError):
+        values[tried] = read_numbers(table, column, rows[tried], decimal).values
+    return values
