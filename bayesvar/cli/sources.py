@@ -216,6 +216,21 @@ def load_exog(source: str, column: str | None, kind: str, reading: Reading) -> "
     return _returns(markets[0], reading)
 
 
+def load_levels(source: str, reading: Reading) -> "pd.Series":
+    """A positive series as it is written, such as the closes of the VIX, from its second day on."""
+    try:
+        market = _read(source, Reading(kind="prices"))[0]
+    except InputError:
+        market = _read(source, Reading(kind="prices", **reading.overrides()))[0]
+    if market.prices is None:
+        raise InputError(f"{source} holds returns, and a file of levels is wanted.")
+    levels = market.returns.rename(market.name)
+    levels[:] = market.prices.values
+    facts = tuple(fact for fact in market.facts if fact.topic != "values")
+    _tell([replace(market, facts=facts, kind="values").note()])
+    return levels
+
+
 def load_forecasts(
     source: str, reading: ForecastReading, alpha: float | None = None, position: str | None = None
 ) -> "pd.DataFrame":

@@ -150,7 +150,7 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
 
 
 def _check_not_dated_by_start(days: np.ndarray) -> None:
-    """FRED and Yahoo date a month's or a quarter's figure by its first day, or first trading day."""
+    """FRED and Yahoo date a month's or a quarter's figure by its first day or trading day."""
     firsts = days.astype("datetime64[M]").astype("datetime64[D]")
     if np.mean(np.busday_count(firsts, days) == 0) > 0.75:
         warn(

@@ -11,7 +11,7 @@ from bayesvar.data.padding import find_padding, runs
 from bayesvar.data.reader.tables.cells import typical
 from bayesvar.data.reader.tables.table import Fact
 from bayesvar.errors import DataWarning, warn
-from bayesvar.text import counted, listing
+from bayesvar.text import counted, listing, option
 
 TENFOLD = 100 * np.log(10)  # as a percent log return
 # What is left of a jump, once the power of ten is taken out, must be an ordinary day's move: under
@@ -51,14 +51,15 @@ def repair(returns: pd.Series, kind: str, untraded: np.ndarray | None = None) ->
     kept = ~(padding.shut | padding.before_launch | padding.halted)
     if not kept.all():
         returns = returns[kept]
-    if kind == "prices" and (powers := _unit_changes(returns.to_numpy())).any():
+    quoted = kind == "prices" and returns.attrs.get("kind") != "returns"
+    if quoted and (powers := _unit_changes(returns.to_numpy())).any():
         returns, found = returns - TENFOLD * powers, runs(powers != 0)[0]
         at, factor = found[-1], 10.0 ** powers[found[-1]]
         facts.append(Fact("unit", f"took out {counted(len(found), 'change')} of unit", True))
         text = (
-            f"the price jumps by a factor of {factor:g} {when(returns.index, at)}{others(found)}, "
-            "as with a slipped decimal point or pence among pounds, so that factor is taken out. "
-            "If the move was real, give returns in place of prices."
+            f"the price jumps by a factor of {factor:g} {when(returns.index, at)}{others(found)} "
+            "like a slipped decimal point or pence among pounds, so that factor is taken out. If "
+            f"the move was real, read returns in place of prices, with {option('kind', 'returns')}."
         )
         concerns.append(Concern(text, "changes of unit, taken out,", returns.index[at]))
     return Repair(returns, kept, facts, concerns)

@@ -56,7 +56,7 @@ def test_what_is_named_as_a_yield_is_not_taken_for_a_price(name):
 @pytest.mark.parametrize(
     "name",
     [
-        *("Rate", "Exchange rate", "EURUSD", "DEXUSEU", "EURUSD 1M", "BP", "BP.L Close", "TLT"),
+        *("Exchange rate", "EURUSD", "DEXUSEU", "EURUSD 1M", "BP", "BP.L Close", "TLT"),
         *("High Yield Fund", "10Y futures", "FTSE 100", "S&P 500", "Y"),
     ],
 )

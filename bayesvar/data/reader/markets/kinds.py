@@ -142,11 +142,13 @@ def _names_a_price(name: str) -> bool:
 
 
 def _signs_of_a_yield(rates: np.ndarray) -> int:
-    """An exchange rate this low is quoted to four decimals, and moves less than a yield."""
-    coarse = sum(np.allclose(rates, rates.round(digits), rtol=0, atol=1e-9) for digits in (2, 3))
+    """How many there are. An exchange rate is quoted to five digits, and moves less."""
     if len(rates) < _MIN_TO_OVERRULE:
         return 0
-    return coarse + (typical(np.abs(np.diff(rates))) > _LIVELY_RATE * typical(np.abs(rates)))
+    size = typical(np.abs(rates))
+    decimals = (2, 3) if size < 10 else (2,)
+    coarse = sum(np.allclose(rates, rates.round(digits), rtol=0, atol=1e-9) for digits in decimals)
+    return coarse + (typical(np.abs(np.diff(rates))) > _LIVELY_RATE * size)
 
 
 def coded_missing(returns: np.ndarray) -> np.ndarray:

@@ -76,7 +76,9 @@ class Market:
         index = self.returns.index
         span = f", {label(index[0])} to {label(index[-1])}" if self.dated else ""
         notable = [fact.text for fact in self.facts if fact.notable]
-        count = counted(len(index), "change" if self.kind == "levels" else "return")
+        count = counted(
+            len(index), {"levels": "change", "values": "value"}.get(self.kind, "return")
+        )
         return "; ".join([f"{self.name}: {count}{span}", *notable]) + "."
 
     def doubts(self) -> list[Concern]:
