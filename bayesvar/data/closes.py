@@ -17,9 +17,11 @@ def close_entry(returns: pd.Series, close: float | None) -> str:
     return "" if close is None else f"{_fingerprint(returns)}={float(close)!r};"
 
 
-def last_close(returns: pd.Series) -> float | None:
+def last_close(returns: object) -> float | None:
     """The price on the last day. None if there was none, or the returns have changed since."""
-    found = re.search(f"{_fingerprint(returns.dropna())}=(.+?);", returns.attrs.get("closes", ""))
+    if not (isinstance(returns, pd.Series) and "closes" in returns.attrs):
+        return None
+    found = re.search(f"{_fingerprint(returns.dropna())}=(.+?);", returns.attrs["closes"])
     return float(found[1]) if found else None
 
 

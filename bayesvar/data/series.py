@@ -8,9 +8,10 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
+from bayesvar.data.padding import FRIDAY
 from bayesvar.data.repairs import repair
 from bayesvar.errors import DataWarning, InputError, warn
-from bayesvar.text import label, listing, option
+from bayesvar.text import counted, label, listing, option
 
 # Below this share of one sign a series cannot be returns: it has no loss, or no gain, to speak of.
 SMALLEST_SIGN_SHARE = 0.02
@@ -60,6 +61,22 @@ def as_returns(values: Any, what: str = "The returns", keep_padding: bool = Fals
     for fact in mended.facts:
         warn(f"{what} were padded with zeros: {fact.text}.", DataWarning)
     return mended.returns
+
+
+def without_shut_days(new: pd.Series, old: pd.Series) -> pd.Series:
+    """New returns without the zeros on days of the weekend on which the old ones have none."""
+    if not (isinstance(new.index, pd.DatetimeIndex) and isinstance(old.index, pd.DatetimeIndex)):
+        return new
+    weekday, usual = new.index.day_of_week, old.index[-ENOUGH_TO_JUDGE:].day_of_week
+    shut = (new.to_numpy() == 0) & (weekday >= FRIDAY) & ~weekday.isin(usual)
+    if not shut.any() or usual.nunique() < 5:
+        return new
+    warn(
+        f"The new returns were padded with zeros: dropped {counted(int(shut.sum()), 'day')} on "
+        "which the market was shut.",
+        DataWarning,
+    )
+    return new[~shut]
 
 
 def check_all_read(markets: Any) -> None:
