@@ -35,6 +35,7 @@ class Parameter(NamedTuple):
     whole: bool = False  # the recursion rounds it to a whole number
     regressor: int | None = None  # the column of exog whose unit it is divided by
     user_prior: Any = None  # in place of the normal one
+    weak_sd: float | None = None  # in place of `sd` where the weak prior has Jeffreys' factor
 
 
 class Context(NamedTuple):
