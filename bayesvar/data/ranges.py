@@ -164,7 +164,9 @@ def _convinced(points: np.ndarray, from_the_start: bool) -> np.ndarray:
         if score == 0:
             start, sure = day + 1, False
         elif score >= MISDATED_POINTS and not sure:
-            sure, convinced[start:day] = True, from_the_start
+            sure = True
+            if from_the_start:  # a vendor hardly changes its ways in a file's first few days
+                convinced[start if start > LATEST_DAYS / 2 else 0 : day] = True
         convinced[day] = sure
     return convinced
 

@@ -57,3 +57,19 @@ def test_a_week_from_sunday_to_thursday_is_refused_with_a_fix_that_works(zone, t
         on_trading_days({"plain": PLAIN, "other": series})
     mended = eval(str(caught.value).split("pass ")[1].split(". If")[0])
     assert list(on_trading_days({"plain": PLAIN, "other": mended})["other"].index) == list(DAYS)
+
+
+@pytest.mark.parametrize("name", ["us_futures", "US_FUTURES", "xnys"])
+def test_a_calendar_is_found_in_any_case(name):
+    pytest.importorskip("exchange_calendars")
+    days = pd.bdate_range(end="2023-12-22", periods=30)
+    assert following(days, calendar=name)[0] == pd.Timestamp("2023-12-26")
+
+
+@pytest.mark.parametrize("dating", ["MS", "BMS", "QS"])
+def test_a_regressor_dated_by_the_start_of_its_period_is_warned_of(dating):
+    days = pd.bdate_range("2020-02-03", "2023-12-20")
+    exog = pd.Series(1.0, pd.date_range("2019-01-01", "2023-12-20", freq=dating))
+    with pytest.warns(DataWarning, match="1st of the month"):
+        align_exog(exog, days)
+    align_exog(exog.set_axis(exog.index + pd.offsets.MonthEnd()), days)

@@ -98,6 +98,59 @@ def test_ranges_a_day_out_are_warned_of(bars):
         verdict.warn_of_faults("")
 
 
+@pytest.mark.parametrize(("column", "factor"), [("Low", 0.01), ("Low", 0.6), ("High", 10)])
+def test_a_wild_tick_is_set_aside(column, factor, bars):
+    table = bars.copy()
+    table.loc[table.index[-1], column] *= factor
+    with pytest.warns(bv.DataWarning, match="latest days.* 2020-10-06"):
+        assert list(np.flatnonzero(read(table)["high"].isna())) == [198]
+    verdict = screened(expected(table).to_numpy(), bv.read_returns(bars).to_numpy())
+    assert list(np.flatnonzero(verdict.sizes == 0)) == [198]
+    with pytest.warns(bv.DataWarning, match="1 wild"):
+        verdict.warn_of_faults("")
+
+
+def test_a_broken_peg_keeps_its_range(bars):
+    table = bars.copy()
+    table.iloc[-1, 2:] *= [0.7, 0.85]
+    assert read(table)["low"].iloc[-1] < -35
+
+
+def misdated(bars):
+    """As Yahoo writes currencies: each row's high and low come after its close."""
+    return bars.assign(High=bars["High"].shift(-1), Low=bars["Low"].shift(-1))
+
+
+def test_a_files_ranges_of_the_next_return_are_moved_to_it(bars):
+    with pytest.warns(bv.DataWarning, match="belong to the next day's return"):
+        ranges = read(misdated(bars))
+    assert_allclose(ranges[1:], expected(bars)[1:], atol=1e-9)
+
+
+@pytest.mark.parametrize("scale", [1, 0.01])
+@pytest.mark.parametrize("shifted", ["prices", "ranges"])
+def test_given_ranges_of_the_next_return_are_moved_without_a_look_ahead(shifted, scale, bars):
+    returns = scale * bv.read_returns(bars).to_numpy()
+    wrong = expected(misdated(bars)) if shifted == "prices" else expected(bars).shift(-1)
+    verdict, right = (
+        screened(wrong.to_numpy(), returns),
+        screened(expected(bars).to_numpy(), returns),
+    )
+    assert_allclose(verdict.sizes[40:], right.sizes[40:], atol=1e-9)
+    with pytest.warns(bv.DataWarning, match="see the future"):
+        verdict.warn_of_faults("")
+    for days in range(1, 60):
+        assert_allclose(
+            screened(wrong.to_numpy()[:days], returns[:days]).sizes, verdict.sizes[:days]
+        )
+
+
+def test_ranges_stay_once_the_vendor_dates_them_rightly(bars):
+    with pytest.warns(bv.DataWarning, match="next day's return"):
+        ranges = read(pd.concat([misdated(bars)[:100], bars[100:]]))
+    assert_allclose(ranges[150:], expected(bars)[150:], atol=1e-9)
+
+
 def test_vendors_files(market_data):
     names = ("investing_*", "stooq_*", "yahoo_*", "yfinance_*", "metatrader*", "netease*")
     for path in (path for name in names for path in (market_data / "exports").glob(name)):
