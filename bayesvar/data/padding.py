@@ -13,8 +13,9 @@ CHANCE = 1e-7
 # A halt is this many repeats in a row. Fewer are enough at the end, where they matter most.
 HALT_DAYS, LAST_HALT_DAYS = 7, 3
 NEARBY_DAYS = 60
-# A market that stands still on this share of its days is pegged or illiquid, and not halted.
-ILLIQUID_SHARE = 0.2
+# A market that stands still on this share of its days, or usually moves by less than this
+# percentage, is illiquid or pegged, and not halted.
+ILLIQUID_SHARE, PEGGED_PERCENT = 0.2, 0.025
 # Of the weekdays, exchanges shut on more than the first share and on less than the second.
 HOLIDAY_SHARES = (0.015, 0.12)
 SHUT_WEEKS = 4
@@ -34,8 +35,8 @@ def find_padding(
 ) -> Padding:
     """The padded days among daily returns; `days` is datetime64[D], or None without dates.
 
-    Only `of_prices` are halts looked for, and holidays in a series without weekends. Other
-    returns can be zero for weeks, as a strategy's are while it holds nothing. `untraded` marks
+    Halts, and holidays in a series without weekends, are looked for only in percent returns
+    `of_prices`: a strategy's can be zero for weeks, while it holds nothing. `untraded` marks
     the days whose high and low show no trading.
     """
     zero = returns == 0
@@ -49,7 +50,7 @@ def find_padding(
         shut[~before_launch] = _weekends(zero[~before_launch], days[~before_launch])
         if of_prices:
             rest = ~(shut | before_launch)
-            halted[rest] = _halts(zero[rest])
+            halted[rest] = _halts(returns[rest])
         rest = ~(shut | before_launch | halted)
         rare = HOLIDAY_SHARES[0] < zero[rest].mean() < HOLIDAY_SHARES[1]
         if rare and (shut.any() or (of_prices and _fills_holidays(zero[rest], days[rest]))):
@@ -96,19 +97,22 @@ def _weekends(zero: np.ndarray, days: np.ndarray) -> np.ndarray:
     return shut
 
 
-def _halts(zero: np.ndarray) -> np.ndarray:
-    """Runs of repeats in a market that otherwise moves nearly every day."""
+def _halts(returns: np.ndarray) -> np.ndarray:
+    """Runs of repeats in a market that otherwise moves freely, and nearly every day."""
+    zero = returns == 0
     starts, stops = runs(zero)
     last = stops == len(zero)
     long = stops - starts >= np.where(last, LAST_HALT_DAYS, HALT_DAYS)
     halted = np.zeros(len(zero), bool)
     for start, stop in np.column_stack([starts, stops])[long]:
         # An earlier halt says nothing of how the market trades.
-        before = zero[:start][~halted[:start]]
-        share = _zero_share(before[-NEARBY_DAYS:])
+        before = returns[:start][~halted[:start]][-NEARBY_DAYS:]
+        share = _zero_share(before == 0)
+        if share >= ILLIQUID_SHARE or np.median(np.abs(before)) < PEGGED_PERCENT:
+            continue
         # Of the many days on which a run could end, only one is the last.
         chance = share ** (stop - start) / (1000 if stop == len(zero) else 1)
-        halted[start:stop] = share < ILLIQUID_SHARE and chance < CHANCE
+        halted[start:stop] = chance < CHANCE
     return halted
 
 
@@ -119,9 +123,11 @@ def _are_holidays(untraded: np.ndarray, zero: np.ndarray) -> bool:
 
 
 def _fills_holidays(zero: np.ndarray, days: np.ndarray) -> bool:
-    """Whether there is a row for New Year's Day, when every exchange is shut, and it repeats."""
+    """Whether there are rows for New Year's Day, or for Christmas, and all of them repeat."""
     years = np.arange(days[0].astype("datetime64[Y]"), days[-1].astype("datetime64[Y]")) + 1
-    new_years = years.astype("datetime64[D]")
-    rows = np.searchsorted(days, new_years)
-    rows = rows[days[rows] == new_years]
-    return bool(len(rows) >= max(len(years) / 2, 2) and zero[rows].all())
+    for holidays in (years.astype("datetime64[D]") - days_before for days_before in (0, 7)):
+        rows = np.searchsorted(days, holidays)
+        rows = rows[days[rows] == holidays]
+        if len(rows) >= max(len(years) / 2, 2) and zero[rows].all():
+            return True
+    return False

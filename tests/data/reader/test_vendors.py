@@ -153,7 +153,7 @@ def test_a_1904_workbook(tmp_path):
 def test_a_column_named_rate_is_told_by_its_values():
     steps = np.random.default_rng(0).normal(size=60).cumsum()
     rates = pd.Series(4 + 0.05 * steps, DAYS, name="Rate")
-    with pytest.raises(bv.InputError, match="like a yield.*--kind levels"):
+    with pytest.raises(bv.InputError, match=r"like a yield.*--kind levels"):
         bv.read_returns(rates.round(2))
     with pytest.warns(bv.DataWarning, match="could be a yield"):
         bv.read_returns((rates + 4).round(3))
