@@ -36,7 +36,8 @@ def traffic_light(
 ) -> pd.DataFrame:
     """The Basel rules for one-day VaR, day by day from the 250th.
 
-    Days count from the first VaR. A later day without one is an exception, as a hit is.
+    Days count from the first VaR. A later day without a VaR or a return is an exception, as a
+    hit is.
 
     Parameters
     ----------
@@ -62,7 +63,7 @@ def traffic_light(
     alpha = check_alpha(alpha)
     days = align_forecasts(returns, var, None, alpha, position).days
     daily_var = days["var"].to_numpy()
-    counted = exceptions(find_hits(days["return"].to_numpy(), daily_var), daily_var)
+    counted = exceptions(_breached(days["return"].to_numpy(), daily_var), daily_var)
     if counted.size < YEAR:
         raise InputError(
             f"The daily traffic light needs at least {YEAR} days from the first VaR on; got "
@@ -79,9 +80,14 @@ def exceptions(hit: Bools, var: Floats) -> Bools:
     return (hit | ~known)[np.cumsum(known) > 0]
 
 
-def basel_scores(hit: Bools, var: Floats, alpha: float) -> Statistics:
+def _breached(returns: Floats, var: Floats) -> Bools:
+    """By the same rule, a day whose profit and loss is not known counts as a hit."""
+    return find_hits(returns, var) | np.isnan(returns)
+
+
+def basel_scores(returns: Floats, var: Floats, alpha: float) -> Statistics:
     """The rules on the last day, the mean capital, and the zone of the whole sample."""
-    counted = exceptions(hit, var)
+    counted = exceptions(_breached(returns, var), var)
     whole = str(zone(counted.sum(), counted.size, alpha))
     if counted.size < YEAR:
         return {"zone": whole, "zone_hits": int(counted.sum()), "zone_all": whole}

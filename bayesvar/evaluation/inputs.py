@@ -23,8 +23,8 @@ class Aligned(NamedTuple):
     given: pd.Index  # the labels of var as it came, by which further arrays are matched
 
     def known(self) -> pd.DataFrame:
-        """The days that have a VaR."""
-        return self.days.dropna(subset="var")
+        """The days that have a return and a VaR."""
+        return self.days.dropna(subset=["return", "var"])
 
 
 def check_horizon(horizon: object) -> int:
@@ -45,7 +45,7 @@ def align_forecasts(
     elif not _has_labels(returns):
         _require_length("var", len(forecast), "returns", len(realised))
         realised.index = forecast.index
-    days = _join(realised, forecast)
+    days = _join(realised, forecast, horizon)
     days["es"] = np.nan
     if es is not None:
         shortfall = _as_series("es", es, len(forecast))
@@ -161,17 +161,20 @@ def _require_overlap(what: str, index: pd.Index, other: str, wanted: pd.Index) -
         )
 
 
-def _join(returns: pd.Series, var: pd.Series) -> pd.DataFrame:
-    """The days of `returns` from the first forecast to the last."""
+def _join(returns: pd.Series, var: pd.Series, horizon: int) -> pd.DataFrame:
+    """The days from the first forecast to the last. A gap in either series stays, as NaN."""
     if _is_numbered(returns.index) and _is_numbered(var.index):
         _require_length("var", len(var), "returns", len(returns))
+    returns = _while_known(returns.sort_index() if _is_dated(returns.index) else returns, horizon)
     _require_overlap("var", var.index, "returns", returns.index)
-    days = returns.to_frame("return")
-    days["var"] = var
-    unmatched = var.index[~var.index.isin(days.index) & var.notna().to_numpy()]
-    if _is_dated(days.index):
-        days = days.sort_index()
-        if len(unmatched) == 1 and unmatched[0] > days.index[-1]:
+    traded: Any = returns.index
+    unmatched: Any = var.index[~var.index.isin(traded) & var.notna().to_numpy()]
+    if _is_dated(traded) and len(unmatched):
+        # No return is due on a weekday on which the market never trades.
+        due = (unmatched > traded[0]) & (unmatched < traded[-1])
+        due &= unmatched.day_of_week.isin(traded.day_of_week)
+        returns, unmatched = returns.reindex(traded.union(unmatched[due])), unmatched[~due]
+        if len(unmatched) == 1 and unmatched[0] > traded[-1]:
             unmatched = unmatched[:0]  # tomorrow's forecast
     if len(unmatched):
         warn(
@@ -180,5 +183,16 @@ def _join(returns: pd.Series, var: pd.Series) -> pd.DataFrame:
             "VaR is dated by the day it is for.",
             DataWarning,
         )
+    days = returns.to_frame("return")
+    days["var"] = var
     covered = np.flatnonzero(days.index.isin(var.index))
     return days.iloc[covered[0] : covered[-1] + 1].copy()
+
+
+def _while_known(returns: pd.Series, horizon: int) -> pd.Series:
+    """Blanks before the first return are no gap, nor are last ones that lie in the future."""
+    known = np.flatnonzero(returns.notna())
+    if not len(known):
+        raise InputError("returns must hold numbers, but is NaN on every day. Check the column.")
+    awaited = len(returns) - 1 - known[-1] <= horizon
+    return returns.iloc[known[0] : known[-1] + 1 if awaited else None]

@@ -50,8 +50,8 @@ def evaluate(
         The realised returns. Series are aligned on their dates, arrays by position.
     var
         VaR as positive losses in the units of the returns, each dated like the return it is for.
-        A day on which it is NaN is counted in `missing`. The tests leave that day out, and the
-        Basel rules count it as an exception.
+        A day without a VaR, or with a VaR and no return, is counted in `missing`. The tests leave
+        that day out, and the Basel rules count it as an exception.
     alpha
         The tail probability: 0.01 for 99% VaR.
     es
@@ -104,7 +104,7 @@ def score(
     horizon: int = 1,
 ) -> Statistics:
     """The scores of `evaluate` for a long position's arrays, with no checks and no warnings."""
-    known = np.isfinite(var)
+    known = np.isfinite(var) & ~np.isnan(returns)
     scores: Statistics = dict.fromkeys(SCORE_COLUMNS, np.nan)
     scores |= {"days": int(known.sum()), "missing": int((~known).sum()), "hits": 0, "es_days": 0}
     if not known.any():
@@ -113,7 +113,7 @@ def score(
     es = np.full(known.size, np.nan) if es is None else es
     returns, var, es = (np.asarray(x, dtype=np.float64) for x in (returns, var, es))
     if horizon == 1:  # the supervisors' rules are for one-day VaR
-        scores |= basel_scores(find_hits(returns, var), var, alpha)
+        scores |= basel_scores(returns, var, alpha)
     returns, var, es = returns[known], var[known], es[known]
     hit, losses, has_es = find_hits(returns, var), check_loss(returns, var, alpha), np.isfinite(es)
     scores |= {

@@ -48,12 +48,15 @@ def screen(days: pd.DataFrame, alpha: float, sign: int, horizon: int, where: str
 
 
 def _doubts(days: pd.DataFrame, alpha: float, sign: int, horizon: int) -> Iterator[str]:
-    known = _having(days, "var")
-    if known.empty:
+    forecast = _having(days, "var")
+    if forecast.empty:
         raise InputError("var must hold forecasts, but is NaN on every day. Check how it was made.")
+    known = _having(forecast, "return")
+    if known.empty:
+        raise InputError("No day has both a return and a VaR. Check the dates of both.")
     returns, var, es = (known[name].to_numpy() for name in ("return", "var", "es"))
     for name, faulty, fix in (
-        ("returns", ~np.isfinite(returns), "Drop those days."),
+        ("returns", np.isinf(returns), "Write NaN for one that is not known."),
         ("var", np.isinf(var), "Write NaN for a forecast that failed."),
         ("es", np.isinf(es), "Write NaN for a forecast that failed."),
     ):
@@ -67,8 +70,15 @@ def _doubts(days: pd.DataFrame, alpha: float, sign: int, horizon: int) -> Iterat
         yield from _check_timing(returns, var)
         yield from _check_overlap(returns, horizon)
     yield from _check_shortfall(known)
-    if len(known) < len(days):
+    if len(forecast) < len(days):
         yield _describe_missing(days, horizon)
+    if len(known) < len(forecast):
+        basel = ", and the Basel rules count each as an exception" * (horizon == 1)
+        yield (
+            f"The return is missing on {describe_days(forecast.index[forecast['return'].isna()])} "
+            f"with a VaR. The tests leave them out{basel}. If the market was shut, drop those "
+            "days' forecasts."
+        )
 
 
 def _having(days: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -111,3 +112,31 @@ def test_days_before_the_first_var_are_no_exceptions(with_hits):
 def test_the_daily_light_needs_a_year(with_hits):
     with pytest.raises(InputError, match="at least 250 days from the first VaR on; got 249"):
         traffic_light(*with_hits(249, [3]), 0.01)
+
+
+@pytest.mark.filterwarnings("ignore::bayesvar.UndefinedTestWarning", "ignore:.*seem to overlap")
+@pytest.mark.parametrize("form", ["blank", "no row", "blank at the end"])
+def test_a_day_without_a_profit_and_loss_is_an_exception(with_hits, form):
+    dates = pd.bdate_range("2020-01-01", periods=340)
+    lost = np.arange(334, 340) if form == "blank at the end" else np.arange(130, 310, 30)
+    returns, var = (pd.Series(x, dates) for x in with_hits(340, [20, *lost]))
+    whole, daily = evaluate(returns, var, 0.01), traffic_light(returns, var, 0.01)
+    returns = (
+        returns.drop(dates[lost]) if form == "no row" else returns.mask(dates.isin(dates[lost]))
+    )
+    with pytest.warns(DataWarning, match="return is missing on 6 days.*as an exception"):
+        gapped, gapped_daily = evaluate(returns, var, 0.01), traffic_light(returns, var, 0.01)
+    rules = ["zone", "zone_hits", "zone_all", "multiplier", "frtb_multiplier", "mean_capital"]
+    assert gapped[rules].equals(whole[rules])
+    assert gapped[["days", "hits", "missing", "zone"]].tolist() == [334, 1, 6, "yellow"]
+    assert gapped_daily.equals(daily)
+
+
+def test_tomorrow_and_weekends_are_no_exceptions(with_hits):
+    dates = pd.bdate_range("2020-01-01", periods=300)
+    returns, var = (pd.Series(x, dates) for x in with_hits(300, [100, 200]))
+    returns.iloc[-1] = np.nan
+    assert evaluate(returns, var, 0.01)[["zone_hits", "missing"]].tolist() == [2, 0]
+    with pytest.warns(DataWarning, match="left out"):
+        every_day = evaluate(returns, var.asfreq("D", method="ffill"), 0.01)
+    assert every_day[["zone_hits", "missing"]].tolist() == [2, 0]
