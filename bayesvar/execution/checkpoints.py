@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, TextIO, cast
 
 import numpy as np
 
-from bayesvar.atomic import PARTIAL, replacing
+from bayesvar.atomic import PARTIAL, replaceable, replacing
 from bayesvar.errors import DataWarning, InputError, Result, StoppedError, warn
 from bayesvar.execution.manifest import MANIFEST, Manifest
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 
 PIECES, LOCK, SUFFIX = "finished", ".bayesvar.lock", ".json.gz"
+LONGEST_NAME = 255  # on every common file system
 
 
 class NoCheckpoint:
@@ -188,6 +189,8 @@ def check_folder(out: Any) -> Path:
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out must be the path of a folder; got {out!r}.")
     path = Path(out)
+    if any(len(os.fsencode(part)) > LONGEST_NAME for part in path.parts):
+        raise InputError(f"out (--out) has a name of over {LONGEST_NAME} bytes. Shorten it.")
     nearest = next(p for p in (path.absolute(), *path.absolute().parents) if os.path.lexists(p))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(
@@ -201,6 +204,13 @@ def _check_owner(path: Path, manifest: Manifest, outputs: Sequence[str]) -> Mani
     if os.path.lexists(path / MANIFEST):
         earlier = Manifest.read(path)
         manifest.check_same(earlier, path)
+        for name in outputs:
+            try:
+                replaceable(path / name)
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write {path / name}: {error.strerror}. Move it away."
+                ) from None
         return earlier
     if taken := [name for name in (*outputs, PIECES) if os.path.lexists(path / name)]:
         raise InputError(

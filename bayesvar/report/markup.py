@@ -17,7 +17,8 @@ import pandas as pd
 
 from bayesvar.atomic import replacing
 from bayesvar.data.units import Units
-from bayesvar.errors import BayesvarWarning, InputError
+from bayesvar.errors import BayesvarWarning
+from bayesvar.outputs import PAGE, check_output
 from bayesvar.report.terminal import SIZE, number
 from bayesvar.text import printable
 
@@ -50,12 +51,10 @@ def render(template: str, **context: Any) -> str:
 
 def write_page(page: Callable[[], str], path: str | os.PathLike[str]) -> Path:
     """Make the page if it has somewhere to go. An older file stays until the new one is whole."""
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"The report needs a file name, such as {path / 'report.html'}.")
+    path, text = check_output(path, PAGE), page()
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as stream:
-        stream.write(page())
+        stream.write(text)
     return path
 
 
