@@ -7,6 +7,8 @@ from typing import Any, TextIO
 
 import pandas as pd
 
+from bayesvar.text import printable
+
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -18,9 +20,9 @@ def write_records(frame: pd.DataFrame, format: str, stream: TextIO | None = None
         records = [{k: plain_value(v) for k, v in row.items()} for row in frame.to_dict("records")]
         stream.write(json.dumps(records, indent=2, allow_nan=False) + "\n")
         return
-    safe = frame.copy()
+    safe, on_terminal = frame.copy(), stream.isatty()
     for name in frame.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = frame[name].astype(object).map(_inert)
+        safe[name] = frame[name].astype(object).map(lambda x: _inert(x, on_terminal))
     safe.to_csv(stream, index=False, lineterminator="\n")
 
 
@@ -32,6 +34,9 @@ def plain_value(value: Any) -> Any:
     return None if missing else value
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: Any, on_terminal: bool) -> Any:
     value = plain_value(value)
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
+    if not isinstance(value, str):
+        return value
+    value = f"'{value}" if value.startswith(_FORMULA) else value
+    return printable(value) if on_terminal else value

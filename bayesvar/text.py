@@ -4,6 +4,7 @@ import datetime
 import json
 import re
 import shlex
+import sys
 from collections.abc import Iterable
 from numbers import Integral
 
@@ -53,4 +54,9 @@ def counted(number: int, noun: str) -> str:
 
 def printable(text: str) -> str:
     """A file's text without the control characters that a terminal would act on."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", text)
+
+
+def say(message: object) -> None:
+    """Put a message on standard error, inert, and in one write since threads speak together."""
+    sys.stderr.write("".join(f"{printable(line)}\n" for line in str(message).split("\n")))

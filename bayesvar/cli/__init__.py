@@ -3,6 +3,7 @@
 import atexit
 import errno
 import gc
+import io
 import os
 import sys
 import warnings
@@ -22,9 +23,11 @@ from bayesvar.cli.risk import risk
 from bayesvar.cli.selftest import selftest
 from bayesvar.cli.study import study
 from bayesvar.errors import BayesvarWarning, InputError, StoppedError
+from bayesvar.text import quote, say
 
 STOPPED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF)
+BAD_PATH = (errno.ENAMETOOLONG, errno.ELOOP)
 # JAX and pandas load half a million objects that last. Searching them for garbage, again and again
 # as they load and once more at exit, would take a fifth of a short command's time.
 OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -56,31 +59,43 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # the process is the command's own
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
+    _prepare_streams()
+    if sys.stdout is None:
+        say("error: Standard output is closed. To discard it, send it to the null device.")
+        return STOPPED
     with warnings.catch_warnings():
         warnings.simplefilter("always", BayesvarWarning)
         warnings.showwarning = _OnceEach()
         try:
             status = app(arguments, exit_on_error=False, print_error=False)
             sys.stdout.flush()
-        except (InputError, CycloptsError) as error:
-            print(f"error: {error}", file=sys.stderr)
-            return BAD_INPUT
-        except StoppedError as error:
-            print(f"error: {error}", file=sys.stderr)
-            return STOPPED
+        except (InputError, CycloptsError, StoppedError) as error:
+            say(f"error: {error}")
+            return STOPPED if isinstance(error, StoppedError) else BAD_INPUT
         except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
+            say("Interrupted.")
             return INTERRUPTED
         except BrokenPipeError:  # the reader, such as `head`, has what it wants
             _drop_output()
             return BROKEN_PIPE
         except OSError as error:
-            if error.errno not in NO_ROOM:
+            if error.errno in BAD_PATH:
+                say(f"error: Cannot use {quote(error.filename)}: {error.strerror}. Check the path.")
+                return BAD_INPUT
+            if error.errno not in UNWRITABLE:
                 raise
-            print(f"error: Cannot write the output: {error.strerror}.", file=sys.stderr)
+            say(f"error: Cannot write the output: {error.strerror}.")
             _drop_output()
             return STOPPED
     return int(status or 0)
+
+
+def _prepare_streams() -> None:
+    """No character may stop the output, and a closed standard error only silences the notes."""
+    sys.stderr = sys.stderr or io.StringIO()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _drop_output() -> None:
@@ -97,4 +112,4 @@ class _OnceEach:
     def __call__(self, message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in self._seen:
             self._seen.add(str(message))
-            sys.stderr.write(f"warning: {message}\n")  # one write, since threads warn together
+            say(f"warning: {message}")
