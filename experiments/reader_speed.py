@@ -1,10 +1,15 @@
 """Time `read_returns` against `pandas.read_csv` with date parsing, and check that it scales.
 
-Run: python -m experiments.reader_speed
+Run: python -m experiments.reader_speed [FILE...]
+
+Any files are timed too. Made-up prices have no crashes or repeats, which the reader looks into.
 """
 
+import sys
 import tempfile
+import time
 import timeit
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -53,8 +58,9 @@ def prices(names: list[str], rows: int = ROWS) -> pd.DataFrame:
 
 
 def milliseconds(*calls: Callable[[], object], repeats: int = REPEATS) -> np.ndarray:
-    """The best time of each call. They take turns, so that a busy machine slows all alike."""
-    times = [[timeit.timeit(call, number=1) for call in calls] for _ in range(repeats)]
+    """The best CPU time of each call. They take turns, so that a busy machine slows all alike."""
+    timers = [timeit.Timer(call, timer=time.process_time) for call in calls]
+    times = [[timer.timeit(1) for timer in timers] for _ in range(repeats)]
     return 1000 * np.min(times, axis=0)
 
 
@@ -79,6 +85,10 @@ def main() -> None:
                 frame.to_csv(path)
                 times.extend(milliseconds(partial(read_markets, path), repeats=2))
             print(f"{markets:<26}{times[0]:12.0f}{times[1]:12.0f}")
+
+    warnings.simplefilter("ignore")
+    for file in map(Path, sys.argv[1:]):
+        print(f"{file.name[:26]:26}{milliseconds(partial(read_markets, file))[0]:12.1f}")
 
 
 if __name__ == "__main__":
