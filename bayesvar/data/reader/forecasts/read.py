@@ -74,8 +74,9 @@ def read_forecasts(
     DataFrame
         Indexed by date, with `return`, `var` and, if the file has it, `es`, in the file's units.
         The columns `series`, `model`, `alpha`, `position`, `horizon` and `status` are kept; a date
-        appears once in each group that the first five form. Rows with no return are dropped, and
-        an empty forecast stays NaN. `.attrs["note"]` says what was done.
+        appears once in each group that the first five form. An empty return or forecast stays
+        NaN. Rows with neither are dropped, as are those before the first return, and tomorrow's.
+        `.attrs["note"]` says what was done.
 
     Examples
     --------
@@ -149,21 +150,33 @@ def _read(
     values = values.reindex(np.arange(len(table)))
     labels = _labels(calendars, used)
 
-    rows = np.flatnonzero(values["return"].notna())
-    if absent := len(used) - len(rows):
-        facts.append(Fact("missing", f"dropped {counted(absent, 'row')} with no return", True))
-    index: pd.Index = pd.RangeIndex(len(rows))
+    rows = np.flatnonzero(values["return"].notna() | values["var"].notna())
+    absent = len(used) - len(rows)
     if dates := calendars.column_for(columns["return"]):
         stamps, zone = restore_zone(table, dates, rows, calendars.read(dates), options)
         rows, ordering = _order(table, rows, values, labels, stamps, options)
         facts += [calendars.describe(dates), *zone, *ordering]
-        index = date_index(stamps.days[rows])
+    due = _is_due(values["return"].notna()[rows], group_numbers(labels.loc[rows]))
+    if absent := absent + int((~due).sum()):
+        facts.append(Fact("missing", f"dropped {counted(absent, 'row')} with no return", True))
+    rows = rows[due]
+    index = date_index(stamps.days[rows]) if dates else pd.RangeIndex(len(rows))
     if not len(rows):
         raise InputError(f"No row has both a date and a return. Check {option('return_column')}.")
     if len({each.percent for each in numbers.values()}) > 1:
         table.concerns.append("only some columns have percent signs: are all in the same unit?")
     frame = pd.concat([labels.loc[rows], values.loc[rows]], axis=1).set_axis(index)
     return frame[[name for name in (*GROUPS, *columns, "status") if name in frame]], facts
+
+
+def _is_due(has_return: pd.Series, groups: np.ndarray) -> np.ndarray:
+    """The rows from each group's first return on, but for a last one that holds tomorrow's VaR.
+
+    A VaR among them that has no return must stay, since the Basel rules count it.
+    """
+    each = has_return.groupby(groups)
+    tomorrow = ~has_return & (each.cumcount(ascending=False) == 0) & each.shift(fill_value=False)
+    return np.asarray(each.cummax() & ~tomorrow)
 
 
 def _numbers(table: Table, column: Column, rows: np.ndarray, options: Options) -> Numbers:
