@@ -15,6 +15,7 @@ from bayesvar.engine.rows import largest, select, smallest
 from bayesvar.models.base import Array, Coefficients, Day, Model, State
 
 Carry = TypeVar("Carry")
+Window = tuple[Array, Array]  # each draw's first and stopping day
 
 # Loops take their bounds as arguments, so on a CPU padding costs them no time. One size covers
 # 32 years of daily data, and a new day or market therefore compiles nothing.
@@ -79,7 +80,7 @@ def scan_loss(
     stop: Array,
     alpha: Array,
     floor: Array,
-    window: tuple[Array, Array] | None = None,
+    window: Window | None = None,
     day_loss: Callable[[Coefficients, State, Day, Array], Array] | None = None,
 ) -> tuple[State, Array]:
     """One sweep: run draws from day `start`'s state to day `stop`'s, and sum the loss on the way.
@@ -91,7 +92,7 @@ def scan_loss(
     if current().plan.batched:
         window = window or (start, stop)
 
-    def one_day(carry: tuple[State, Array, Any], today: tuple[Array, Day]) -> tuple[Any, None]:
+    def one_day(window: Window | None, carry: Any, today: tuple[Array, Day]) -> tuple[Any, None]:
         (state, loss, lowest), (date, day) = carry, today
         loss += (day_loss or model.day_loss)(b, state, day, alpha)
         state = model.step(b, state, day)
@@ -103,15 +104,20 @@ def scan_loss(
         inside = (window[0] <= date) & (date < window[1])
         return jax.tree.map(partial(jnp.where, inside), after, carry), None
 
-    def stretch(packed: Any, dates: Array, days: Day) -> Any:
+    def stretch(window: Window | None, packed: Any, dates: Array, days: Day) -> Any:
         first = (*unpack(packed), jnp.full_like(b[0], jnp.inf))
-        (state, loss, lowest), _ = lax.scan(one_day, first, (dates, days), unroll=True)
+        step = partial(one_day, window)
+        (state, loss, lowest), _ = lax.scan(step, first, (dates, days), unroll=True)
         return pack(state, jnp.where(lowest > floor, loss, jnp.inf))
 
     def block(carry: tuple[State, Array], begin: Array, end: Array) -> tuple[State, Array]:
         state, total = carry
         packed = pack(state, jnp.zeros_like(total))
-        state, loss = unpack(_in_stretches(stretch, packed, days, begin, end))
+        if window is None or current().plan.batched:
+            packed = _in_stretches(partial(stretch, window), packed, days, begin, end)
+        else:
+            packed = _masked_at_edges(stretch, packed, days, begin, end, window)
+        state, loss = unpack(packed)
         return state, total + loss
 
     # XLA's CPU compiler makes one kernel for each output array, and each would run the recursion
@@ -204,18 +210,48 @@ def _in_stretches(
     it is given a length of stretch that may `overrun` the end.
     """
     plan = current().plan
-
-    def advance(length: int, loop: tuple[Array, Carry]) -> tuple[Array, Carry]:
-        at, carry = loop
-        taken = jax.tree.map(
-            lambda x: lax.dynamic_slice_in_dim(x, at, length, allow_negative_indices=False), days
-        )
-        return at + length, stretch(carry, at + np.arange(length, dtype=np.int32), taken)
-
-    loop, whole = (begin, carry), partial(advance, plan.unrolled_days)
+    loop, whole = (begin, carry), partial(_advance, stretch, days, plan.unrolled_days)
     if plan.batched:
         count = BLOCK_DAYS // plan.unrolled_days
         return lax.scan(lambda loop, _: (whole(loop), None), loop, length=count)[0][1]
     if not overrun:
         loop = lax.while_loop(lambda loop: loop[0] <= end - plan.unrolled_days, whole, loop)
-    return lax.while_loop(lambda loop: loop[0] < end, partial(advance, overrun or 1), loop)[1]
+    rest = partial(_advance, stretch, days, overrun or 1)
+    return lax.while_loop(lambda loop: loop[0] < end, rest, loop)[1]
+
+
+def _masked_at_edges(
+    stretch: Callable[[Window | None, Carry, Array, Day], Carry],
+    carry: Carry,
+    days: Day,
+    begin: Array,
+    end: Array,
+    window: Window,
+) -> Carry:
+    """`_in_stretches` for draws with windows of their own, under the CPU plan.
+
+    A mask triples a stretch's cost, so the days that all the windows share go without one.
+    """
+    length = current().plan.unrolled_days
+    first, last = window[0].max(), jnp.minimum(window[1].min(), end) - length
+    plain, masked = (partial(_advance, partial(stretch, x), days, length) for x in (None, window))
+
+    def shared(loop: tuple[Array, Carry]) -> Array:
+        return (first <= loop[0]) & (loop[0] <= last)
+
+    def both(loop: tuple[Array, Carry]) -> tuple[Array, Carry]:
+        loop = lax.while_loop(shared, plain, loop)
+        return lax.while_loop(lambda loop: (loop[0] < end) & ~shared(loop), masked, loop)
+
+    return lax.while_loop(lambda loop: loop[0] < end, both, (begin, carry))[1]
+
+
+def _advance(
+    stretch: Callable[[Carry, Array, Day], Carry], days: Day, length: int, loop: tuple[Array, Carry]
+) -> tuple[Array, Carry]:
+    """Take a loop's (day, carry) through the next `length` days."""
+    at, carry = loop
+    taken = jax.tree.map(
+        lambda x: lax.dynamic_slice_in_dim(x, at, length, allow_negative_indices=False), days
+    )
+    return at + length, stretch(carry, at + np.arange(length, dtype=np.int32), taken)

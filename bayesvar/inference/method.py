@@ -5,14 +5,16 @@ Methods are coroutines, so that the fits of many problems share their compiled c
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from bayesvar.engine.batch import gather
+from bayesvar.engine.devices import current
 from bayesvar.engine.program import program
 from bayesvar.engine.scan import mean_path
 from bayesvar.engine.threads import room
@@ -37,6 +39,8 @@ class Draws:
     problems: list[str] = field(default_factory=list)  # why the fit cannot be trusted
     covariance: np.ndarray | None = None  # of an optimum
     memory: Any = None  # the state from which the method takes in more days
+    # What a Markov chain records of each draw, as (chain, draw), under arviz's names.
+    sample_stats: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class Chunk(NamedTuple, Generic[D]):
@@ -83,6 +87,7 @@ class Solutions(NamedTuple):
     params: np.ndarray  # (window, parameter, chain, draw)
     healthy: np.ndarray
     statistics: dict[str, Any]
+    sample_stats: Mapping[str, np.ndarray] = MappingProxyType({})  # each (window, chain, draw)
 
 
 class RefitEachWindow(Method):
@@ -104,7 +109,8 @@ class RefitEachWindow(Method):
         solutions = await self.solve(problem, window)
         diagnostics, problems = self.diagnose(problem, solutions)
         tomorrow = await _forecasts(problem, solutions.params[0], window, not problems)
-        return Draws(solutions.params[0], tomorrow, diagnostics, problems)
+        by_draw = {name: values[0] for name, values in solutions.sample_stats.items()}
+        return Draws(solutions.params[0], tomorrow, diagnostics, problems, sample_stats=by_draw)
 
     async def roll(self, problem: Problem, windows: Windows) -> AsyncIterator[Chunk[DailyDraws]]:
         edges = windows.edges()
@@ -115,14 +121,15 @@ class RefitEachWindow(Method):
         async def one_batch(begin: int) -> list[Chunk[DailyDraws]]:
             numbers = np.minimum(np.arange(begin, begin + size), len(firsts) - 1)
             solutions = await self.solve(problem, windows.take(firsts[numbers]))
+            fits = zip(np.unique(numbers), solutions.params, solutions.healthy, strict=False)
             daily = await gather(
                 _forecasts(problem, params, windows.take(slice(*edges[k : k + 2])), healthy)
-                for k, params, healthy in zip(np.unique(numbers), *solutions[:2], strict=False)
+                for k, params, healthy in fits
             )
             first_fit = solutions.params[0] if begin == 0 else None
             return [Chunk(daily[0], first_fit), *map(Chunk, daily[1:])]
 
-        begins, at_once = range(0, len(firsts), size), room()
+        begins, at_once = range(0, len(firsts), size), current().plan.tasks or room()
         for at in range(0, len(begins), at_once):
             for batch in await gather(map(one_batch, begins[at : at + at_once])):
                 for chunk in batch:

@@ -19,6 +19,8 @@ from bayesvar.models.base import Model
 
 def saved_draws(draws: Draws) -> Saved:
     saved: Saved = plain(draws)
+    if not draws.sample_stats:
+        del saved["sample_stats"]
     if draws.memory is not None:
         del saved["memory"]["pareto_k"]  # format 1 keeps it among the diagnostics
         for own, live in zip(saved["memory"]["populations"], draws.memory.populations, strict=True):

@@ -6,6 +6,10 @@ from numpyro.infer import util
 from scipy import stats
 
 import bayesvar as bv
+from bayesvar.engine.batch import run
+from bayesvar.inference.problem import Problem, Sample, Settings
+from bayesvar.inference.registry import METHODS
+from bayesvar.models.absolute import SAV
 from tests import plain
 
 TRUTH = [0.3, 0.5, 0.6]
@@ -31,6 +35,24 @@ def assert_matches_quadrature(fit, y, log_prior):
 def test_sav_agrees_with_quadrature(y, method, calibrate, prior):
     fit = bv.fit(y, "sav", 0.05, method, calibrate, prior)
     assert_matches_quadrature(fit, y, plain.weak_prior(y) if prior == "weak" else lambda b, _: 0)
+
+
+@pytest.mark.parametrize("method", ["metropolis", "nuts"])
+def test_the_record_of_each_draw_belongs_to_that_draw(y, method):
+    settings = Settings(calibrate=False, prior="flat")
+    draws = run(METHODS[method].fit(Problem(SAV, Sample(y, 0 * y), 0.05, settings, 1.0)))
+    assert {x.shape for x in draws.sample_stats.values()} == {draws.params.shape[1:]}
+    params, record = (
+        draws.params[:, 1, :200],
+        {k: x[1, :200] for k, x in draws.sample_stats.items()},
+    )
+    loss = plain.check_loss(y, plain.var_path("sav", params.astype(float), y, 0.05), 0.05)
+    assert np.ptp(record["lp"] + len(y) * np.log(loss)) < 0.01 < np.ptp(record["lp"])
+    if method == "metropolis":
+        assert np.array_equal(record["accepted"][1:], np.diff(params).any(axis=0))
+    else:  # the kinetic energy of three parameters has a mean of 3 / 2
+        kinetic = draws.sample_stats["energy"] + draws.sample_stats["lp"]
+        assert kinetic.mean() == pytest.approx(1.5, abs=0.15)
 
 
 @pytest.mark.parametrize("method", ["smc", pytest.param("metropolis", marks=pytest.mark.slow)])

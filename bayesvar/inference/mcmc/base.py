@@ -19,8 +19,7 @@ from bayesvar.inference.smc.state import recalibration_day
 from bayesvar.inference.summary import RHAT_LIMIT, DailyDraws, spread
 from bayesvar.models.base import Array
 
-# Chains in one batch of a backtest: enough to fill the vector units.
-LANES, BACKTEST_CHAINS = 128, 4
+BACKTEST_CHAINS = 4
 MIN_EFFECTIVE_DRAWS = 100
 PAPER_STEP = 0.1
 
@@ -32,16 +31,39 @@ class Start(NamedTuple):
     root: Array  # (parameter, parameter, chain): a Cholesky factor of the covariance
 
 
+class Chains(NamedTuple):
+    """What a sampler returns. The chains of all the windows are on every last axis."""
+
+    params: np.ndarray  # (draw, parameter, chain)
+    statistics: dict[str, np.ndarray]  # (chain,)
+    sample_stats: dict[str, np.ndarray]  # (draw, chain)
+
+
 class MCMC(RefitEachWindow):
-    """A sampler that runs all the chains of all the windows of a batch side by side."""
+    """A sampler that runs all the chains of all the windows of a batch side by side.
+
+    Attributes:
+        default_chains: those of a single fit.
+        batch_chains: those of one batch of a backtest. They fill a core's vector units, and more
+            would only leave fewer batches for the other cores.
+    """
 
     default_chains = 4
+    batch_chains = 64
 
     @abstractmethod
     async def sample(
         self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Draws as (draw, parameter, chain), and statistics for each chain."""
+    ) -> Chains:
+        """Run a chain from each start.
+
+        Args:
+            problem: the model, its data and the settings.
+            stream: the random numbers.
+            start: where each chain begins.
+            targets: each chain's posterior.
+            span: the days that all those cover, or None if they are one and the same.
+        """
 
     def faults(self, statistics: dict[str, float]) -> list[str]:
         """What the sampler's own statistics say is wrong."""
@@ -51,7 +73,7 @@ class MCMC(RefitEachWindow):
         return problem.settings.chains or self.default_chains
 
     def batch_size(self, problem: Problem) -> int:
-        return max(LANES // self.chains(problem), 1)
+        return max(self.batch_chains // self.chains(problem), 1)
 
     def roll(self, problem: Problem, windows: Windows) -> AsyncIterator[Chunk[DailyDraws]]:
         settings = replace(problem.settings, chains=problem.settings.chains or BACKTEST_CHAINS)
@@ -64,15 +86,16 @@ class MCMC(RefitEachWindow):
         targets = problem.targets(windows, np.array(powers), np.array(scales))
         targets = jax.tree.map(lambda x: np.repeat(x, chains), targets)
         stream = RngCounter.seeded(problem.settings.seed, 0, int(windows.stops[0]))
-        draws, by_chain = await self.sample(problem, stream, start, targets, span_of(windows))
-        params = draws.reshape(len(draws), -1, count, chains).transpose(2, 1, 3, 0)
-        statistics = {name: x.reshape(count, chains).mean(axis=1) for name, x in by_chain.items()}
+        run = await self.sample(problem, stream, start, targets, span_of(windows))
+        params = run.params.reshape(len(run.params), -1, count, chains).transpose(2, 1, 3, 0)
+        statistics = {name: x.reshape(count, -1).mean(axis=1) for name, x in run.statistics.items()}
+        by_draw = {name: x.T.reshape(count, chains, -1) for name, x in run.sample_stats.items()}
         healthy = [
             spread(fit).rhat.max() <= RHAT_LIMIT
             and not self.faults({name: values[i] for name, values in statistics.items()})
             for i, fit in enumerate(params)
         ]
-        return Solutions(params, np.array(healthy), statistics | {"power": powers})
+        return Solutions(params, np.array(healthy), statistics | {"power": powers}, by_draw)
 
     def diagnose(self, problem: Problem, solutions: Solutions) -> tuple[dict[str, Any], list[str]]:
         params, names = solutions.params[0], problem.model.names
@@ -113,12 +136,12 @@ async def _pilots(
     for row, stop in enumerate(windows.stops.tolist()):
         if row in states:
             state = states[row]
-            cloud = np.nan_to_num(state.equal_draws().reshape(size, -1).astype(float))
+            draws = np.nan_to_num(state.equal_draws().reshape(size, -1).astype(float))
         rng = np.random.default_rng([settings.seed, stop])
         if paper:
             params, root = rng.random((size, chains)), PAPER_STEP * np.eye(size)
         else:
-            params, root = rng.choice(cloud, chains, axis=1), covariance_root(cloud)
+            params, root = rng.choice(draws, chains, axis=1), covariance_root(draws)
         roots = np.repeat(root[:, :, None], chains, axis=2)
         pilots.append((Start(params, roots), state.power, state.scale))
     return pilots

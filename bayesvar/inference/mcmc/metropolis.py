@@ -4,16 +4,18 @@ A Student-t(5) random walk burns in. Its mean and covariance then define a Stude
 independence kernel, whose proposals do not depend on the chain and are evaluated in wide blocks.
 """
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from bayesvar.engine.one_kernel import as_one_kernel
 from bayesvar.engine.program import program
 from bayesvar.engine.rows import select
-from bayesvar.inference.mcmc.base import MCMC, Start, covariance_root
+from bayesvar.inference.mcmc.base import MCMC, Chains, Start, covariance_root
 from bayesvar.inference.posterior import Target, evaluate_each
 from bayesvar.inference.problem import Problem
 from bayesvar.inference.rng import RngCounter, normals
@@ -27,29 +29,35 @@ WARMUP_THINNING = 5
 BLOCK_WIDTH, BACKTEST_BLOCK = 2048, 25
 
 
+class Position(NamedTuple):
+    """A chain's state, or a proposal for it."""
+
+    params: Array  # (parameter, chain)
+    log_density: Array
+    log_weight: Array  # what acceptance compares: that, less the proposal's own log density
+
+
 class Metropolis(MCMC):
     cost = 25
     default_chains = 16  # as quick as 4, since the walk waits on one day after another
 
     async def sample(
         self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    ) -> Chains:
         model, settings, data = problem.model, problem.settings, (problem.days, targets, span)
         blocks = -(-(settings.warmup or WARMUP) // TUNING_BLOCK)
         stream, trace, walked = await _walk.row((model, blocks), stream, start, *data)
         kernel = _kernel(trace, 1 if settings.starts == "paper" else self.chains(problem))
         # The kernel's density needs the last state's distance from its centre.
         offset = (trace[-1] - kernel.params).T[:, :, None]
-        distance = np.square(np.linalg.solve(kernel.root.transpose(2, 0, 1), offset)).sum(
-            axis=(1, 2)
-        )
+        standard = np.linalg.solve(kernel.root.transpose(2, 0, 1), offset)
+        distance = np.square(standard).sum(axis=(1, 2), dtype=np.float32)
         count, lanes = settings.draws or DRAWS, len(distance)
         block = BACKTEST_BLOCK if span else max(BLOCK_WIDTH // lanes, 1)
         shape = (model, -(-count // block), block)
-        draws, jumped = await _jump.row(
-            shape, stream, kernel, trace[-1], distance.astype(np.float32), *data
-        )
-        return draws[:count], {"walk_acceptance": walked, "acceptance": jumped}
+        draws, by_draw, jumped = await _jump.row(shape, stream, kernel, trace[-1], distance, *data)
+        rates = {"walk_acceptance": walked, "acceptance": jumped}
+        return Chains(draws[:count], rates, {name: x[:count] for name, x in by_draw.items()})
 
 
 def _kernel(trace: np.ndarray, together: int) -> Start:
@@ -83,6 +91,11 @@ def _shaped(root: Array, noise: Array) -> Array:
     return sum(root[:, j, None] * noise[j][None] for j in range(len(noise)))
 
 
+def _accepted(current: Position, proposal: Position, log_uniform: Array) -> tuple[Position, Array]:
+    accept = log_uniform < proposal.log_weight - current.log_weight
+    return select(accept, proposal, current), accept
+
+
 @program
 def _walk(
     static: tuple[Model, int],
@@ -92,28 +105,32 @@ def _walk(
     targets: Target,
     span: Any,
 ) -> tuple[RngCounter, Array, Array]:
-    """The thinned burn-in as (draw, parameter, lane), and its second half's acceptance rates."""
+    """The thinned burn-in as (draw, parameter, lane), and its second half's acceptance rates.
+
+    `static` is the model and the number of tuning blocks. The rest are those of `MCMC.sample`.
+    """
     model, blocks = static
     size, lanes = start.params.shape
 
-    def step(current: tuple[Array, Array], given: tuple[Array, Array]) -> tuple[Any, Any]:
-        params = current[0] + given[0]
+    def at(params: Array) -> Position:
         density = evaluate_each(model, params, days, targets, span).log_density
-        accept = given[1] < density - current[1]
-        current = select(accept, (params, density), current)
-        return current, (current[0], accept)
+        return Position(params, density, density)
 
-    def block(carry: tuple[RngCounter, Any, Array], number: Array) -> tuple[Any, Any]:
+    def step(current: Position, given: tuple[Array, Array]) -> tuple[Position, Any]:
+        move, log_uniform = given
+        current, accept = _accepted(current, at(current.params + move), log_uniform)
+        return current, (current.params, accept)
+
+    def block(carry: tuple[RngCounter, Position, Array], number: Array) -> tuple[Any, Any]:
         stream, current, stride = carry
         stream, noise, log_uniforms = _student_noise(stream, TUNING_BLOCK, size, lanes)
-        steps = (_shaped(start.root, noise) * stride[None, None]).swapaxes(0, 1)
-        current, (trace, accepted) = lax.scan(step, current, (steps, log_uniforms))
+        given = (_shaped(start.root, noise) * stride[None, None]).swapaxes(0, 1), log_uniforms
+        current, (trace, accepted) = as_one_kernel(partial(lax.scan, step, current, given))
         rate = accepted.mean(axis=0)
         stride *= jnp.exp(2 * (rate - WANTED_ACCEPTANCE) / jnp.sqrt(1 + number / 10))
         return (stream, current, stride), (trace[WARMUP_THINNING - 1 :: WARMUP_THINNING], rate)
 
-    first = (start.params, evaluate_each(model, start.params, days, targets, span).log_density)
-    carry = (stream, first, jnp.full(lanes, size**-0.5))
+    carry = (stream, as_one_kernel(partial(at, start.params)), jnp.full(lanes, size**-0.5))
     (stream, _, _), (trace, rates) = lax.scan(block, carry, jnp.arange(blocks))
     return stream, trace.reshape(-1, size, lanes), rates[blocks // 2 :].mean(axis=0)
 
@@ -128,29 +145,46 @@ def _jump(
     days: Day,
     targets: Target,
     span: Any,
-) -> tuple[Array, Array]:
-    """The independence chains as (draw, parameter, lane), and their acceptance rates."""
+) -> tuple[Array, dict[str, Array], Array]:
+    """The independence chains as (draw, parameter, lane), their records and acceptance rates.
+
+    Args:
+        static: the model, the number of blocks, and the steps of each.
+        stream: the random numbers.
+        kernel: the centre and the scale of each chain's proposals.
+        params: where the walk ended.
+        distance: of `params` from that centre, squared and in units of that scale.
+        days: the data.
+        targets: each chain's posterior.
+        span: the days that all those cover, or None if they are one and the same.
+    """
     model, blocks, steps = static
     size, lanes = params.shape
     wide = jax.tree.map(lambda x: jnp.tile(x, steps), targets)
 
-    def importance(params: Array, distance: Array, targets: Target) -> Array:
-        density = evaluate_each(model, params, days, targets, span).log_density
-        return density + (DEGREES + size) / 2 * jnp.log1p(distance / DEGREES)
+    def weighted(params: Array, distance: Array, targets: Target) -> Position:
+        sweep = partial(evaluate_each, model, params, days, targets, span)
+        density = as_one_kernel(sweep).log_density
+        log_proposal = -(DEGREES + size) / 2 * jnp.log1p(distance / DEGREES)
+        return Position(params, density, density - log_proposal)
 
-    def step(current: tuple[Array, Array], given: tuple[Array, Array, Array]) -> tuple[Any, Any]:
-        accept = given[2] < given[1] - current[1]
-        current = select(accept, given[:2], current)
-        return current, (current[0], accept)
+    def step(current: Position, given: tuple[Position, Array]) -> tuple[Position, Any]:
+        current, accept = _accepted(current, *given)
+        return current, (current.params, {"lp": current.log_density, "accepted": accept})
 
-    def block(carry: tuple[RngCounter, Any], _: None) -> tuple[Any, Any]:
-        stream, noise, log_uniforms = _student_noise(carry[0], steps, size, lanes)
-        proposals = kernel.params[:, None] + _shaped(kernel.root, noise)
-        weights = importance(proposals.reshape(size, -1), (noise**2).sum(axis=0).ravel(), wide)
-        given = (proposals.swapaxes(0, 1), weights.reshape(steps, lanes), log_uniforms)
-        current, (trace, accepted) = lax.scan(step, carry[1], given)
-        return (stream, current), (trace[-1:] if span else trace, accepted.mean(axis=0))
+    def block(carry: tuple[RngCounter, Position], _: None) -> tuple[Any, Any]:
+        stream, current = carry
+        stream, noise, log_uniforms = _student_noise(stream, steps, size, lanes)
+        drawn = kernel.params[:, None] + _shaped(kernel.root, noise)
+        flat = weighted(drawn.reshape(size, -1), (noise**2).sum(axis=0).ravel(), wide)
+        densities = (x.reshape(steps, lanes) for x in (flat.log_density, flat.log_weight))
+        proposals = Position(drawn.swapaxes(0, 1), *densities)
+        chain = partial(lax.scan, step, current, (proposals, log_uniforms))
+        current, (trace, by_draw) = as_one_kernel(chain)
+        kept = jax.tree.map(lambda x: x[-1:] if span else x, (trace, by_draw))
+        return (stream, current), (kept, by_draw["accepted"].mean(axis=0))
 
-    carry = (stream, (params, importance(params, distance, targets)))
-    _, (trace, rates) = lax.scan(block, carry, length=blocks)
-    return trace.reshape(-1, size, lanes), rates.mean(axis=0)
+    first = weighted(params, distance, targets)
+    _, (kept, rates) = lax.scan(block, (stream, first), length=blocks)
+    draws, by_draw = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), kept)
+    return draws, by_draw, rates.mean(axis=0)

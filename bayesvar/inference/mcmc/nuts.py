@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 
+from bayesvar.engine.one_kernel import as_one_kernel
 from bayesvar.engine.program import program
-from bayesvar.inference.mcmc.base import MCMC, Start
+from bayesvar.inference.mcmc.base import MCMC, Chains, Start
 from bayesvar.inference.posterior import Target, evaluate_each
 from bayesvar.inference.problem import Problem
 from bayesvar.inference.rng import RngCounter
@@ -22,26 +23,24 @@ DEEPEST_TREE = 7
 ACCEPTANCE = 0.9
 # A trajectory that leaves the prior's support counts as divergent too, so a few are normal.
 MAX_DIVERGENT = 0.15
-VECTOR_WIDTH = 16
 
 
 class Nuts(MCMC):
     cost = 40
+    batch_chains = 16  # all wait for the longest trajectory among them
 
     async def sample(
         self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    ) -> Chains:
         settings = problem.settings
         shape = (problem.model, settings.warmup or WARMUP, settings.draws or DRAWS)
         span = span or (targets.start[0], targets.stop[0])
-        draws, divergent, acceptance = await _run.row(
-            shape, stream, start, problem.days, targets, span
-        )
+        draws, by_draw = await _run.row(shape, stream, start, problem.days, targets, span)
         statistics = {
-            "divergent_share": divergent.mean(axis=0),
-            "acceptance": acceptance.mean(axis=0),
+            "divergent_share": by_draw["diverging"].mean(axis=0),
+            "acceptance": by_draw["acceptance_rate"].mean(axis=0),
         }
-        return draws, statistics
+        return Chains(draws, statistics, by_draw)
 
     def faults(self, statistics: dict[str, float]) -> list[str]:
         if statistics["divergent_share"] <= MAX_DIVERGENT:
@@ -65,8 +64,12 @@ def _run(
     days: Day,
     targets: Target,
     span: tuple[Array, Array],
-) -> tuple[Array, Array, Array]:
-    """Draws as (draw, parameter, lane), and whether each diverged and its acceptance."""
+) -> tuple[Array, dict[str, Array]]:
+    """Draws as (draw, parameter, chain), and the record of each.
+
+    `static` is the model and the numbers of warm-up and kept draws. The rest are those of
+    `MCMC.sample`.
+    """
     from numpyro.infer.hmc import hmc
 
     model, warmup, draws = static
@@ -80,7 +83,7 @@ def _run(
     def potential(start: Start, target: Target) -> Any:
         return lambda z: -density(place(start, z), target, days, span)
 
-    def chain(key: Array, start: Start, target: Target) -> tuple[Array, Array, Array]:
+    def chain(key: Array, start: Start, target: Target) -> Any:
         begin, step = hmc(potential_fn=potential(start, target), algo="NUTS")
         state = begin(
             jnp.zeros_like(start.params),
@@ -93,34 +96,43 @@ def _run(
             rng_key=key,
         )
 
-        def advance(state: Any, _: None) -> tuple[Any, tuple[Array, Array, Array]]:
+        def advance(state: Any, _: None) -> tuple[Any, tuple[Array, dict[str, Array]]]:
             state = step(state)
-            return state, (place(start, state.z), state.diverging, state.accept_prob)
+            record = {
+                "lp": -state.potential_energy,
+                "energy": state.energy,
+                "diverging": state.diverging,
+                "acceptance_rate": state.accept_prob,
+                "n_steps": state.num_steps,
+                "step_size": state.adapt_state.step_size,
+            }
+            return state, (place(start, state.z), record)
 
         _, history = lax.scan(advance, state, length=warmup + draws)
-        return history[0][warmup:], history[1][warmup:], history[2][warmup:]
+        return jax.tree.map(lambda x: x[warmup:], history)
 
     keys = jax.random.split(stream.next_key()[1], len(targets.start))
-    return jax.vmap(chain, in_axes=(0, -1, 0), out_axes=-1)(keys, start, targets)
+    params, by_draw = jax.vmap(chain, in_axes=(0, -1, 0), out_axes=-1)(keys, start, targets)
+    return params, by_draw
 
 
 def _differentiable(model: Model) -> Callable[..., Array]:
     """The log density of one draw, with a gradient that suits `jax.vmap` over chains.
 
-    The sweep's bounds are data, which rules out reverse mode. Forward mode is run with every
-    chain and direction side by side on one axis, which is several times faster than two axes.
+    The sweep's bounds are data, which rules out reverse mode. Forward mode is run with the chains
+    on the last axis, where they fill the vector units, and one direction for each parameter.
     """
 
     def side_by_side(params: Array, targets: Target, days: Day, span: Any) -> tuple[Array, Array]:
         chains, size = params.shape
-        lanes = np.arange(-(-chains * size // VECTOR_WIDTH) * VECTOR_WIDTH) % (chains * size)
-        wide, targets = params[lanes // size].T, jax.tree.map(lambda x: x[lanes // size], targets)
-        values, slopes = jax.jvp(
-            lambda b: evaluate_each(model, b, days, targets, span).log_density,
-            (wide,),
-            (np.eye(size, dtype=wide.dtype)[:, lanes % size],),
-        )
-        return values[: chains * size : size], slopes[: chains * size].reshape(chains, size)
+
+        def log_density(params: Array) -> Array:
+            return evaluate_each(model, params, days, targets, span).log_density
+
+        along = jax.vmap(lambda x: jax.jvp(log_density, (params.T,), (x,)), out_axes=(None, 0))
+        directions = np.eye(size, dtype=params.dtype)[:, :, None].repeat(chains, axis=2)
+        values, slopes = as_one_kernel(lambda: along(directions))
+        return values, slopes.T
 
     @custom_vmap
     def with_gradient(params: Array, target: Target, days: Day, span: Any) -> tuple[Array, Array]:
