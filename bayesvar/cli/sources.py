@@ -5,7 +5,6 @@ pandas is imported inside the functions, so that `--help` does not wait for it.
 
 import datetime
 import re
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesvar.cli.reading_flags import FileFlags, ForecastReading, Reading
 from bayesvar.errors import DataWarning, Failure, InputError, nothing_left, warn
-from bayesvar.text import counted, label, listing, printable
+from bayesvar.text import counted, label, listing, printable, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +54,8 @@ class Markets(dict[str, "pd.Series"]):
             else:
                 ranges[market.name], note = own, own.attrs["note"]
             notes.append(note)
-        _tell(notes if len(notes) <= MAX_NOTES else [self._note_on_many(ranges)])
+        for note in notes if len(notes) <= MAX_NOTES else [self._note_on_many(ranges)]:
+            say(printable(note))
         return ranges
 
     def _note_on_many(self, ranges: "dict[str, pd.DataFrame]") -> str:
@@ -67,11 +67,6 @@ class Markets(dict[str, "pd.Series"]):
         return (
             f"Ranges are used on {sound:.1%} of the days of {counted(len(ranges), 'market')}{rest}."
         )
-
-
-def _tell(lines: Sequence[str]) -> None:
-    for line in lines:
-        print(printable(line), file=sys.stderr)
 
 
 def load_markets(
@@ -173,7 +168,7 @@ def _each(steps: dict[str, Callable[[], T]], unread: dict[str, str] | None) -> d
         raise nothing_left(failures)
     for name, failure in failures.items():
         unread[name] = failure.reason.removeprefix(f"{name}: ")
-        print(printable(f"error: {name} is left out. {unread[name]}"), file=sys.stderr)
+        say(printable(f"error: {name} is left out. {unread[name]}"))
     return results
 
 
@@ -227,7 +222,7 @@ def load_levels(source: str, reading: Reading) -> "pd.Series":
     levels = market.returns.rename(market.name)
     levels[:] = market.prices.values
     facts = tuple(fact for fact in market.facts if fact.topic != "values")
-    _tell([replace(market, facts=facts, kind="values").note()])
+    say(printable(replace(market, facts=facts, kind="values").note()))
     return levels
 
 
@@ -245,7 +240,7 @@ def load_forecasts(
     kept = _within(source, frame.index, options.start, options.end)
     if not kept.any():
         raise _nothing_within(source, frame.index)
-    print(printable(frame.attrs["note"]), file=sys.stderr)
+    say(printable(frame.attrs["note"]))
     return frame[kept]
 
 
@@ -274,7 +269,8 @@ def _announce(markets: "list[Market]") -> None:
     from bayesvar.data.reader.markets.market import warn_about
     from bayesvar.data.reader.markets.notes import notes_on
 
-    _tell(notes_on(markets))
+    for note in notes_on(markets):
+        say(printable(note))
     warn_about(markets)
 
 
@@ -290,7 +286,7 @@ def _returns(market: "Market", reading: Reading) -> "pd.Series":
         simple = market.kind == "returns" and reading.units in ("simple", "simple-percent")
         returns = weeks.weekly(returns, str(reading.units) if simple else "log")
         returns.attrs["kind"] = market.kind
-        print(printable(returns.attrs["note"]), file=sys.stderr)
+        say(printable(returns.attrs["note"]))
     return with_units(returns, Units("log-percent" if market.kind == "prices" else reading.units))
 
 

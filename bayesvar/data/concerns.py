@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.padding import runs
+from bayesvar.data.padding import MONDAY, SATURDAY, SUNDAY, runs, weekdays_of
 from bayesvar.data.reader.tables.cells import typical
 from bayesvar.text import label, listing
 
@@ -23,6 +23,7 @@ _WILD_RETURN = 80
 # Vendors that repeat the close over holidays do so for up to seven days at Chinese New Year.
 _LONG_RUN = 9
 _LONG_GAP_DAYS = 14
+_WEEKS_TO_JUDGE = 12
 
 
 class Concern(NamedTuple):
@@ -77,7 +78,7 @@ def find_concerns(returns: pd.Series, kind: str, days: np.ndarray | None = None)
         days = returns.index.tz_localize(None).to_numpy().astype("datetime64[D]")
     values = returns.to_numpy()
     usual = usual_size(values)
-    found = [] if days is None else [_gap(returns, days)]
+    found = [] if days is None else [_gap(returns, days), _filled_weekends(values, days, usual)]
     if kind == "prices":
         found += [_jump(returns, usual), _run(returns)]
     else:
@@ -146,6 +147,24 @@ def _run(returns: pd.Series) -> Concern | None:
         f"{when(returns.index, starts[at])}{others(found)}: are they stale or filled in?",
         "runs of equal prices",
         returns.index[stops[at] - 1],
+    )
+
+
+def _filled_weekends(returns: np.ndarray, days: np.ndarray, usual: float) -> Concern | None:
+    """Filling other than forward makes each Sunday like its Saturday, or each Monday zero."""
+    count = min(7 * _WEEKS_TO_JUDGE, len(returns))
+    weekday = weekdays_of(days[-count:])[1:]
+    if np.count_nonzero(weekday == SATURDAY) < _WEEKS_TO_JUDGE - 1:
+        return None
+    latest = returns[-count:]
+    alike = np.abs(np.diff(latest)) < usual / 20
+    weeks = max(alike[weekday == SUNDAY].sum(), (latest[1:][weekday == MONDAY] == 0).sum())
+    # A pegged or illiquid market's other days are alike too.
+    if weeks < _WEEKS_TO_JUDGE - 2 or alike[np.isin(weekday, (2, 3, 4))].sum() > _WEEKS_TO_JUDGE:
+        return None
+    return Concern(
+        "the weekends look interpolated or filled in, which understates a trading day's risk. "
+        "Delete the rows of days on which the market was shut."
     )
 
 

@@ -19,7 +19,7 @@ ILLIQUID_SHARE, PEGGED_PERCENT = 0.2, 0.025
 # Of the weekdays, exchanges shut on more than the first share and on less than the second.
 HOLIDAY_SHARES = (0.015, 0.12)
 SHUT_WEEKS = 4
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 
 
 class Padding(NamedTuple):

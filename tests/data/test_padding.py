@@ -40,6 +40,12 @@ def test_padded_weekends_and_holidays_are_no_trading_days(week):
     assert "on which the market was shut" in returns.attrs["note"]
 
 
+@pytest.mark.parametrize("filling", ["interpolate", "bfill"])
+def test_weekends_that_were_filled_otherwise_are_warned_of(filling):
+    with pytest.warns(bv.DataWarning, match="weekends look interpolated or filled in"):
+        read(getattr(walk().asfreq("D"), filling)())
+
+
 def test_padding_of_part_of_the_history():
     coin, prices = walk(pd.date_range("2018-01-01", "2018-12-31", name="Date")), walk()
     padded = pd.concat([coin, prices.asfreq("D").ffill()])

@@ -101,6 +101,7 @@ def test_what_is_no_table_says_why(text, words):
         "O,H,L,C",
         "<OPEN>,<HIGH>,<LOW>,<CLOSE>",
         "Open (SEK),High (SEK),Low (SEK),Close (SEK)",
+        "开盘价(元/吨),最高价(元/吨),最低价(元/吨),收盘价(元/吨)",
         "Open [pence],High [pence],Low [pence],Close [pence]",
         "Open Price (Rs.),High Price (Rs.),Low Price (Rs.),Close Price (Rs.)",
         "始値（円）,高値（円）,安値（円）,終値（円）",
@@ -139,6 +140,14 @@ def test_day_numbers_that_show_no_origin_need_it_named(days):
     with pytest.raises(bv.InputError, match="--date-origin r"):
         bv.read_returns(io.StringIO(text))
     assert list(bv.read_returns(io.StringIO(text), date_origin="r").index) == list(days[1:])
+
+
+def test_statas_clock_is_not_taken_for_unix_time():
+    days = pd.bdate_range(end=pd.Timestamp.today().normalize(), periods=60)
+    text = BARS.set_axis(((days - pd.Timestamp("1960")).days * 86_400_000).rename("date")).to_csv()
+    with pytest.raises(bv.InputError, match="--date-origin stata"):
+        bv.read_returns(io.StringIO(text))
+    assert list(bv.read_returns(io.StringIO(text), date_origin="stata").index) == list(days[1:])
 
 
 def test_a_1904_workbook(tmp_path):

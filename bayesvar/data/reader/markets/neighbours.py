@@ -1,9 +1,11 @@
 """The other columns of a market: its highs and lows, its volume, its previous close."""
 
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
+from bayesvar.data.padding import HOLIDAY_SHARES
 from bayesvar.data.reader.tables.cells import NUMBER, matches
 from bayesvar.data.reader.tables.table import Column, Table
 from bayesvar.data.reader.tables.vocabulary import key, keys, words
@@ -14,24 +16,32 @@ from bayesvar.errors import InputError
 def neighbours(table: Table, own: Column, field: str) -> list[Column]:
     """The columns of `own`'s market that have one of the names under [fields] in the vocabulary."""
     market, names = own.heading.market, keys("fields", field)
-
-    def is_named(label: str) -> bool:
-        # The market's name is passed over, even if it is a ticker such as LOW.
-        parts = [key(word[0]) for word in words(label.replace(market or "", "", 1))]
-        plain = "".join(part for part in parts if part not in keys("fields", "beside"))
-        return plain in names or "".join(parts) in names
-
     return [
         column
         for column in _columns_of(table, own)
-        if column is not own and any(map(is_named, {column.name, *column.heading.labels}))
+        if column is not own
+        if any(_spellings(label, market) & names.keys() for label in _labels(column))
     ]
 
 
 def _columns_of(table: Table, own: Column) -> list[Column]:
-    if own.role is None and own.heading.market is None and len(table.by_market[None]) > 30:
-        return []  # one of the many markets of a wide file, each with a single column
-    return table.by_market[own.heading.market]
+    """Beside a market's only column in a wide file stand other markets, such as LOW and VAR."""
+    columns = table.by_market[own.heading.market]
+    unknown = [column.role is None for column in columns[:20]]
+    wide = own.role is None and own.heading.market is None and sum(unknown) > len(unknown) / 2
+    return [] if wide else columns
+
+
+def _labels(column: Column) -> tuple[str, ...]:
+    return column.name, *column.heading.labels
+
+
+@lru_cache(maxsize=4096)
+def _spellings(label: str, market: str | None) -> frozenset[str]:
+    """A label's key without its market's name, both with and without the words that add nothing."""
+    parts = [key(word[0]) for word in words(label.replace(market or "", "", 1))]
+    plain = (part for part in parts if part not in keys("fields", "beside"))
+    return frozenset(["".join(parts), "".join(plain)])
 
 
 def repeated_bars(table: Table, own: Column, rows: np.ndarray, still: np.ndarray) -> np.ndarray:
@@ -40,7 +50,7 @@ def repeated_bars(table: Table, own: Column, rows: np.ndarray, still: np.ndarray
     `rows` are those of the prices, and so one more than the returns.
     """
     found, at = np.zeros(len(still), bool), np.flatnonzero(still)
-    if len(at) and (highs := neighbours(table, own, "high")):
+    if len(at) > HOLIDAY_SHARES[0] * len(still) and (highs := neighbours(table, own, "high")):
         for low in neighbours(table, own, "low")[:1]:
             bars = [
                 np.array([column.cells.take(rows[day]).to_pylist() for column in (highs[0], low)])

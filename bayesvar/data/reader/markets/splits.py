@@ -19,6 +19,7 @@ _LARGE_MOVES, _LARGE_PERCENT, _DIFFERENCE = 3, 4, 2
 _DIFFERENCE_AFTER_GAP = 25
 # A column states the day's return if it is this close to ours on this share of some ordinary days.
 _CLOSE_ENOUGH, _AGREEING_SHARE, _WITNESSES = 0.1, 0.8, 20
+_PERCENTAGE = re.compile(r"[-+]?\d{1,3}(?:[.,]\d+)?%", re.ASCII)
 _RATIO = re.compile(r"(\d+(?:\.\d+)?) ?(?::|/|-?for-?) ?(\d+(?:\.\d+)?)")
 
 
@@ -38,6 +39,10 @@ class Prices(NamedTuple):
 
     def beside(self, column: Column, places: np.ndarray) -> np.ndarray:
         """Another column's numbers, in the rows of some of the prices."""
+        cells = column.cells.take(self.rows[places]).to_pylist()
+        # The usual column of changes, for which the general parser would take a fifth of the read.
+        if all(isinstance(cell, str) and _PERCENTAGE.fullmatch(cell) for cell in cells):
+            return np.array([float(cell[:-1].replace(",", ".")) for cell in cells])
         return numbers_in(self.table, column, self.rows[places], self.decimal)
 
 
@@ -45,7 +50,7 @@ def without_splits(returns: pd.Series, prices: Prices) -> tuple[pd.Series, list[
     """Replace each large move that a previous close, a change or a split ratio explains."""
     values = returns.to_numpy()
     large = np.flatnonzero(np.abs(values) > _LARGE_PERCENT)
-    if prices.column.role == "adjusted" or not len(large):
+    if not len(large):
         return returns, []
     large = large[np.abs(values[large]) > _LARGE_MOVES * usual_size(values)]
     facts = []
@@ -76,6 +81,8 @@ def _stated_returns(
         stated = raw[wanted] - np.sign(raw[wanted]) * np.abs(step)
         yield column, np.where(np.abs(stated) < np.abs(raw[wanted]) / 2, stated, np.nan)
 
+    if prices.column.role == "adjusted":  # the other columns are those of the quoted price
+        return
     witnesses = spread(len(raw), _WITNESSES)
     places = np.append(witnesses, wanted)
     for field in ("previous", "change"):
@@ -89,6 +96,7 @@ def _stated_returns(
                 best = np.where(agreeing >= _AGREEING_SHARE, np.nansum(errors, axis=1), np.inf)
                 stated = readings[best.argmin(), len(witnesses) :]
                 yield column, np.where(_can_replace(returns, wanted, stated), stated, np.nan)
+                return
 
 
 def _readings(field: str, numbers: np.ndarray, closes: np.ndarray) -> np.ndarray:

@@ -92,7 +92,11 @@ def _without_units(headings: list[Heading]) -> list[Heading]:
     plain = {}
     for position, heading in enumerate(headings):
         found = _BRACKETED.fullmatch(heading.name[:80])
-        if found and key(found[2]) in units and heading.market in (None, found[2]):
+        if (
+            found
+            and key(found[2].partition("/")[0]) in units
+            and heading.market in (None, found[2])
+        ):
             plain[position] = found[1]
     names = [plain.get(position, heading.name) for position, heading in enumerate(headings)]
     if len(set(names)) < len({heading.name for heading in headings}):

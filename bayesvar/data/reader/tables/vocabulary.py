@@ -74,6 +74,7 @@ def words(label: str) -> list[re.Match[str]]:
     return list(re.finditer(r"[^\s_.,:;/|()\[\]<>'\"*%$€£-]+", label[:_LONGEST_NAME]))
 
 
+@lru_cache(maxsize=4096)
 def mentions(label: str, section: str, name: str) -> bool:
     """Whether some words of a label, without their digits, are an entry of a list."""
     known = keys(section, name)

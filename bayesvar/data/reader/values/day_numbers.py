@@ -23,6 +23,17 @@ def dates_of(counts: np.ndarray, origin: str | None, cite: Cite) -> tuple[np.nda
     return readings[origin], f"day numbers of {_PROGRAMS[origin]}"
 
 
+def dates_of_clock(days: np.ndarray, origin: str | None, cite: Cite) -> np.ndarray:
+    """The days of what was read as Unix times. Stata's and SAS's clocks start ten years earlier."""
+    from_1960 = days + np.datetime64(ORIGINS["stata"]).astype(np.int64)
+    if origin is None and from_1960.max() <= np.datetime64("today") < days.max() - 366:
+        raise InputError(
+            f"{cite(int(days.argmax()))}, which is {days.max()} as a Unix time. If it counts from "
+            f"1960, give {option('date_origin', 'stata')}; if not, {option('date_origin', 'r')}."
+        )
+    return from_1960 if origin == "stata" else days
+
+
 def refuse_early_counts(cells: pa.Array, cite: Cite) -> None:
     """A long history from Stata or R starts with numbers so small that they could count rows."""
     if matches(cells, r"-?\d{1,5}").all() and matches(cells, r"[12]\d{4}").any():

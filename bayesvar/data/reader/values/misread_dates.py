@@ -4,6 +4,7 @@ A spreadsheet set to another country rewrites each date that it can read in its 
 leaves the rest as text: 10/3/16 becomes 2010/3/16, and 10/13/16 stays.
 """
 
+import re
 from itertools import permutations
 
 import numpy as np
@@ -55,8 +56,9 @@ def rewriting_error(days: np.ndarray, restored: np.ndarray, order: str, cite: Ci
 
 def check_short_years(days: np.ndarray, cells: pa.Array, cite: Cite) -> None:
     """Refuse two-digit years whose days are a market's working week only in another era."""
-    unique = np.unique(days)
-    if len(unique) < _MIN_TO_COUNT_WEEKDAYS or matches(cells[:1], r".*\d{4}.*").any():
+    if re.search(r"\d{4}", cells[0].as_py()):
+        return
+    if len(unique := np.unique(days)) < _MIN_TO_COUNT_WEEKDAYS:
         return
     if any(np.is_busday(unique, week).mean() > 0.9 for week in ("1111100", "1111001")):
         return

@@ -18,7 +18,7 @@ from bayesvar.data.reader.values.dates import (
     read_iso,
     spell_as_iso,
 )
-from bayesvar.data.reader.values.day_numbers import dates_of, refuse_early_counts
+from bayesvar.data.reader.values.day_numbers import dates_of, dates_of_clock, refuse_early_counts
 from bayesvar.data.reader.values.eras import to_common_era
 from bayesvar.data.reader.values.misread_dates import (
     check_short_years,
@@ -61,7 +61,9 @@ def read_stamps(cells: pa.Array, options: Options, cite: Cite) -> Stamps:
         instants, form = counted
         days, seconds = _day_and_time(instants)
         offsets = np.full(len(days), 0.0 if form == "Unix time" else np.nan)
-        if form != "Unix time":
+        if form == "Unix time":
+            days = dates_of_clock(days, options.date_origin, cite)
+        else:
             days, form = dates_of(days.view(np.int64) + _SERIAL_OF_1970, options.date_origin, cite)
         guessed = True
     else:
