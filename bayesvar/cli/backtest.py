@@ -1,6 +1,5 @@
 """`bayesvar backtest`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +9,7 @@ from bayesvar.cli.evaluate import show_scores
 from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
 from bayesvar.cli.worker_flags import Workers
+from bayesvar.text import say
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest
@@ -95,4 +95,4 @@ def _write_report(run: "Backtest", folder: Path) -> None:
 
     with writing_to(folder):
         run.report(folder / "report.html")
-    print(f"Wrote forecasts.csv, scores.csv and report.html to {folder}.", file=sys.stderr)
+    say(f"Wrote forecasts.csv, scores.csv and report.html to {folder}.")

@@ -1,6 +1,5 @@
 """`bayesvar fit`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +8,7 @@ from bayesvar.cli.estimation_flags import SOME_FAILED, Estimation, Format
 from bayesvar.cli.reading_flags import SOURCE, Reading
 from bayesvar.cli.sources import load_markets
 from bayesvar.errors import InputError
+from bayesvar.text import printable, say
 
 
 def fit(
@@ -53,7 +53,6 @@ def fit(
     from bayesvar.fitting.fit import fit as fit_model
     from bayesvar.fitting.options import check_level
     from bayesvar.report.terminal import number, show_table
-    from bayesvar.text import printable
 
     check_level(level)
     if out is not None:
@@ -97,6 +96,6 @@ def _save(fitted: Any, out: Path) -> bool:
     try:
         fitted.save(out)
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         return False
     return True

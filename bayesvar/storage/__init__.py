@@ -25,9 +25,9 @@ def save(fit: Fit, path: Any) -> None:
 def check_replaceable(path: Any) -> None:
     """Refuse a path that cannot take a file, or whose file bayesvar did not write."""
     path = as_path(path)
-    netcdf.check_target(path)
     if netcdf.has_content(path):
         netcdf.check_ours(path)
+    netcdf.check_target(path)
 
 
 def posterior_of(fit: Fit) -> Any:

@@ -5,7 +5,6 @@ import io
 import json
 import math
 import os
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from bayesvar import __version__
 from bayesvar.atomic import replacing
 from bayesvar.errors import InputError
 from bayesvar.inference.plain import Saved
+from bayesvar.outputs import FITS, check_output
 from bayesvar.storage.migrations import migrated
 
 FORMAT = 2
@@ -33,9 +33,7 @@ def write(path: Path, fits: list[Saved], posterior: Any = None) -> None:
     check_target(path)
     content = _content(fits, posterior)
     try:
-        with replacing(path.resolve(), binary=True) as stream:
-            if path.exists():
-                shutil.copymode(path, stream.name)
+        with replacing(path, binary=True) as stream:
             stream.write(content + _seal(content))
     except OSError as error:
         raise InputError(
@@ -86,10 +84,9 @@ def check_ours(path: Path) -> None:
 
 
 def check_target(path: Path) -> None:
+    check_output(path, FITS)
     if not os.path.isdir(path.parent):
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise InputError(f"Cannot write {path}: it is not a file. Name one, such as fit.nc.")
 
 
 def has_content(path: Path) -> bool:
