@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from bayesvar.engine.horizon import History
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Ahead, Estimate, Forecasts
 from bayesvar.forecasters.horizon import forecast_ahead, forecast_each_day
+from bayesvar.forecasters.posterior import Solved
 from bayesvar.inference.method import Draws, Method, few_draws, mean_var
 from bayesvar.inference.pinball.asymptotics import Asymptotics
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem, Sample, Windows
-from bayesvar.inference.serialize import saved_draws
-from bayesvar.inference.summary import RHAT_LIMIT, DailySummary, pool, summarise
+from bayesvar.inference.registry import METHODS
+from bayesvar.inference.summary import DailySummary, pool, summarise
 from bayesvar.models.base import Model
 
 # A VaR this many times the largest return describes no market.
@@ -125,22 +127,20 @@ class Fixed(CaviarEstimate):
         return {"params": self.params, "training": plain(self.point.training)}
 
 
-class Estimated(CaviarEstimate):
+class Estimated(Solved, CaviarEstimate):
     """What a method found."""
 
-    def __init__(self, problem: Problem, method: Method, draws: Draws) -> None:
-        self._problem, self._method, self._draws = problem, method, draws
-        self.method, self.names = str(problem.settings.method), problem.model.names
-        self.diagnostics, self.problems = dict(draws.diagnostics), list(draws.problems)
-        self._tomorrow = pool(draws.tomorrow.outputs[:, :, 0], draws.tomorrow.weights)
+    def __init__(self, problem: Problem, found: Draws) -> None:
+        super().__init__(problem, found)
+        var = pool(found.tomorrow.outputs[:, :, 0], found.tomorrow.weights)
         tomorrow = np.array([len(problem.returns)])
-        if has_run_away(problem.model, self._tomorrow.mean, problem.returns, tomorrow)[0]:
+        if has_run_away(problem.model, var.mean, problem.returns, tomorrow)[0]:
             self.problems.append(RUN_AWAY)
+        if METHODS[self.method].samples:
+            self._check_chains(var)
 
-    # These wait until asked for, since a chain of daily updates never needs them.
-    @cached_property
-    def params(self) -> np.ndarray:  # type: ignore[override]
-        return np.asarray(self._values.mean(axis=(1, 2)))
+    def _like(self, problem: Problem, found: Draws) -> Self:
+        return type(self)(problem, found)
 
     @cached_property
     def point(self) -> Asymptotics:  # type: ignore[override]
@@ -149,25 +149,14 @@ class Estimated(CaviarEstimate):
             problem.recursion, problem.sample, problem.alpha, self.params, problem.sample
         )
 
-    @cached_property
-    def _values(self) -> np.ndarray:
-        in_units = self._draws.params * self._problem.param_units[:, None, None]
-        return _whole_rounded(self._problem.model, in_units)
+    def _in_units(self) -> np.ndarray:
+        values = self._found.params * self._problem.param_units[:, None, None]
+        whole = np.array([p.whole for p in self._problem.model.parameters])
+        return np.where(whole[:, None, None], np.floor(values + 0.5), values)
 
     def forecast(self, level: float) -> Forecasts:
-        summary = summarise(self._draws.tomorrow, level)
+        summary = summarise(self._found.tomorrow, level)
         return self._with_shortfall(in_units(summary, self._problem.unit))
-
-    def update(self, sample: Sample) -> CaviarEstimate:
-        problem, method = self._problem.continued(sample), self._method
-        return estimate(problem, method, run(method.update(problem, self._problem, self._draws)))
-
-    def saved(self) -> Saved:
-        return {
-            "unit": self._problem.unit,
-            "training": plain(self._problem.training),
-            "draws": saved_draws(self._draws),
-        }
 
 
 class Optimum(Estimated):
@@ -179,41 +168,25 @@ class Optimum(Estimated):
 
 
 class Posterior(Estimated):
-    def __init__(self, problem: Problem, method: Method, draws: Draws) -> None:
-        super().__init__(problem, method, draws)
-        rhat, mcse = float(self._tomorrow.rhat[0]), float(self._tomorrow.mcse[0]) * problem.unit
-        self.diagnostics |= {"var_rhat": rhat, "var_mcse": mcse}
-        if not self.problems and rhat > RHAT_LIMIT:
-            self.problems.append(
-                f"The chains disagree on the next day's VaR: R-hat is {rhat:.3f}, above "
-                f"{RHAT_LIMIT}. Try more draws (draws={4 * draws.params.shape[2]})."
-            )
-
-    @property
-    def draws(self) -> np.ndarray:  # type: ignore[override]
-        return self._values
-
-    @cached_property
-    def se(self) -> np.ndarray:  # type: ignore[override]
-        return np.asarray(self._values.std(axis=(1, 2), ddof=1))
+    """A sampler's draws. Its path is the mean of theirs."""
 
     def path(self) -> np.ndarray:
         return self._path
 
     async def precompute(self, paths: bool) -> None:
         if "quick_path" not in vars(self):
-            vars(self)["quick_path"] = await self._mean_var(few_draws(self._draws.params))
+            vars(self)["quick_path"] = await self._mean_var(few_draws(self._found.params))
         if paths:
-            vars(self)["_path"] = await self._mean_var(self._draws.params)
+            vars(self)["_path"] = await self._mean_var(self._found.params)
             await self.point.precompute(gradient=False)
 
     @cached_property
     def _path(self) -> np.ndarray:
-        return run(self._mean_var(self._draws.params))
+        return run(self._mean_var(self._found.params))
 
     @cached_property
     def quick_path(self) -> np.ndarray:
-        return run(self._mean_var(few_draws(self._draws.params)))
+        return run(self._mean_var(few_draws(self._found.params)))
 
     async def _mean_var(self, params: np.ndarray) -> np.ndarray:
         problem = self._problem
@@ -221,7 +194,7 @@ class Posterior(Estimated):
 
 
 def estimate(problem: Problem, method: Method, draws: Draws) -> CaviarEstimate:
-    return (Posterior if method.samples else Optimum)(problem, method, draws)
+    return (Posterior if method.samples else Optimum)(problem, draws)
 
 
 def in_units(summary: DailySummary, unit: float) -> Forecasts:
@@ -231,11 +204,6 @@ def in_units(summary: DailySummary, unit: float) -> Forecasts:
     return Forecasts.of(
         var, low=low, high=high, es=es, es_low=es_low, es_high=es_high, converged=summary.converged
     )
-
-
-def _whole_rounded(model: Model, values: np.ndarray) -> np.ndarray:
-    whole = np.array([p.whole for p in model.parameters])
-    return np.where(whole[:, None, None], np.floor(values + 0.5), values)
 
 
 def has_run_away(

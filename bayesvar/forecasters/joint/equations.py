@@ -8,11 +8,12 @@ import numpy as np
 from bayesvar.compat import cached_property
 from bayesvar.engine.float64 import exact_gradient, exact_path
 from bayesvar.forecasters.caviar.estimates import EXPLODED, RUN_AWAY, has_run_away
+from bayesvar.forecasters.posterior import disagreement
 from bayesvar.inference.method import few_draws
 from bayesvar.inference.pinball.asymptotics import densities, inverse
 from bayesvar.inference.problem import Problem, Sample, Settings, robust_scale
 from bayesvar.inference.registry import METHODS
-from bayesvar.inference.summary import RHAT_LIMIT, DailyDraws, pool
+from bayesvar.inference.summary import DailyDraws, pool
 from bayesvar.models.base import Model
 from bayesvar.models.linked import columns_of, linked
 
@@ -75,7 +76,7 @@ class Equations:
 
         units = np.concatenate([own, *(np.outer(own, 1 / x).ravel() for x in (scales, own))])
         tomorrow = found.tomorrow._replace(outputs=found.tomorrow.outputs * own[:, None])
-        problems = found.problems or self._doubts(tomorrow)
+        problems = found.problems or self._problems(tomorrow)
         return Solution(found.params * units[:, None, None], tomorrow, found.diagnostics, problems)
 
     async def held_at(self, params: np.ndarray) -> Solution:
@@ -118,15 +119,12 @@ class Equations:
         columns = columns_of(self.returns, self.counted, self._starts)
         return columns[:, 0], columns, 1.0
 
-    def _doubts(self, tomorrow: DailyDraws) -> list[str]:
+    def _problems(self, tomorrow: DailyDraws) -> list[str]:
         problems, date = [], np.array([len(self.returns)])
         for i, returns in enumerate(self.own_returns.T):
             var = pool(tomorrow.outputs[:, :, i], tomorrow.weights)
             if has_run_away(self.model, var.mean, returns, date)[0]:
                 problems.append(RUN_AWAY)
-            elif var.rhat[0] > RHAT_LIMIT:
-                problems.append(
-                    f"The chains disagree on the next day's VaR: R-hat is {var.rhat[0]:.3f}, above "
-                    f"{RHAT_LIMIT}. Try more draws (draws={4 * tomorrow.weights.shape[2]})."
-                )
+            else:
+                problems += disagreement(var, tomorrow.weights.shape[2])
         return list(dict.fromkeys(problems))

@@ -7,15 +7,16 @@ from scipy.linalg import block_diag
 
 from bayesvar.compat import cached_property
 from bayesvar.engine.batch import gather, run
-from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Settings
+from bayesvar.forecasters.base import Forecasts, Sample, Settings
 from bayesvar.forecasters.caviar.estimates import SMALLEST_HIT, loss_ratios
 from bayesvar.forecasters.joint.equations import Solution
 from bayesvar.forecasters.joint.systems import Stage, System
+from bayesvar.forecasters.posterior import FromDraws
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.summary import DailyDraws, summarise
 
 
-class JointEstimate(Estimate):
+class JointEstimate(FromDraws):
     """`returns` is (day, series). With no `settings` the coefficients were given."""
 
     def __init__(
@@ -25,8 +26,6 @@ class JointEstimate(Estimate):
         self.method = str(settings.method) if settings else "fixed"
         self.names, solutions = system.names(returns.shape[1]), [s for _, s in stages]
         self._order = system.order(len(self.names))
-        values = np.concatenate([s.draws for s in solutions])[self._order]
-        self.params, self.draws = values.mean(axis=(1, 2)), values if values[0].size > 1 else None
         self.problems = list(dict.fromkeys(text for s in solutions for text in s.problems))
         # The last stage's stand under their usual keys.
         earlier = {f"var_{key}": x for s in solutions[:-1] for key, x in s.diagnostics.items()}
@@ -53,11 +52,8 @@ class JointEstimate(Estimate):
         """The (day, VaR) returns that enter the loss, and NaN on the other days."""
         return _scored(self._stages)
 
-    @cached_property
-    def se(self) -> np.ndarray:  # type: ignore[override]
-        if self.draws is not None:
-            return np.asarray(self.draws.std(axis=(1, 2), ddof=1))
-        return np.sqrt(np.diag(self.sandwich("2004")))
+    def _in_units(self) -> np.ndarray:
+        return np.concatenate([solution.draws for _, solution in self._stages])[self._order]
 
     def sandwich(self, bandwidth: str) -> np.ndarray:
         """Each stage takes the ones before it as known."""

@@ -26,7 +26,7 @@ class Volatility(Forecaster):
     async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         if settings.method not in SAMPLERS:
             return await on_a_core(lambda: point.fit(self.spec, sample, alpha, settings))
-        problem = posterior.pose(self.spec, sample, alpha, settings, slice(None))
+        problem = posterior.problem_of(self.spec, sample, alpha, settings, slice(None))
         return posterior.Sampled(self.spec, problem, await SAMPLERS[settings.method].fit(problem))
 
     def restore(
@@ -43,7 +43,7 @@ class Volatility(Forecaster):
                 lambda: point.roll(self.spec, sample.returns, alphas, windows, tick)
             )
         training = slice(windows.starts[0], windows.stops[0])
-        problem = posterior.pose(self.spec, sample, alphas[0], settings, training)
+        problem = posterior.problem_of(self.spec, sample, alphas[0], settings, training)
         return await posterior.roll(self.spec, problem, alphas, windows, level, tick)
 
     def parameter_names(self) -> list[str]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from bayesvar.engine.batch import run
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Ahead, Estimate, Forecasts, Sample, Settings, Tick, Windows
+from bayesvar.forecasters.posterior import Solved
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.point import PointEstimate
 from bayesvar.forecasters.volatility.spec import RollingTails, VolatilitySpec, describe, stack_tails
@@ -15,12 +16,12 @@ from bayesvar.inference.method import Draws, few_draws
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem, robust_scale
 from bayesvar.inference.registry import SAMPLERS
-from bayesvar.inference.serialize import restored_draws, saved_draws
+from bayesvar.inference.serialize import restored_draws
 from bayesvar.inference.summary import RHAT_LIMIT, DailyDraws, interval, pool
 from bayesvar.models.garch import DAILY_OUTPUTS
 
 
-def pose(
+def problem_of(
     spec: VolatilitySpec, sample: Sample, alpha: float, settings: Settings, training: slice
 ) -> Problem:
     if spec.process is None and settings.prior == "flat":  # it leaves a mixture no posterior
@@ -34,37 +35,32 @@ def pose(
     return Problem(spec.model, sample, alpha, settings, robust_scale(sample.returns[training]))
 
 
-class Sampled(Estimate):
+class Sampled(Solved):
     def __init__(
-        self, spec: VolatilitySpec, problem: Problem, draws: Draws, tail: Tail | None = None
+        self, spec: VolatilitySpec, problem: Problem, found: Draws, tail: Tail | None = None
     ) -> None:
-        self._spec, self._problem, self._draws = spec, problem, draws
-        returns = problem.sample.returns
-        self.method, self.names = str(problem.settings.method), spec.model.names
-        self.draws = spec.rescaled(draws.params.astype(float), problem.unit)
-        self.params, self.se = self.draws.mean(axis=(1, 2)), self.draws.std(axis=(1, 2), ddof=1)
+        super().__init__(problem, found)
+        self._spec, returns = spec, problem.sample.returns
         self._centre = spec.window_params(returns, self.params[:, None], 0, len(returns))
         self._tail = tail
         if tail is None and spec.residual_tail is not None:
             (path,) = spec.paths(returns, self._centre, len(returns))
             self._tail = spec.tail(returns, path, [problem.alpha])
         statistics, tail_problems = describe(self._tail)
-        var = pool(
-            _draws_var_es(spec, draws.tomorrow, problem.alpha, [self._tail], 0)[0],
-            draws.tomorrow.weights,
-        )
-        spread = {"var_rhat": float(var.rhat[0]), "var_mcse": float(var.mcse[0]) * problem.unit}
-        self.diagnostics = draws.diagnostics | spread | statistics
-        self.problems = draws.problems + tail_problems
-        if var.rhat[0] > RHAT_LIMIT and not self.problems:
-            self.problems = [
-                f"R-hat of the next day's VaR is {var.rhat[0]:.3f}, and should be at most "
-                f"{RHAT_LIMIT}. Try draws={4 * self.draws.shape[2]}."
-            ]
+        self.problems += tail_problems
+        var, _ = _draws_var_es(spec, found.tomorrow, problem.alpha, [self._tail], 0)
+        self._check_chains(pool(var, found.tomorrow.weights))
+        self.diagnostics |= statistics
+
+    def _like(self, problem: Problem, found: Draws) -> Self:
+        return type(self)(self._spec, problem, found)
+
+    def _in_units(self) -> np.ndarray:
+        return self._spec.rescaled(self._found.params.astype(float), self._problem.unit)
 
     def path(self) -> np.ndarray:
         spec, problem = self._spec, self._problem
-        params = few_draws(np.asarray(self.draws))
+        params = few_draws(self._values)
         returns = problem.sample.returns
         paths = spec.paths(returns, self._centre._replace(params=params), len(returns) - 1)
         outputs = [*np.stack(list(paths), axis=1), *params[..., None]]
@@ -74,7 +70,7 @@ class Sampled(Estimate):
         return self._at_params().path()
 
     def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
-        return self._at_params().ahead_over(np.asarray(self.draws), horizon, alpha, level)
+        return self._at_params().ahead_over(self._values, horizon, alpha, level)
 
     def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
         return self._at_params().ahead_each_day(sample, horizon, alpha)
@@ -84,28 +80,18 @@ class Sampled(Estimate):
         return PointEstimate(self._spec, problem.sample, problem.alpha, self._centre, self._tail)
 
     def forecast(self, level: float) -> Forecasts:
-        problem, daily = self._problem, self._draws.tomorrow
+        problem, daily = self._problem, self._found.tomorrow
         return _summarise(self._spec, daily, [problem.alpha], [self._tail], problem.unit, level)[0]
 
-    def update(self, sample: Sample) -> Estimate:
-        longer = self._problem.continued(sample)
-        draws = run(SAMPLERS[self.method].update(longer, self._problem, self._draws))
-        return Sampled(self._spec, longer, draws)
-
     def saved(self) -> Saved:
-        return {
-            "unit": self._problem.unit,
-            "training": plain(self._problem.training),
-            "draws": saved_draws(self._draws),
-            "tail": plain(self._tail),
-        }
+        return super().saved() | {"tail": plain(self._tail)}
 
 
 def restore(
     spec: VolatilitySpec, sample: Sample, alpha: float, settings: Settings, saved: Saved
 ) -> Estimate:
     training = saved["training"] and Sample(**saved["training"])
-    first = pose(spec, training or sample, alpha, settings, slice(None))
+    first = problem_of(spec, training or sample, alpha, settings, slice(None))
     problem = replace(first, sample=sample, unit=saved["unit"], training=training)
     draws = restored_draws(spec.model, saved["draws"])
     return Sampled(spec, problem, draws, saved["tail"] and Tail(**saved["tail"]))
