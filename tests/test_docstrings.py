@@ -10,7 +10,8 @@ import bayesvar as bv
 
 
 def members(kind):
-    return {name: getattr(kind, name) for name in vars(kind) if name[0] != "_"}
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("bayesvar")]
+    return {name: getattr(base, name) for base in ours for name in vars(base) if name[0] != "_"}
 
 
 PUBLIC = {name: getattr(bv, name) for name in bv.__all__}
@@ -20,7 +21,7 @@ RESULTS = {
     if inspect.isclass(one) and not issubclass(one, Exception)
 }
 METHODS = {f"{name}.{own}": x for name, one in RESULTS.items() for own, x in members(one).items()}
-FUNCTIONS = {name: one for name, one in (PUBLIC | METHODS).items() if inspect.isfunction(one)}
+FUNCTIONS = {x.__qualname__: x for x in (PUBLIC | METHODS).values() if inspect.isfunction(x)}
 
 
 def each(named):
@@ -57,7 +58,7 @@ def test_a_function_explains_its_arguments_and_result(name):
 @each(RESULTS)
 def test_a_result_lists_its_attributes(name):
     kind = RESULTS[name]
-    computed = {own for own in members(kind) if f"{name}.{own}" not in FUNCTIONS}
+    computed = {own for own in members(kind) if not inspect.isfunction(getattr(kind, own))}
     stored = re.findall(r"self\.([a-z]\w*)(?=(?:, self\.\w+)* = )", inspect.getsource(kind))
     declared = [own for own in inspect.get_annotations(kind) if own[0] != "_"]
     assert entries(sections(kind).get("Attributes", "")) == {*computed, *stored, *declared}

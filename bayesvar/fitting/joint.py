@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import check_alpha, check_choice
+from bayesvar.data.alignment import side_by_side
 from bayesvar.data.series import as_returns, number_for_each, split_markets
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import DataWarning, InputError, warn
@@ -74,7 +75,7 @@ def covar(
     system = Covar(check_alpha(alpha), check_alpha(given_alpha))
     names = [getattr(x, "name", None) for x in (given, y)]
     names = names if None not in names and names[0] != names[1] else ["x", "y"]
-    returns = side_by_side(dict(zip(names, (given, y), strict=True)))
+    returns = _shared_span(dict(zip(names, (given, y), strict=True)))
     settings = Settings(method, calibrate, seed=seed, chains=chains, draws=draws)
     return _fitted(system, returns, "long", settings, params, device)
 
@@ -89,26 +90,16 @@ def mvmq(
             "column of returns for each, such as frame[['index', 'bank']]."
         )
     system, side = Mvmq(check_alpha(alpha)), check_position(position)
-    return _fitted(system, side_by_side(each), side, settings, params, device)
+    return _fitted(system, _shared_span(each), side, settings, params, device)
 
 
-def side_by_side(markets: Mapping[Any, Any]) -> pd.DataFrame:
+def _shared_span(markets: Mapping[Any, Any]) -> pd.DataFrame:
     """The days from the latest start to the earliest end, with NaN where a market was shut."""
     each = {name: as_returns(x, f"The returns of {name}") for name, x in markets.items()}
-    indexes = [series.index for series in each.values()]
-    if all(isinstance(index, pd.DatetimeIndex) for index in indexes):
-        # Each market's own calendar date is its trading day, whatever its zone and hour.
-        days = [pd.DatetimeIndex(index).tz_localize(None) for index in indexes]
-        if all(own.normalize().is_unique for own in days):
-            days = [own.normalize() for own in days]
-        each = {name: each[name].set_axis(own) for name, own in zip(each, days, strict=True)}
-    elif len({len(x) for x in indexes}) > 1 or not all(x.equals(indexes[0]) for x in indexes):
-        raise InputError(
-            "Without dates the series must have the same days, and they do not. Give each a "
-            "DatetimeIndex, or pass arrays of one length."
-        )
-    first, last = max(x.index[0] for x in each.values()), min(x.index[-1] for x in each.values())
-    table = pd.DataFrame(each).sort_index()
+    table = side_by_side(each)
+    traded = table.notna().to_numpy()
+    first = table.index[traded.argmax(axis=0).max()]
+    last = table.index[-1 - traded[::-1].argmax(axis=0).max()]
     if len(later := table.loc[last:].iloc[1:]) and first <= last:
         warn(
             f"One series ends on {label(last)}, so the {len(later)} later days of the others are "

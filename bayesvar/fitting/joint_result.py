@@ -12,15 +12,14 @@ from bayesvar.checks import check_choice, check_count, position_sign
 from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
 from bayesvar.data.series import as_dates, number_for_each, split_markets
-from bayesvar.engine.devices import current
-from bayesvar.errors import ConvergenceWarning, FewHitsWarning, InputError, warn
+from bayesvar.errors import ConvergenceWarning, InputError, warn
 from bayesvar.evaluation import score
 from bayesvar.evaluation.losses import check_loss
-from bayesvar.fitting.options import MIN_DAYS, MIN_EXPECTED_HITS, check_level
-from bayesvar.fitting.result import Fit, on_its_device
+from bayesvar.fitting.base_result import BaseFit, on_its_device
+from bayesvar.fitting.options import MIN_DAYS, check_level
+from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Sample
 from bayesvar.forecasters.joint.estimate import JointEstimate
-from bayesvar.forecasters.joint.systems import Covar
 from bayesvar.text import label
 
 BAND = ("var", "var_low", "var_high")
@@ -29,13 +28,22 @@ SHOCK_SDS = 2  # as in White, Kim and Manganelli
 
 
 class JointBacktest(NamedTuple):
-    """`forecasts` has a row for each VaR and day, and `scores` one for each VaR."""
+    """The result of `JointFit.backtest`: a pair of tables.
+
+    Attributes
+    ----------
+    forecasts : pandas.DataFrame
+        A row for each VaR and day: its `return`, `var` with an interval, `hit` and `status`.
+    scores : pandas.DataFrame
+        A row for each VaR, with the main statistics of `bayesvar.evaluate`.
+    """
 
     forecasts: pd.DataFrame
     scores: pd.DataFrame
 
 
-class JointFit(Fit):
+@Fit.register  # it goes wherever a `Fit` does, with tables in place of its series
+class JointFit(BaseFit):
     """A `Fit` of several series: `mvmq`, with a VaR for each, or `covar`, with VaR and CoVaR.
 
     The coefficients of `mvmq` are numbered by column: `slope_2_1` is the effect on the second
@@ -54,33 +62,28 @@ class JointFit(Fit):
         at `params`. CoVaR counts only the days on which the given series has a hit.
     loss : float
         The sum of those losses.
+    method, device, alpha, params, se, converged, diagnostics, posterior
+        As in `Fit`.
     """
 
     _estimate: JointEstimate
 
     def __init__(self, estimate: JointEstimate, returns: pd.DataFrame, side: str) -> None:
-        self._estimate, self._returns, self._side = estimate, returns, side
-        system, self._device = estimate.system, current().asked_as
-        self._alpha, self._settings = system.alpha, estimate.settings
-        self._labels, self._alphas = returns.columns, [system.alpha] * returns.shape[1]
-        if isinstance(system, Covar):
-            self._labels, self._alphas[0] = pd.Index(["var", "covar"]), system.given_alpha
-        self._warn_of_problems()
+        system, self._returns = estimate.system, returns
+        self._labels = pd.Index(system.figures) if system.figures else returns.columns
+        self._alphas = system.alphas(returns.shape[1])
+        super().__init__(estimate, system.alpha, side, estimate.settings)
 
     @property
     def model(self) -> str:
         return self._estimate.system.name
 
     @property
-    def position(self) -> str:
-        return self._side
-
-    @property
-    def returns(self) -> pd.DataFrame:  # type: ignore[override]
+    def returns(self) -> pd.DataFrame:
         return self._returns.copy()
 
     @property
-    def var(self) -> pd.DataFrame:  # type: ignore[override]
+    def var(self) -> pd.DataFrame:
         return pd.DataFrame(self._path, self._returns.index, self._labels, copy=True)
 
     @property
@@ -97,7 +100,7 @@ class JointFit(Fit):
         return float(self.scores["loss"].sum())
 
     @on_its_device
-    def forecast(  # type: ignore[override]
+    def forecast(
         self, level: float = 0.9, horizon: int = 1, calendar: str | None = None
     ) -> pd.DataFrame | pd.Series:
         """The next day's VaRs.
@@ -126,20 +129,18 @@ class JointFit(Fit):
             raise InputError(f"{self.model} forecasts the next day alone. Leave horizon out.")
         found = self._estimate.forecast(check_level(level))
         status = next((str(own) for own in found.status if own != "ok"), "ok")
-        if self.converged and status != "ok":
-            warn(f"The {self.model} forecast is {status}. Do not use it.", ConvergenceWarning)
-        self._warn_of_problems()
+        self._warn_of_status(status)
         date = following(self._returns.index, 1, calendar)[-1]
         table = pd.DataFrame({name: getattr(found, name) for name in (*BAND, "es")}, self._labels)
         result: pd.DataFrame | pd.Series = table
-        if self.model == "covar":
+        if self._estimate.system.figures:
             names = [name.replace("var", own) for own in self._labels for name in BAND]
             result = pd.Series(table[list(BAND)].to_numpy().ravel(), names, name=date)
         result.attrs.update(status=status, date=date)
         return result
 
     @on_its_device
-    def update(self, new_returns: pd.DataFrame) -> JointFit:  # type: ignore[override]
+    def update(self, new_returns: pd.DataFrame) -> JointFit:
         """Fit again with later days. Coefficients that were given are held.
 
         Parameters
@@ -228,7 +229,7 @@ class JointFit(Fit):
         table = pd.DataFrame(scores, self._labels)
         if flagged := table["flagged"].sum():
             warn(f"{flagged} forecasts are flagged in the status column.", ConvergenceWarning)
-        self._warn_if_few_joint_hits(table["days"].iloc[-1], "test")
+        self._estimate.system.warn_if_few_hits(table["days"].iloc[-1], "test")
         return JointBacktest(pd.concat(tables, ignore_index=True), table)
 
     def impulse_response(
@@ -284,9 +285,6 @@ class JointFit(Fit):
             f"{self.method}, {len(self._returns):,} days{state})"
         )
 
-    def _repr_html_(self) -> None:  # type: ignore[override]
-        """A notebook then shows the plain text."""
-
     def _moves(self, shock: Any) -> np.ndarray:
         names = list(map(str, self._returns.columns))
 
@@ -303,18 +301,12 @@ class JointFit(Fit):
     def _warn_of_problems(self) -> None:
         super()._warn_of_problems()
         if self._settings is not None:
-            self._warn_if_few_joint_hits(
-                np.isfinite(self._estimate.scored[:, -1]).sum(), "training"
-            )
+            days = np.isfinite(self._estimate.scored[:, -1]).sum()
+            self._estimate.system.warn_if_few_hits(days, "training")
 
-    def _warn_if_few_joint_hits(self, distress: int, kind: str) -> None:
-        if self.model == "covar" and distress * self.alpha < MIN_EXPECTED_HITS:
-            warn(
-                f"The given series has {distress} hits in the {kind} days, so only "
-                f"{distress * self.alpha:.2g} joint hits are expected, which say little about "
-                f"CoVaR. For {MIN_EXPECTED_HITS}, use more days, or a larger alpha or given_alpha.",
-                FewHitsWarning,
-            )
+
+def joint_estimate_of(fit: JointFit) -> JointEstimate:
+    return fit._estimate
 
 
 def gains_of(returns: pd.DataFrame, side: str) -> np.ndarray:

@@ -1,9 +1,6 @@
 """`Fit`: a trained model, its forecast, and its step to later days."""
 
-from collections.abc import Callable
-from functools import wraps
-from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,35 +8,18 @@ import pandas as pd
 from bayesvar.checks import check_count, position_sign
 from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
-from bayesvar.engine.devices import current, find, placed
-from bayesvar.errors import ConvergenceWarning, InputError, warn
-from bayesvar.fitting import hypotheses
-from bayesvar.fitting.argument_types import Exog, Restrictions, Values
+from bayesvar.errors import InputError
+from bayesvar.fitting.argument_types import Exog, Values
+from bayesvar.fitting.base_result import SUMMARY, BaseFit, on_its_device, summary_of  # noqa: F401
 from bayesvar.fitting.inputs import check_inputs
 from bayesvar.fitting.options import check_level
 from bayesvar.fitting.position import Position
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Estimate, Forecaster, Forecasts, Settings
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-
 LONGEST_HORIZON = 260
-F = TypeVar("F", bound=Callable[..., Any])
-
-SUMMARY = ("estimate", "se", "low", "high")
 
 
-def on_its_device(method: F) -> F:
-    @wraps(method)
-    def run(fit: "Fit", *args: Any, **kwargs: Any) -> Any:
-        with placed(find(fit._device)):
-            return method(fit, *args, **kwargs)
-
-    return cast(F, run)
-
-
-class Fit:
+class Fit(BaseFit):
     """A model trained on a series. `bayesvar.fit` and `bayesvar.fix` make one; it never changes.
 
     Attributes
@@ -70,43 +50,16 @@ class Fit:
         alpha: float,
         settings: Settings | None = None,
     ) -> None:
-        self._forecaster, self._estimate = forecaster, estimate
-        self._position, self._alpha, self._settings = position, alpha, settings
-        self._device = current().asked_as
-        self._warn_of_problems()
+        self._forecaster, self._position = forecaster, position
+        super().__init__(estimate, alpha, position.side, settings)
 
     @property
     def model(self) -> str:
         return self._forecaster.name
 
     @property
-    def method(self) -> str:
-        return self._estimate.method
-
-    @property
-    def alpha(self) -> float:
-        return self._alpha
-
-    @property
-    def position(self) -> str:
-        return self._position.side
-
-    @property
-    def device(self) -> str:
-        return find(self._device).name
-
-    @property
     def returns(self) -> pd.Series:
         return self._position.returns.copy()
-
-    @property
-    def params(self) -> pd.Series:
-        return pd.Series(self._estimate.params, self._estimate.names, float, "params", copy=True)
-
-    @property
-    @on_its_device
-    def se(self) -> pd.Series:
-        return pd.Series(self._estimate.se, self._estimate.names, float, "se", copy=True)
 
     @cached_property
     @on_its_device
@@ -116,78 +69,6 @@ class Fit:
     @property
     def var(self) -> pd.Series:
         return pd.Series(self._path, self._position.returns.index, name="var", copy=True)
-
-    @property
-    def converged(self) -> bool:
-        return not self._estimate.problems
-
-    @property
-    def diagnostics(self) -> dict[str, Any]:
-        return {**self._estimate.diagnostics, "problems": list(self._estimate.problems)}
-
-    @property
-    def posterior(self) -> "xr.Dataset":
-        import xarray as xr
-
-        draws = self._estimate.draws
-        if draws is None:
-            raise InputError(
-                f"A fit by method {self.method!r} has no posterior. Use a sampler, such as "
-                "method='smc'."
-            )
-        variables = zip(self._estimate.names, draws.copy(), strict=True)
-        return xr.Dataset(
-            {name: (("chain", "draw"), values) for name, values in variables},
-            {"chain": np.arange(draws.shape[1]), "draw": np.arange(draws.shape[2])},
-            {"model": self.model, "method": self.method, "alpha": self.alpha},
-        )
-
-    def to_arviz(self) -> Any:
-        """The posterior, for arviz's diagnostics and plots.
-
-        Returns
-        -------
-        arviz.InferenceData or xarray.DataTree
-            The former under arviz 0, and the latter under arviz 1.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
-        >>> fit.to_arviz()["posterior"].sizes["chain"]
-        4
-        """
-        import arviz as az
-        import xarray as xr
-
-        groups: dict[str, Any] = {"posterior": self.posterior}
-        if az.__version__.startswith("0."):
-            return az.InferenceData(**groups)
-        return xr.DataTree.from_dict(groups)
-
-    @on_its_device
-    def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Each coefficient's estimate, standard error and central interval.
-
-        Parameters
-        ----------
-        level
-            The interval's probability.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each coefficient.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
-        >>> fit.summary().columns.tolist()
-        ['estimate', 'se', 'low', 'high']
-        """
-        figures = summary_of(self._estimate, check_level(level))
-        return pd.DataFrame(figures, pd.Index(self._estimate.names, name="parameter"), SUMMARY)
 
     @on_its_device
     def forecast(
@@ -230,9 +111,7 @@ class Fit:
             with compounded(units.capital, sign, units.levered):
                 forecast = estimate.ahead(horizon, self.alpha, level)
         status = status_of(estimate, forecast)
-        if self.converged and status != "ok":
-            warn(f"The {self.model} forecast is {status}. Do not use it.", ConvergenceWarning)
-        self._warn_of_problems()
+        self._warn_of_status(status)
         values = [getattr(forecast, figure)[0] for figure in FORECAST_COLUMNS]
         most = units.capital if units.capital and sign > 0 and not units.levered else np.inf
         series = pd.Series(
@@ -242,144 +121,6 @@ class Fit:
         )
         series.attrs.update(status=status, units=units.words)
         return series
-
-    @on_its_device
-    def covariance(self, bandwidth: str | None = None) -> pd.DataFrame:
-        """The posterior covariance of the coefficients, or that of an optimum.
-
-        Parameters
-        ----------
-        bandwidth
-            Asks for Engle and Manganelli's sandwich at `params`, by their "2004" rule (the default
-            for an optimum) or their "1999" rule.
-
-        Returns
-        -------
-        pandas.DataFrame
-            With the coefficients' names on both axes.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
-        >>> fit.covariance().shape
-        (4, 4)
-        """
-        names = self._estimate.names
-        return pd.DataFrame(hypotheses.covariance(self._estimate, bandwidth), names, names)
-
-    @on_its_device
-    def wald_test(self, restrictions: Restrictions, bandwidth: str | None = None) -> pd.Series:
-        """Wald's test of linear restrictions on the coefficients.
-
-        Parameters
-        ----------
-        restrictions
-            Such as "slope_up = slope_down" or `{"slope_up": 0}`. Commas part several.
-        bandwidth
-            As in `covariance`.
-
-        Returns
-        -------
-        pandas.Series
-            The statistic, its p-value and its degrees of freedom.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
-        >>> bool(fit.wald_test("slope_up = slope_down")["wald_p"] < 0.05)
-        True
-        """
-        return hypotheses.wald(self._estimate, restrictions, bandwidth)
-
-    @on_its_device
-    def lm_test(self, restrictions: Restrictions, seed: int = 0) -> pd.Series:
-        """The Lagrange multiplier test: the score at the restricted optimum, which this finds.
-
-        Parameters
-        ----------
-        restrictions
-            As in `wald_test`.
-        seed
-            Of the search.
-
-        Returns
-        -------
-        pandas.Series
-            The statistic, its p-value and its degrees of freedom.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05, method="pinball")
-        >>> fit.lm_test("slope_up = slope_down").index.tolist()
-        ['lm', 'lm_p', 'lm_df']
-        """
-        return hypotheses.lagrange_multiplier(self._estimate, restrictions, seed)
-
-    @on_its_device
-    def dq_test(
-        self, lags: int = 4, extra: Values | None = None, bandwidth: str = "2004"
-    ) -> pd.Series:
-        """The in-sample dynamic quantile test, corrected for estimation.
-
-        Parameters
-        ----------
-        lags
-            How many lagged hits to regress on.
-        extra
-            Further regressors: a row for each training day, known before that day.
-        bandwidth
-            As in `covariance`.
-
-        Returns
-        -------
-        pandas.Series
-            The statistic, its p-value and its degrees of freedom.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05, method="pinball")
-        >>> fit.dq_test(lags=3)["dq_df"].item()
-        3.0
-        """
-        columns = hypotheses.read_extra(extra, self.returns.index)
-        return hypotheses.in_sample_dq(self._estimate, lags, columns, bandwidth)
-
-    @on_its_device
-    def news_impact(
-        self, returns: Values | None = None, var: float | None = None, level: float = 0.9
-    ) -> pd.DataFrame:
-        """Today's VaR against yesterday's return.
-
-        Parameters
-        ----------
-        returns
-            Yesterday's returns to try. By default they reach twice as far as `var`.
-        var
-            Yesterday's VaR. By default, the median of the training days.
-        level
-            The probability of the band, if there is a posterior.
-
-        Returns
-        -------
-        pandas.DataFrame
-            `var`, `var_low` and `var_high` for each return.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
-        >>> fall, rise = fit.news_impact([-2, 2])["var"]
-        >>> fall > rise
-        True
-        """
-        sign = position_sign(self.position)
-        gains = None if returns is None else sign * np.array(returns, float, ndmin=1)
-        curve = hypotheses.news_impact(self._estimate, gains, var, check_level(level))
-        return curve.set_axis(sign * curve.index).sort_index()
 
     @on_its_device
     def update(
@@ -418,24 +159,6 @@ class Fit:
         estimate = self._estimate.update(position.sample())
         return Fit(self._forecaster, estimate, position, self.alpha, self._settings)
 
-    @on_its_device
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a netCDF file that `bayesvar.load` goes on from, and that arviz opens.
-
-        Parameters
-        ----------
-        path
-            The file. One already there is replaced only once the new one is whole.
-
-        Examples
-        --------
-        >>> import bayesvar as bv
-        >>> bv.fit(bv.example("sp500"), "hs").save("fit.nc")
-        """
-        from bayesvar.storage import save
-
-        save(self, path)
-
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"
         return (
@@ -448,27 +171,18 @@ class Fit:
 
         return fit_html(self)
 
-    @cached_property
-    @on_its_device
-    def _path(self) -> np.ndarray:
-        return self._estimate.path()
 
-    def _warn_of_problems(self) -> None:
-        if not self.converged:
-            problems = " ".join(self._estimate.problems)
-            warn(f"The {self.model} fit cannot be trusted. {problems}", ConvergenceWarning)
+class Parts(NamedTuple):
+    """What a `Fit` is made of, for the package's own use. `fix` gives one no settings."""
+
+    forecaster: Forecaster
+    estimate: Estimate
+    position: Position
+    settings: Settings | None
 
 
-def summary_of(estimate: Estimate, level: float) -> np.ndarray:
-    """The figures of `SUMMARY`, as (parameter, figure). The interval has probability `level`."""
-    tails = np.array([1 - level, 1 + level]) / 2
-    if estimate.draws is not None:
-        low, high = np.quantile(estimate.draws, tails, axis=(1, 2))
-    else:
-        from scipy.special import ndtri
-
-        low, high = estimate.params + ndtri(tails)[:, None] * estimate.se
-    return np.array([estimate.params, estimate.se, low, high], float).T
+def parts_of(fit: Fit) -> Parts:
+    return Parts(fit._forecaster, fit._estimate, fit._position, fit._settings)
 
 
 def first_fitted_day(var: np.ndarray) -> int:

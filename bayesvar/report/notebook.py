@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayesvar.checks import position_sign
 from bayesvar.data.calendar import describe_horizon
+from bayesvar.data.units import units_of
 from bayesvar.report.days import level_name
 from bayesvar.report.league import COLUMNS, judged
 from bayesvar.report.markup import (
@@ -35,7 +36,7 @@ def fit_html(fit: "Fit") -> str:
     with noting():
         forecast, summary = fit.forecast(LEVEL), fit.summary(LEVEL)
     problems, status = fit.diagnostics["problems"], forecast.attrs["status"]
-    units = fit._position.units
+    units = units_of(fit.returns)
     figures = losses(forecast, units, position_sign(fit.position))
     return render(
         "fit.html",
@@ -43,7 +44,7 @@ def fit_html(fit: "Fit") -> str:
         scope=f"{fit.method}, {counted(len(fit.returns), 'day')}",
         alerts=[] if status == "ok" else [f"Do not rely on this fit ({status}).", *problems],
         level=f"{LEVEL:.0%}",
-        span=describe_horizon(fit._position.returns.index),
+        span=describe_horizon(fit.returns.index),
         units="percent of the position" if units.is_share else units.words,
         forecast=tabulate(pd.DataFrame([figures]), LOSS_COLUMNS),
         summary=tabulate(summary.reset_index(), {k: (v, plain) for k, v in SUMMARY.items()}),

@@ -81,7 +81,7 @@ def forecast_table(run: "Backtest", refits: list[Refit]) -> Table:
         if fit is not None and forecast is not None:
             units, status = units_in(run, case["series"]), forecast.attrs["status"]
             row |= losses(forecast, units, sign)
-            row["after"] = day_name(fit._position.returns.index[-1])
+            row["after"] = day_name(fit.returns.index[-1])
             rows.append(row | {"status": None if status == "ok" else status})
     columns = {name: COLUMNS[name] for name in ("series", "model", "alpha")} | dict(LOSS_COLUMNS)
     columns |= {"after": ("Data to", plain), "status": STATUS}

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayesvar.engine.batch import Pending
-from bayesvar.errors import InputError
+from bayesvar.errors import FewHitsWarning, InputError, warn
 from bayesvar.forecasters.joint.equations import Equations, Solution
 from bayesvar.inference.inputs import Settings
 from bayesvar.models.linked import linked
@@ -20,17 +20,26 @@ from bayesvar.models.linked import linked
 MAX_SERIES = 4
 # CoVaR's four coefficients are learnt from these days alone.
 MIN_DISTRESS_DAYS = 20
+MIN_JOINT_HITS = 5
 
 Stage = tuple[Equations, Solution]
 
 
 @dataclass(frozen=True)
 class System(ABC):
-    """Its fields are in saved files."""
+    """Its fields are in saved files. `figures` names its VaRs, unless each is a series' own."""
 
     name: ClassVar[str]
     stages: ClassVar[int]
+    figures: ClassVar[tuple[str, ...]] = ()
     alpha: float
+
+    def alphas(self, series: int) -> list[float]:
+        """The level of each VaR."""
+        return [self.alpha] * series
+
+    def warn_if_few_hits(self, days: int, kind: str) -> None:  # noqa: B027
+        """For a last VaR that is scored on only `days` of the "training" or "test" days."""
 
     @abstractmethod
     def names(self, series: int) -> list[str]:
@@ -93,8 +102,20 @@ class Mvmq(System):
 class Covar(System):
     """Dimitriadis and Hoga's CoCAViaR: the VaR of x, and then that of y on x's hit days."""
 
-    name, stages = "covar", 2
+    name, stages, figures = "covar", 2, ("var", "covar")
     given_alpha: float
+
+    def alphas(self, series: int) -> list[float]:
+        return [self.given_alpha, self.alpha]
+
+    def warn_if_few_hits(self, days: int, kind: str) -> None:
+        if days * self.alpha < MIN_JOINT_HITS:
+            warn(
+                f"The given series has {days} hits in the {kind} days, so only "
+                f"{days * self.alpha:.2g} joint hits are expected, which say little about "
+                f"CoVaR. For {MIN_JOINT_HITS}, use more days, or a larger alpha or given_alpha.",
+                FewHitsWarning,
+            )
 
     def names(self, series: int) -> list[str]:
         terms = ("intercept", "slope_x", "slope_y", "persistence")

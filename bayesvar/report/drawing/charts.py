@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import position_sign
-from bayesvar.data.units import Units
+from bayesvar.data.units import Units, units_of
 from bayesvar.evaluation.basel import YEAR
 from bayesvar.report.days import daily_zones, level_name, stretches
 from bayesvar.report.drawing.chart import (
@@ -95,7 +95,7 @@ def traffic_light_chart(chosen: pd.DataFrame) -> Chart:
 
 def news_impact_chart(fit: "Fit") -> Chart:
     """A CAViaR fit's VaR against the day before's return."""
-    curve, units = fit.news_impact(level=BAND_LEVEL), fit._position.units
+    curve, units = fit.news_impact(level=BAND_LEVEL), units_of(fit.returns)
     x = units.change(curve.index.to_numpy())
     var = units.loss(curve[["var", "var_low", "var_high"]].to_numpy(), position_sign(fit.position))
     label, colour = ("VaR", BLUE) if fit.converged else ("VaR (NOT CONVERGED)", RED)
