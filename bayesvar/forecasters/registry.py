@@ -68,6 +68,9 @@ def get_forecaster(model: Any, options: Mapping[str, Any] | None = None) -> Fore
             raise InputError(f"{name} takes no options; got {option}. Check the spelling.")
         check_choice(f"option of {name}:", option, defaults)
     changed = {key: _plain(given[key]) for key in defaults if key in given}
+    if own := _own_models(given.get("members")):
+        members = tuple(own.get(member, member) for member in changed["members"])
+        return replace(BUILDERS[name](**changed | {"members": members}), name=_named(name, changed))
     if any(v == defaults[k] and type(v) is not type(defaults[k]) for k, v in changed.items()):
         BUILDERS[name](**changed)  # True equals 1, but only the builder knows if it may stand for 1
     return _build(name, repr({k: v for k, v in changed.items() if v != defaults[k]}))
@@ -98,15 +101,32 @@ def get_forecasters(models: list[Any], options: Mapping[str, Any]) -> list[Forec
 def _build(name: str, options: str) -> Forecaster:
     """Built once, because compiled programs are kept by the identity of their model."""
     changed = ast.literal_eval(options)
-    listed = ", ".join(f"{key}={value!r}" for key, value in changed.items())
-    full_name = f"{name}({listed})" if changed else name
-    return replace(BUILDERS[name](**changed), name=full_name, registered=True)
+    return replace(BUILDERS[name](**changed), name=_named(name, changed), registered=True)
+
+
+def _named(name: str, options: Mapping[str, Any]) -> str:
+    defaults = option_defaults(name)
+    listed = ", ".join(f"{key}={x!r}" for key, x in options.items() if x != defaults[key])
+    return f"{name}({listed})" if listed else name
+
+
+def _own_models(members: Any) -> dict[str, Forecaster]:
+    """The user's own models among the members of a combination, by name."""
+    members = members if isinstance(members, list | tuple) else ()
+    own = {m.name: m for m in members if isinstance(m, Forecaster) and not m.registered}
+    for member in members:
+        name = member.name if isinstance(member, Forecaster) else str(member)
+        if own.get(name, member) is not member:
+            raise InputError(f"Two models are named {name}. Rename your own.")
+    return own
 
 
 def _plain(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        value = tuple(x.name if isinstance(x, Forecaster) else x for x in value)
     try:
-        return ast.literal_eval(repr(tuple(value) if isinstance(value, list) else value))
+        return ast.literal_eval(repr(value))
     except (ValueError, SyntaxError):
         raise InputError(
             f"A model's option is a finite number, a word or a list of them; got {value!r}."

@@ -1,11 +1,13 @@
 """What a model is: named parameters with a prior, a first state and a step."""
 
+import math
 from collections import namedtuple
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -20,8 +22,16 @@ State = Any
 FIRST_DAYS = 300
 
 
+class Shift(NamedTuple):
+    """What an intercept of logarithms gains as the logarithm of a series' unit rises by 1."""
+
+    series: int  # 0 for the returns, and then the columns of exog
+    weight: float
+    times: str | None  # the coefficient that multiplies the weight, if any
+
+
 class Parameter(NamedTuple):
-    """A coefficient and its weak normal prior, stated for returns of scale 1.
+    """A coefficient and its weak normal prior, stated for series of scale 1.
 
     `units` is the power of the returns' unit that the coefficient carries: 1 for the intercept
     of VaR, 2 for the intercept of squared VaR, 0 for a ratio.
@@ -30,12 +40,18 @@ class Parameter(NamedTuple):
     name: str
     mean: float
     sd: float
-    units: int = 0
+    units: float = 0
     bounds: tuple[float, float] | None = None  # of a ratio; they hold under every prior
     whole: bool = False  # the recursion rounds it to a whole number
-    regressor: int | None = None  # the column of exog whose unit it is divided by
+    exog_units: tuple[float, ...] = ()  # like `units`, for the first columns of exog
+    shifts: tuple[Shift, ...] = ()
     user_prior: Any = None  # in place of the normal one
     weak_sd: float | None = None  # in place of `sd` where the weak prior has Jeffreys' factor
+
+    def per_exog(self, exog_scales: Sequence[Array]) -> Array:
+        """What it is multiplied by when the columns of exog are so many times as large."""
+        pairs = zip(exog_scales, self.exog_units, strict=False)
+        return math.prod(scale**power for scale, power in pairs)
 
 
 class Context(NamedTuple):
@@ -52,6 +68,11 @@ class Day(NamedTuple):
     ret: Array
     exog: Array  # or the tuple of the model's `inputs`
 
+    @classmethod
+    def of(cls, returns: Array, columns: Array) -> "Day":
+        """A run of days, given its (day,) or (day, column) columns."""
+        return cls(returns, columns if columns.ndim == 1 else tuple(columns.T))
+
 
 def check_loss(ret: Array, var: Array, alpha: Array) -> Array:
     """The quantile (pinball) loss of a VaR given as a positive loss."""
@@ -59,16 +80,29 @@ def check_loss(ret: Array, var: Array, alpha: Array) -> Array:
     return excess * jnp.where(excess < 0, alpha - 1, alpha)
 
 
-def empirical_var(returns: np.ndarray, alpha: float) -> float:
+def fz0_loss(
+    ret: Array, var: Array, es: Array, alpha: Array, check: Callable[..., Array] = check_loss
+) -> Array:
+    """The loss of VaR and ES together, of Patton, Ziegel and Chen (2019)."""
+    return (check(ret, var, alpha) - alpha * ret) / (alpha * es) + jnp.log(es) - 1
+
+
+def numpy_for(*values: Array) -> Any:
+    """NumPy, or `jax.numpy` if a value is JAX's. Data are prepared by the same code in both."""
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
+def empirical_var(returns: Array, alpha: Array) -> Array:
     """Minus the empirical quantile of the first 300 returns, as in Engle and Manganelli."""
-    head = returns[:FIRST_DAYS]
-    rank = max(int(len(head) * alpha + 0.5 + 1e-9), 1) - 1  # halves round up
-    return -float(np.partition(head, rank)[rank])
+    head, xp = returns[:FIRST_DAYS], numpy_for(returns)
+    rank = len(head) * alpha + 0.5  # halves round up, even if `alpha` was rounded down
+    rank = rank * (1 + 3e-7) if isinstance(rank, jax.Array) else int(rank + 1e-9)
+    return -xp.sort(head)[xp.maximum(xp.asarray(rank, int), 1) - 1]
 
 
-def lagged(values: np.ndarray, lag: int) -> np.ndarray:
+def lagged(values: Array, lag: int) -> Array:
     """The values of `lag` days before, and zero before the first day."""
-    return np.concatenate([np.zeros(lag), values])[: len(values)]
+    return numpy_for(values).concatenate([np.zeros(lag, values.dtype), values])[: len(values)]
 
 
 def _same(_: Coefficients, value: State) -> State:
@@ -82,10 +116,14 @@ def _anywhere(b: Coefficients) -> Array:
 class Data(NamedTuple):
     """What a recursion reads besides yesterday's return.
 
+    The arrays given to `initial_value`, `exog_scales` and `inputs` may be NumPy's or JAX's.
+
     Attributes:
         initial_value: (training returns, alpha) -> the number that starts the recursion, from
             the first `FIRST_DAYS` of them.
         exog_columns: how many exogenous series it takes.
+        exog_scales: for each of them, (its training values, the returns' unit) -> what it is
+            divided by during a fit. Without these the series keep their own units.
         inputs: (returns, exogenous values as (day, column), context) -> the columns that `step`
             finds in `day.exog`. A day's row may not depend on later days.
         check: (training returns, their exogenous values) -> None, raising `InputError` for
@@ -94,6 +132,7 @@ class Data(NamedTuple):
 
     initial_value: Callable[[Array, float], Array] = empirical_var
     exog_columns: int = 0
+    exog_scales: tuple[Callable[[Array, Array], Array], ...] = ()
     inputs: Callable[[Array, Array, Context], list[Any]] | None = None
     check: Callable[[np.ndarray, np.ndarray], None] | None = None
 
@@ -113,6 +152,8 @@ class Score(NamedTuple):
             several series and the loss is their weighted sum. `var` is then the smallest.
         total: (the last state, the summed loss, the days) -> the loss to minimise, if it is not
             that sum.
+        extra_log_density: (the last state) -> a further term of the log likelihood, which the
+            state has summed. It is a true likelihood, so calibration leaves it alone.
     """
 
     neg_log_density: Callable[[Coefficients, State, Day], Array] | None = None
@@ -120,6 +161,7 @@ class Score(NamedTuple):
     forecast_outputs: Callable[[Coefficients, State], tuple[Array, ...]] | None = None
     scored: Callable[[Day], list[tuple[Array, Array]]] | None = None
     total: Callable[[State, Array, Array], Array] | None = None
+    extra_log_density: Callable[[State], Array] | None = None
 
 
 class Hints(NamedTuple):
@@ -195,17 +237,25 @@ class Model:
         """Whether the likelihood is a device for estimation, and not the returns' own."""
         return self.score.neg_log_density is None or self.score.calibrates_density
 
-    def columns(self, returns: np.ndarray, exog: np.ndarray, context: Context) -> np.ndarray:
+    def columns(self, returns: Array, exog: Array, context: Context) -> Array:
         """What `day.exog` holds, as (day,) or (day, column)."""
         if self.data.inputs is None:
             return exog
         columns = self.data.inputs(returns, exog.reshape(len(returns), -1), context)
-        return np.column_stack([np.broadcast_to(column, len(returns)) for column in columns])
+        xp = numpy_for(returns)
+        return xp.column_stack([xp.broadcast_to(column, len(returns)) for column in columns])
 
     def day_loss(self, b: Coefficients, state: State, day: Day, alpha: Array) -> Array:
         if self.score.neg_log_density is None:
             return self.summed(lambda ret, var: check_loss(ret, var, alpha), b, state, day)
         return self.score.neg_log_density(b, state, day)
+
+    def extra_log_density(self, last: State) -> Array:
+        """The score's further term, with minus infinity in place of NaN."""
+        if self.score.extra_log_density is None:
+            return 0.0
+        term = self.score.extra_log_density(last)
+        return jnp.where(term < jnp.inf, term, -jnp.inf)
 
     def summed(
         self, loss: Callable[[Array, Array], Array], b: Coefficients, state: State, day: Day
@@ -232,10 +282,22 @@ class Model:
         """Name the rows of a (parameter, ...) array."""
         return self._tuple(*params)
 
-    def in_units(self, params: Iterable[Array], unit: Array) -> Coefficients:
-        """Multiply each row by the power of `unit` that its coefficient carries."""
-        pairs = zip(self.parameters, params, strict=True)
-        return self.named(row * unit**parameter.units for parameter, row in pairs)
+    def in_units(
+        self, params: Iterable[Array], unit: Array, exog_scales: Sequence[Array] = ()
+    ) -> Coefficients:
+        """The same model's coefficients for returns that are `unit` times as large, and columns
+        of exog that are `exog_scales` times as large."""
+        b, scales = self.named(params), (unit, *exog_scales)
+
+        def gain(shift: Shift) -> Array:
+            scale = scales[shift.series] if shift.series < len(scales) else 1.0
+            weight = shift.weight * (getattr(b, shift.times) if shift.times else 1)
+            return weight * numpy_for(scale).log(scale)
+
+        return self.named(
+            sum(map(gain, p.shifts), row * (unit**p.units * p.per_exog(exog_scales)))
+            for p, row in zip(self.parameters, b, strict=True)
+        )
 
     @cached_property
     def _tuple(self) -> Any:

@@ -1,24 +1,25 @@
-"""Further terms for a recursion whose state is one number: older lags, and regressors."""
+"""Further terms for a recursion, added to the first number of its state: lags and regressors."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.checks import check_count
 from bayesvar.errors import InputError
-from bayesvar.models.base import Array, Coefficients, Context, Day, Model, Parameter, lagged
+from bayesvar.models.base import Array, Coefficients, Context, Day, Model, Parameter, State, lagged
 
 MAX_TERMS = 10
 # Older lags are centred on having no effect.
 OLDER_SD, REGRESSOR_SD = 0.3, 0.5
 # What each slope multiplies, before the model's degree is applied.
-NEWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "slope": np.abs,
-    "slope_up": lambda y: np.maximum(y, 0),
-    "slope_down": lambda y: np.maximum(-y, 0),
+NEWS: dict[str, Callable[[Array], Array]] = {
+    "slope": abs,
+    "slope_up": lambda y: y.clip(min=0),
+    "slope_down": lambda y: (-y).clip(min=0),
 }
 
 
@@ -51,12 +52,18 @@ def with_regressors(model: Model, count: int) -> Model:
                 "be told from the others. Leave it out."
             )
 
+    degree = model.hints.degree
     parameters = [
-        Parameter(f"exog_{number}", 0.0, REGRESSOR_SD, model.hints.degree, regressor=column)
+        Parameter(
+            f"exog_{number}", 0.0, REGRESSOR_SD, degree, exog_units=(0,) * column + (-degree,)
+        )
         for number, column in enumerate(columns, 1)
     ]
-    wider = _with_linear_terms(model, parameters, lambda _, exog: list(exog.T[columns]))
-    return replace(wider, data=wider.data._replace(exog_columns=columns.stop, check=check))
+    wider = _with_linear_terms(model, parameters, lambda _, exog: [exog[:, i] for i in columns])
+    own_scales = model.data.exog_scales or (lambda values, unit: 1.0,) * columns.start
+    scales = own_scales + (lambda values, unit: abs(values).mean(),) * count
+    data = wider.data._replace(exog_columns=columns.stop, exog_scales=scales, check=check)
+    return replace(wider, data=data)
 
 
 def with_var_lags(model: Model, lags: int) -> Model:
@@ -90,21 +97,23 @@ def stationary(weights: list[Array]) -> Array:
 
 
 def _with_linear_terms(
-    model: Model, added: list[Parameter], values: Callable[[np.ndarray, np.ndarray], list[Any]]
+    model: Model, added: list[Parameter], values: Callable[[Array, Array], list[Array]]
 ) -> Model:
+    """Add each of the `added` coefficients times its column among `values(returns, exog)`."""
     if not added:
         return model
+    own_inputs = model.data.inputs
 
-    def inputs(returns: np.ndarray, exog: np.ndarray, context: Context) -> list[Any]:
-        own = (
-            [exog[:, 0]] if model.data.inputs is None else model.data.inputs(returns, exog, context)
-        )
+    def inputs(returns: Array, exog: Array, context: Context) -> list[Any]:
+        own = [exog[:, 0]] if own_inputs is None else own_inputs(returns, exog, context)
         return [*own, *(column**model.hints.degree for column in values(returns, exog))]
 
-    def step(b: Coefficients, state: Array, day: Day) -> Array:
+    def step(b: Coefficients, state: State, day: Day) -> State:
         own, columns = day.exog[: -len(added)], day.exog[-len(added) :]
-        state = model.step(b, state, Day(day.ret, own[0] if model.data.inputs is None else own))
-        return state + sum(getattr(b, p.name) * x for p, x in zip(added, columns, strict=True))
+        state = model.step(b, state, Day(day.ret, own[0] if own_inputs is None else own))
+        (first, *rest), structure = jax.tree.flatten(state)
+        first += sum(getattr(b, p.name) * x for p, x in zip(added, columns, strict=True))
+        return jax.tree.unflatten(structure, [first, *rest])
 
     return replace(
         model,

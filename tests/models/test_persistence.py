@@ -23,7 +23,17 @@ def found(forecaster):
     return [forecaster.model.names[row] for row in persistence_rows(forecaster.model)]
 
 
-@pytest.mark.parametrize("name", [*(n for n in caviar.BUILDERS if "-evt" not in n), *VARIANTS])
+# In these VaR also feeds on itself by another way, or starts at a level of its own.
+OTHERS = {"gas-1f": [], "caesar": ["persistence", "on_es"]}
+PLAIN = [name for name in caviar.BUILDERS if "-evt" not in name and name not in OTHERS]
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_models_of_several_states(name):
+    assert found(get_forecaster(name)) == OTHERS[name]
+
+
+@pytest.mark.parametrize("name", [*PLAIN, *VARIANTS])
 def test_built_in_models_have_what_their_names_say(name):
     forecaster = get_forecaster(name)
     assert found(forecaster) == [n for n in forecaster.model.names if n.startswith("persistence")]

@@ -6,8 +6,11 @@ from typing import cast
 from bayesvar.checks import check_flag
 from bayesvar.forecasters.base import Forecaster, by_name
 from bayesvar.forecasters.caviar.ar_prefilter import filtered
+from bayesvar.forecasters.caviar.caesar import caesar
 from bayesvar.forecasters.caviar.evt import FIT_ALPHA, extreme
 from bayesvar.forecasters.caviar.forecaster import Caviar
+from bayesvar.forecasters.caviar.gas import gas_1f
+from bayesvar.forecasters.caviar.realised import realised_es
 from bayesvar.models import absolute, adaptive, direct, extra_terms, indirect, joint_es, threshold
 from bayesvar.models.base import Model
 
@@ -48,7 +51,11 @@ def _mixture_garch(ar: int = 0, fit_alpha: float | None = None) -> Forecaster:
 
 
 def _joint(model: Model) -> Callable[..., Forecaster]:
-    return lambda form="multiple": Caviar.of(joint_es.with_shortfall(model, form))
+    def build(form: str = "multiple", regressors: int = 0) -> Forecaster:
+        joint = joint_es.with_shortfall(model, form)
+        return Caviar.of(extra_terms.with_regressors(joint, regressors))
+
+    return build
 
 
 def _extreme(name: str) -> Callable[..., Forecaster]:
@@ -71,6 +78,9 @@ BUILDERS: dict[str, Callable[..., Forecaster]] = {
     "threshold-garch": _threshold_garch,
     "mixture-garch": _mixture_garch,
     **{f"{m.name}-es": _joint(m) for m in (absolute.SAV, absolute.AS, threshold.TCAV)},
+    "gas-1f": gas_1f,
+    "caesar": caesar,
+    "realised-es": realised_es,
     **{
         f"{name}-evt": _extreme(name) for name in ("sav", "as", "ig", "aav", "tcav", "tcavx", "tig")
     },

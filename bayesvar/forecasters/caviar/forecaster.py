@@ -1,6 +1,7 @@
 """A CAViaR recursion as a forecaster: each level has its own fit, by any method."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,21 +28,37 @@ FOR_EVERY_MODEL = (*SAMPLERS, "pinball", "evolution")
 
 @dataclass(frozen=True, kw_only=True)
 class Caviar(Forecaster):
+    """A recursion as a forecaster.
+
+    Attributes:
+        model: the recursion, at some level. `at` gives the one to run.
+        at_level: (alpha) -> the recursion, if its functions depend on the level.
+    """
+
     model: Model
+    at_level: Callable[[float], Model] | None = None
+    _levels: dict[float, Model] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def of(cls, model: Model, default_method: str = "smc") -> "Caviar":
-        methods = SAMPLERS if model.score.neg_log_density else FOR_EVERY_MODEL
         return cls(
             name=model.name,
             title=model.about.title,
             equation=model.about.equation,
             source=model.about.source,
-            methods=tuple(dict.fromkeys([default_method, *methods])),
+            methods=tuple(dict.fromkeys([default_method, *FOR_EVERY_MODEL])),
             exog_columns=model.data.exog_columns,
             counts_hits=True,
             model=model,
         )
+
+    def at(self, alpha: float) -> Model:
+        """The recursion for a level. It is kept, since compiled programs belong to the object."""
+        if self.at_level is None:
+            return self.model
+        if not isinstance(alpha, float):  # it is being traced
+            return self.at_level(alpha)
+        return self._levels.setdefault(alpha, self.at_level(alpha))
 
     def problem(
         self, sample: Sample, training: Sample, alpha: float, settings: Settings
@@ -49,7 +66,7 @@ class Caviar(Forecaster):
         if self.model.data.check is not None:
             self.model.data.check(training.returns, training.exog)
         unit = robust_scale(training.returns)
-        return Problem(self.model, sample, alpha, settings, unit, training)
+        return Problem(self.at(alpha), sample, alpha, settings, unit, training)
 
     async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> CaviarEstimate:
         problem = self.problem(sample, sample, alpha, settings)
@@ -61,11 +78,14 @@ class Caviar(Forecaster):
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> CaviarEstimate:
-        training = saved["training"] and Sample(**saved["training"])
+        model, training = self.at(alpha), saved["training"] and Sample(**saved["training"])
         if settings is None:
-            return Fixed(self.model, sample, alpha, saved["params"], training)
-        problem = Problem(self.model, sample, alpha, settings, saved["unit"], training)
-        draws = restored_draws(self.model, saved["draws"])
+            return Fixed(model, sample, alpha, saved["params"], training)
+        # Before the scales were saved, a user's model took its exogenous series as it came.
+        scales = saved.get("exog_scales", None if self.registered else [1.0] * self.exog_columns)
+        scales = None if scales is None else np.array(scales, float)
+        problem = Problem(model, sample, alpha, settings, saved["unit"], training, scales)
+        draws = restored_draws(model, saved["draws"])
         return estimate(problem, METHODS[str(settings.method)], draws)
 
     async def roll_async(self, request: Rolling) -> list[Forecasts]:
@@ -102,4 +122,4 @@ class Caviar(Forecaster):
         return self.model.names
 
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
-        return Fixed(self.model, sample, alpha, params)
+        return Fixed(self.at(alpha), sample, alpha, params)

@@ -1,4 +1,4 @@
-"""The classical estimator: the coefficients with the lowest check loss."""
+"""The classical estimator: the coefficients with the lowest check loss, or FZ0 loss."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,9 @@
-"""The compiled search for the lowest check loss: screen, descend, evolve and polish."""
+"""The compiled search for the lowest loss: screen, descend, evolve and polish.
+
+The loss is the check loss, or for a model with an ES of its own the FZ0 loss.
+"""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +16,7 @@ from bayesvar.engine.rows import select
 from bayesvar.inference.posterior import Target, evaluate_each
 from bayesvar.inference.priors import draw_prior, log_user_priors, supported
 from bayesvar.inference.rng import RngCounter
-from bayesvar.models.base import Array, Coefficients, Day, Model, State
+from bayesvar.models.base import Array, Coefficients, Day, Model, State, check_loss, fz0_loss
 from bayesvar.models.persistence import persistence_of
 
 SCREENED, MEMBERS, DESCENDED = 5120, 128, 16
@@ -56,7 +58,7 @@ class Region(NamedTuple):
 
 class SearchResult(NamedTuple):
     params: Array
-    value: Array  # the log of the loss, less the user's log prior in the same terms
+    value: Array  # the log check loss or the mean FZ0 loss, less any user's log prior
     generations: Array
 
 
@@ -82,10 +84,12 @@ def search(
 
     def one(target: Target, region: Region) -> SearchResult:
         def objective(params: Array, width: Array | None = None) -> Array:
-            rounded = None if width is None else partial(_rounded_loss, model, width, 0.5 / width)
-            loss = evaluate_each(model, params, days, target, span, rounded).loss
+            day_loss = _day_loss(model, check_loss if width is None else _rounded_check_loss(width))
+            found = evaluate_each(model, params, days, target, span, day_loss)
             n = target.stop - target.start
-            value = jnp.log(loss / (n * target.alpha))
+            # The mean FZ0 loss is already on the scale of a logarithm.
+            value = found.loss / n if model.has_es else jnp.log(found.loss / (n * target.alpha))
+            value -= model.extra_log_density(found.state) / n
             value -= log_user_priors(model, params, target.unit) / (target.power * n)
             return jnp.where(supported(model, params), value, jnp.inf)
 
@@ -93,17 +97,19 @@ def search(
         if model.hints.starts is not None:
             starts = jnp.stack(model.hints.starts(model.named(starts)))
         reach = region.reach
-        if smooth and persistence is None:
+        if smooth and persistence is None and not model.has_es:
             stretched = np.arange(SCREENED) % (2 * len(starts)) == np.arange(len(starts))[:, None]
             reach *= (np.geomspace(1, MAX_STRETCH, SCREENED) ** stretched).astype(starts.dtype)
         starts = region.centre[:, None] + reach * (starts - region.centre[:, None])
         starts = region.nearest(starts.at[:, 0].set(region.centre))
         values = objective(starts)
-        if persistence is None:
+        if persistence is None and not (smooth and model.has_es):
             members = _best(starts, values, MEMBERS)
             return _evolve(objective, region, later, members, lambda _: 0, GENERATIONS, 0)
 
         def astray(params: Array, island: Array = HOME) -> Array:
+            if persistence is None:
+                return jnp.zeros_like(params[0])
             own = persistence(params)
             low, high = (np.array(SHORES, np.float32)[island + side] for side in (0, 1))
             return ((own < low) | (own > high)).astype(params.dtype)
@@ -128,19 +134,28 @@ def _best(starts: Array, values: Array, count: int) -> Array:
     return starts[:, jnp.where(scores > -jnp.inf, best, best[0])]
 
 
-def _rounded_loss(
-    model: Model, width: Array, slope: Array, b: Coefficients, state: State, day: Day, alpha: Array
-) -> Array:
-    """The check loss with a parabola in place of its kink. `slope` is 1 / (2 `width`): a division
-    in the loop would split it into many kernels."""
+def _day_loss(model: Model, check: Callable[[Array, Array, Array], Array]) -> Callable[..., Array]:
+    """The loss of a day, built on `check`: the check loss, or a likeness of it."""
 
-    def rounded(ret: Array, var: Array) -> Array:
+    def day_loss(b: Coefficients, state: State, day: Day, alpha: Array) -> Array:
+        if model.es is None:
+            return model.summed(lambda ret, var: check(ret, var, alpha), b, state, day)
+        return fz0_loss(day.ret, model.var(b, state), model.es(b, state), alpha, check)
+
+    return day_loss
+
+
+def _rounded_check_loss(width: Array) -> Callable[[Array, Array, Array], Array]:
+    """The check loss with a parabola in place of its kink, `width` to either side."""
+    slope = 0.5 / width  # a division in the loop would split it into many kernels
+
+    def rounded(ret: Array, var: Array, alpha: Array) -> Array:
         excess = ret + var
         inner = lax.stop_gradient(jnp.clip(width - excess, 0, 2 * width))
         # The form is stationary in `inner`, so holding that fixed leaves the gradient exact.
         return alpha * excess + inner * (width - excess - 0.5 * inner) * slope
 
-    return model.summed(rounded, b, state, day)
+    return rounded
 
 
 def _descend(objective: SearchObjective, region: Region, best: Array, covariance: Array) -> Array:
