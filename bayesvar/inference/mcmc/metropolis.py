@@ -29,6 +29,15 @@ WARMUP_THINNING = 5
 BLOCK_WIDTH, BACKTEST_BLOCK = 2048, 25
 
 
+class Shape(NamedTuple):
+    """What a stage of the scheme is compiled for."""
+
+    model: Model
+    blocks: int
+    steps: int  # of each block
+    chains: int  # of each window
+
+
 class Position(NamedTuple):
     """A chain's state, or a proposal for it."""
 
@@ -46,15 +55,16 @@ class Metropolis(MCMC):
     ) -> Chains:
         model, settings, data = problem.model, problem.settings, (problem.days, targets, span)
         blocks = -(-(settings.warmup or WARMUP) // TUNING_BLOCK)
-        stream, trace, walked = await _walk.row((model, blocks), stream, start, *data)
-        kernel = _kernel(trace, 1 if settings.starts == "paper" else self.chains(problem))
+        shape = Shape(model, blocks, TUNING_BLOCK, self.chains(problem))
+        stream, trace, walked = await _walk.row(shape, stream, start, *data)
+        kernel = _kernel(trace, 1 if settings.starts == "paper" else shape.chains)
         # The kernel's density needs the last state's distance from its centre.
         offset = (trace[-1] - kernel.params).T[:, :, None]
         standard = np.linalg.solve(kernel.root.transpose(2, 0, 1), offset)
         distance = np.square(standard).sum(axis=(1, 2), dtype=np.float32)
         count, lanes = settings.draws or DRAWS, len(distance)
         block = BACKTEST_BLOCK if span else max(BLOCK_WIDTH // lanes, 1)
-        shape = (model, -(-count // block), block)
+        shape = shape._replace(blocks=-(-count // block), steps=block)
         draws, by_draw, jumped = await _jump.row(shape, stream, kernel, trace[-1], distance, *data)
         rates = {"walk_acceptance": walked, "acceptance": jumped}
         return Chains(draws[:count], rates, {name: x[:count] for name, x in by_draw.items()})
@@ -76,19 +86,27 @@ def _kernel(trace: np.ndarray, together: int) -> Start:
     return Start(*(np.repeat(x, together, axis=-1).astype(np.float32) for x in (means, roots)))
 
 
-def _student_noise(
-    stream: RngCounter, steps: int, size: int, lanes: int
-) -> tuple[RngCounter, Array, Array]:
-    """Multivariate t draws as (parameter, step, lane), and log uniforms to accept them by."""
-    stream, uniforms = stream.uniforms(size + 4, steps, lanes)
-    # Five degrees of freedom: two for each exponential, and a squared normal.
-    chi_squared = normals(uniforms[size]) ** 2 - 2 * jnp.log(uniforms[-3] * uniforms[-2])
-    noise = normals(uniforms[:size]) * lax.rsqrt(chi_squared / DEGREES)[None]
-    return stream, noise, jnp.log(uniforms[-1])
+class Noise(NamedTuple):
+    """The random numbers of some steps. Each array ends in the axes (step, chain)."""
 
+    student: Array  # a standard multivariate t draw, with the parameters first
+    log_uniforms: Array  # to accept it by
 
-def _shaped(root: Array, noise: Array) -> Array:
-    return sum(root[:, j, None] * noise[j][None] for j in range(len(noise)))
+    @classmethod
+    def drawn(cls, stream: RngCounter, size: int, *shape: int) -> tuple[RngCounter, "Noise"]:
+        """The next stream, and noise for `size` parameters in a (block, step, chain) `shape`."""
+        stream, uniforms = stream.uniforms(size + 4, *shape)
+        # Five degrees of freedom: two for each exponential, and a squared normal.
+        chi_squared = normals(uniforms[size]) ** 2 - 2 * jnp.log(uniforms[-3] * uniforms[-2])
+        student = normals(uniforms[:size]) * lax.rsqrt(chi_squared / DEGREES)[None]
+        return stream, cls(student.swapaxes(0, 1), jnp.log(uniforms[-1]))
+
+    def for_lanes(self, lanes: int) -> "Noise":
+        """The windows of a batch share their noise, which would cost a third of a sweep."""
+        return Noise(*(jnp.tile(x, lanes // x.shape[-1]) for x in self))
+
+    def shaped(self, root: Array) -> Array:
+        return sum(root[:, j, None] * row[None] for j, row in enumerate(self.student))
 
 
 def _accepted(current: Position, proposal: Position, log_uniform: Array) -> tuple[Position, Array]:
@@ -98,7 +116,7 @@ def _accepted(current: Position, proposal: Position, log_uniform: Array) -> tupl
 
 @program
 def _walk(
-    static: tuple[Model, int],
+    shape: Shape,
     stream: RngCounter,
     start: Start,
     days: Day,
@@ -107,9 +125,9 @@ def _walk(
 ) -> tuple[RngCounter, Array, Array]:
     """The thinned burn-in as (draw, parameter, lane), and its second half's acceptance rates.
 
-    `static` is the model and the number of tuning blocks. The rest are those of `MCMC.sample`.
+    The step is tuned after each block. The other arguments are those of `MCMC.sample`.
     """
-    model, blocks = static
+    model, blocks, steps, chains = shape
     size, lanes = start.params.shape
 
     def at(params: Array) -> Position:
@@ -121,23 +139,25 @@ def _walk(
         current, accept = _accepted(current, at(current.params + move), log_uniform)
         return current, (current.params, accept)
 
-    def block(carry: tuple[RngCounter, Position, Array], number: Array) -> tuple[Any, Any]:
-        stream, current, stride = carry
-        stream, noise, log_uniforms = _student_noise(stream, TUNING_BLOCK, size, lanes)
-        given = (_shaped(start.root, noise) * stride[None, None]).swapaxes(0, 1), log_uniforms
-        current, (trace, accepted) = as_one_kernel(partial(lax.scan, step, current, given))
+    def block(carry: tuple[Position, Array], given: tuple[Array, Noise]) -> tuple[Any, Any]:
+        (current, stride), (number, noise) = carry, given
+        noise = noise.for_lanes(lanes)
+        moves = (noise.shaped(start.root) * stride[None, None]).swapaxes(0, 1)
+        walk = partial(lax.scan, step, current, (moves, noise.log_uniforms))
+        current, (trace, accepted) = as_one_kernel(walk)
         rate = accepted.mean(axis=0)
         stride *= jnp.exp(2 * (rate - WANTED_ACCEPTANCE) / jnp.sqrt(1 + number / 10))
-        return (stream, current, stride), (trace[WARMUP_THINNING - 1 :: WARMUP_THINNING], rate)
+        return (current, stride), (trace[WARMUP_THINNING - 1 :: WARMUP_THINNING], rate)
 
-    carry = (stream, as_one_kernel(partial(at, start.params)), jnp.full(lanes, size**-0.5))
-    (stream, _, _), (trace, rates) = lax.scan(block, carry, jnp.arange(blocks))
+    stream, noise = Noise.drawn(stream, size, blocks, steps, chains)
+    first = (as_one_kernel(partial(at, start.params)), jnp.full(lanes, size**-0.5))
+    _, (trace, rates) = lax.scan(block, first, (jnp.arange(blocks), noise))
     return stream, trace.reshape(-1, size, lanes), rates[blocks // 2 :].mean(axis=0)
 
 
 @program
 def _jump(
-    static: tuple[Model, int, int],
+    shape: Shape,
     stream: RngCounter,
     kernel: Start,
     params: Array,
@@ -149,7 +169,7 @@ def _jump(
     """The independence chains as (draw, parameter, lane), their records and acceptance rates.
 
     Args:
-        static: the model, the number of blocks, and the steps of each.
+        shape: each block's proposals are evaluated in one sweep.
         stream: the random numbers.
         kernel: the centre and the scale of each chain's proposals.
         params: where the walk ended.
@@ -158,7 +178,7 @@ def _jump(
         targets: each chain's posterior.
         span: the days that all those cover, or None if they are one and the same.
     """
-    model, blocks, steps = static
+    model, blocks, steps, chains = shape
     size, lanes = params.shape
     wide = jax.tree.map(lambda x: jnp.tile(x, steps), targets)
 
@@ -172,19 +192,18 @@ def _jump(
         current, accept = _accepted(current, *given)
         return current, (current.params, {"lp": current.log_density, "accepted": accept})
 
-    def block(carry: tuple[RngCounter, Position], _: None) -> tuple[Any, Any]:
-        stream, current = carry
-        stream, noise, log_uniforms = _student_noise(stream, steps, size, lanes)
-        drawn = kernel.params[:, None] + _shaped(kernel.root, noise)
-        flat = weighted(drawn.reshape(size, -1), (noise**2).sum(axis=0).ravel(), wide)
+    def block(current: Position, noise: Noise) -> tuple[Position, Any]:
+        noise = noise.for_lanes(lanes)
+        drawn = kernel.params[:, None] + noise.shaped(kernel.root)
+        flat = weighted(drawn.reshape(size, -1), sum(x**2 for x in noise.student).ravel(), wide)
         densities = (x.reshape(steps, lanes) for x in (flat.log_density, flat.log_weight))
         proposals = Position(drawn.swapaxes(0, 1), *densities)
-        chain = partial(lax.scan, step, current, (proposals, log_uniforms))
+        chain = partial(lax.scan, step, current, (proposals, noise.log_uniforms))
         current, (trace, by_draw) = as_one_kernel(chain)
         kept = jax.tree.map(lambda x: x[-1:] if span else x, (trace, by_draw))
-        return (stream, current), (kept, by_draw["accepted"].mean(axis=0))
+        return current, (kept, by_draw["accepted"].mean(axis=0))
 
-    first = weighted(params, distance, targets)
-    _, (kept, rates) = lax.scan(block, (stream, first), length=blocks)
+    _, noise = Noise.drawn(stream, size, blocks, steps, chains)
+    _, (kept, rates) = lax.scan(block, weighted(params, distance, targets), noise)
     draws, by_draw = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), kept)
     return draws, by_draw, rates.mean(axis=0)
