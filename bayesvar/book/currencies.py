@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.closes import last_close
 from bayesvar.data.currency_codes import CODES, SHARED_SIGNS, currency_code, settle_sign, whole_unit
 from bayesvar.data.names import quoted_currencies
-from bayesvar.data.portfolio import as_logs, last_close
+from bayesvar.data.portfolio import as_logs
 from bayesvar.data.series import as_returns, as_series, split_markets
 from bayesvar.data.time_zones import on_trading_days
 from bayesvar.data.units import UNITS, Units, units_of, with_units
@@ -191,14 +192,16 @@ def foreign_series(
         )
     stated = dict(zip(known["series"], known["priced_in"], strict=True))
     guessed = {name: whole_unit(code) for name, code in quoted_currencies(names).items() if code}
-    priced_in = guessed | stated
+    counted_in = held[held["series"].notna() & ~held["currency"].isin(["", rates.currency])]
+    priced_in = dict(zip(counted_in["series"], counted_in["currency"], strict=True))
+    priced_in |= guessed | stated
     foreign = {name: code for name, code in priced_in.items() if rates.legs(code)}
 
     series = dict.fromkeys(held["series"].dropna())
     if by_name := [f"{n} in {foreign[n]}" for n in series if n in foreign and n not in stated]:
         notes.append(
-            f"By their names, these are taken to be priced abroad: {listing(by_name, 8)}. "
-            f"Amounts with no stated currency are taken to be in {rates.currency}."
+            f"By their names or amounts, these are taken to be priced abroad: "
+            f"{listing(by_name, 8)}. Amounts with no stated currency are in {rates.currency}."
         )
     certain = {*stated.values(), *held["priced_in"][held["series"].isna()]} - {""}
     every = certain | {priced_in[name] for name in series if name in priced_in}

@@ -1,6 +1,6 @@
 """What is held: each series' weight and returns, from the user's series and positions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from bayesvar.book.currencies import (
     last_day,
 )
 from bayesvar.checks import check_choice
+from bayesvar.data.closes import last_close
+from bayesvar.data.concerns import summary
 from bayesvar.data.names import SeriesNames, respelling_notes
 from bayesvar.data.portfolio import (
     as_logs,
@@ -24,10 +26,8 @@ from bayesvar.data.portfolio import (
     check_sizes,
     check_weights,
     is_riskless,
-    last_close,
     split_weights,
 )
-from bayesvar.data.reader.markets.plausibility import find_concerns
 from bayesvar.data.reader.open_table import is_file
 from bayesvar.data.reader.positions.lots import (
     ColumnChoice,
@@ -38,7 +38,14 @@ from bayesvar.data.reader.positions.lots import (
 )
 from bayesvar.data.reader.positions.read import read_positions
 from bayesvar.data.reader.tables.table import same_name
-from bayesvar.data.series import as_returns, as_series, number_for_each, split_markets
+from bayesvar.data.repairs import repaired
+from bayesvar.data.series import (
+    as_returns,
+    as_series,
+    check_all_read,
+    number_for_each,
+    split_markets,
+)
 from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import choices, counted, listing, option, quote
@@ -74,13 +81,22 @@ class Universe:
         self.priced_in: dict[Any, str] = {}  # the series whose returns are converted
         self.returns: dict[Any, pd.Series] = {}
 
-    def returns_of(self, holding: Any) -> pd.Series:
-        if holding not in self.returns:
-            returns = _log_percent(holding, self.given[self.sources[holding]], self.units)
-            if holding in self.priced_in:
-                returns = self.rates.converted(holding, returns, self.priced_in[holding])
-            self.returns[holding] = returns
-        return self.returns[holding]
+    def returns_of(self, holdings: Collection[Any]) -> dict[Any, pd.Series]:
+        """Percent log returns in the book's currency. Those mended together share a warning."""
+        new = [name for name in holdings if name not in self.returns]
+        logs = {
+            name: _log_percent(name, self.given[self.sources[name]], self.units) for name in new
+        }
+        for name, returns in repaired(logs).items():
+            if name in self.priced_in:
+                returns = self.rates.converted(name, returns, self.priced_in[name])
+            if len(returns) < MIN_RETURNS:
+                raise InputError(
+                    f"{quote(name)} has {counted(len(returns), 'return')}, and a holding needs "
+                    f"{MIN_RETURNS}. Until then, hold a similar series in its place."
+                )
+            self.returns[name] = returns
+        return {name: self.returns[name] for name in holdings}
 
 
 class Holdings(NamedTuple):
@@ -121,7 +137,9 @@ class Holdings(NamedTuple):
 
     def returns_of(self, name: Any) -> pd.Series:
         """Percent log returns in the book's currency, of any name that `find` gives."""
-        return self.returns[name] if name in self.returns else self.universe.returns_of(name)
+        return (
+            self.returns[name] if name in self.returns else self.universe.returns_of([name])[name]
+        )
 
     def after(self, trades: Any) -> "Holdings":
         """The holdings after trades in the units of `amounts`, by name. The capital stays."""
@@ -197,6 +215,9 @@ def holdings_of(
     context = Context(
         universe.names, lambda name: last_close(universe.given[name]), columns, wanted, notional
     )
+    weights = split_weights(weights)
+    if positions is None and not isinstance(weights, Mapping | pd.Series | pd.DataFrame):
+        check_all_read(markets)
     read = _positions(weights, positions, context)
     check_sizes(read.lots["size"], list(read.lots["name"]))
     lots = in_whole_units(read.lots, wanted)
@@ -220,12 +241,15 @@ def holdings_of(
     if read.unit == "money":
         notional = notional or float(sizes.abs().sum())
     capital = notional if notional and read.unit == "money" else 1.0
-    check_sizes(sizes.abs().max() / capital * np.array([1, notional or 1]), ["weight", "position"])
+    largest = float(sizes.abs().max()) / capital
+    check_sizes(
+        [largest, largest * (notional or 1)], ["the largest weight", "the largest position"]
+    )
     if idle := [n for n in universe.given if _as_holding(n) not in sizes and n not in constant]:
         notes.append(f"Not held, and so left out: {listing(idle)}.")
 
     holdings = Holdings(
-        {name: universe.returns_of(name) for name in sizes.index},
+        universe.returns_of(sizes.index),
         sizes / capital,
         notional,
         _own_sources(sizes, universe),
@@ -244,13 +268,7 @@ def holdings_of(
 
 def concerns(holdings: Holdings) -> list[str]:
     """What looks wrong in each holding's returns, in the reader's words."""
-    found = []
-    for name, returns in holdings.returns.items():
-        dated = isinstance(returns.index, pd.DatetimeIndex)
-        days = returns.tz_localize(None).index.to_numpy() if dated else np.array([])
-        texts = find_concerns(returns, "prices", days.astype("datetime64[D]"))
-        found += [f"{name}: {text}" for text in texts]
-    return found
+    return summary(holdings.returns)
 
 
 def _positions(weights: Any, positions: Any, context: Context) -> Positions:
@@ -266,7 +284,7 @@ def _positions(weights: Any, positions: Any, context: Context) -> Positions:
             f"A column or sheet of positions is chosen, so give {option('positions')} their file."
         )
     assert context.series is not None
-    names, weights, notes = context.series.names, split_weights(weights), []
+    names, notes = context.series.names, []
     if positions is not None or isinstance(weights, Mapping | pd.Series):
         labels, sizes = _labelled(weights if positions is None else positions, "Each position is")
         fits = context.series.fitting
@@ -326,11 +344,12 @@ def _in_one_currency(lots: pd.DataFrame, universe: Universe, notes: list[str]) -
     `universe` learns which series to convert, and the returns of foreign cash.
     """
     rates, day = universe.rates, None
-    foreign = foreign_series(lots, list(universe.given), rates, notes)
-    universe.priced_in = {_as_holding(name): code for name, code in foreign.items()}
     if rates.given:
         held = set(lots["series"].dropna())
         day = last_day(as_series(universe.given[name], str(name)) for name in held)
+    sizes = converted_sizes(lots, rates, day)
+    foreign = foreign_series(lots, list(universe.given), rates, notes)
+    universe.priced_in = {_as_holding(name): code for name, code in foreign.items()}
     holdings = []
     for series, code in zip(lots["series"], lots["priced_in"], strict=True):
         holding = _as_holding(series)
@@ -339,7 +358,6 @@ def _in_one_currency(lots: pd.DataFrame, universe: Universe, notes: list[str]) -
             if holding not in universe.returns:
                 universe.returns[holding] = rates.cash_returns(holding, code, day)
         holdings.append(holding)
-    sizes = converted_sizes(lots, rates, day)
     return lots.assign(holding=pd.Series(holdings, lots.index, object), size=sizes)
 
 
@@ -347,17 +365,12 @@ def _summary(origin: str, holdings: Holdings) -> str:
     in_money = holdings.notional is not None
     exposure = holdings.exposure
     figures = exposure_words(exposure.long, exposure.short, exposure.cash, in_money)
-    unit = f" {holdings.currency}" if in_money and holdings.currency else ""
-    return f"{origin}; {counted(len(holdings.weights), 'position')}: {figures}{unit}."
+    unit = f" in {holdings.currency}" if in_money and holdings.currency else ""
+    return f"{origin}; {counted(len(holdings.weights), 'position')}{unit}: {figures}."
 
 
 def _log_percent(name: Any, values: Any, units: str | None) -> pd.Series:
-    returns = as_returns(values, f"The returns of {name}")
-    if len(returns) < MIN_RETURNS:
-        raise InputError(
-            f"{quote(name)} has {counted(len(returns), 'return')}, and a holding needs "
-            f"{MIN_RETURNS}. Until then, hold a similar series in its place."
-        )
+    returns = as_returns(values, f"The returns of {name}", keep_padding=True)
     recorded = units_of(returns).name
     if recorded is None and units is None and returns.attrs.get("kind") == "returns":
         raise InputError(

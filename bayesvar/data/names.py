@@ -60,21 +60,24 @@ class Listed(NamedTuple):
     """A name taken apart."""
 
     root: str
-    currency: str  # that of its exchange, or "" if it names none
+    exchange: str  # its mark, or "" if the name has none
+    currency: str  # that of the exchange
 
 
 def split_exchange(name: object) -> Listed:
     """Both "7203.T" and "7203 JT Equity" give the root 7203 and the yen."""
     text = _ADDITIONS.sub("", str(name)[:_LONGEST_NAME].strip().upper())
-    root, currency = text, ""
-    if found := re.fullmatch(r"(.+)([. _:])([A-Z]+)", text):
-        currency = (_AFTER_POINT if found[2] == "." else _APART).get(found[3], "")
-        root = found[1] if currency else text
-    exchange, colon, rest = text.partition(":")
-    if colon and exchange in _APART:
-        root, currency = rest, _APART[exchange]
+    root, exchange, currency = text, "", ""
+    before, colon, after = text.partition(":")
+    if colon and before in _APART:
+        root, exchange, currency = after, before, _APART[before]
+    elif found := re.fullmatch(r"(.+)([. _:])([A-Z]+)", text):
+        marks = _AFTER_POINT if found[2] == "." else _APART
+        if found[3] in marks:
+            root, exchange, currency = found[1], found[3], marks[found[3]]
     root = _letters(root)
-    return Listed(root.lstrip("0") if root.isdigit() else _SAME_INDEX.get(root, root), currency)
+    root = root.lstrip("0") if root.isdigit() else _SAME_INDEX.get(root, root)
+    return Listed(root, exchange, currency)
 
 
 def quoted_currencies(names: Iterable[Any]) -> dict[Any, str]:
@@ -130,6 +133,10 @@ class SeriesNames:
             self._found[str(label)] = best
         return self._found[str(label)]
 
+    def is_named(self, label: object) -> bool:
+        """Whether a series has this very name, but for case and Yahoo's caret."""
+        return bool(self._by_spelling.get((1, _plain(label))))
+
     def find_all(
         self, labels: Iterable[Any], noun: str = "position", advice: str = ""
     ) -> list[Any]:
@@ -149,13 +156,16 @@ class SeriesNames:
                     f"The {noun} {listing([label])} fits several series. Write it as one of: "
                     f"{choices([name, *others])}."
                 )
-            if currency := split_exchange(label).currency:
-                first_currency, first = listed.setdefault(name, (currency, label))
-                if first_currency != currency:
-                    raise InputError(
-                        f"{listing([first, label])} are on different exchanges, and both fit the "
-                        f"series {listing([name])}. Give each its own series, under that name."
-                    )
+            own = split_exchange(label)
+            exchange = (
+                "" if own.currency == "USD" or split_exchange(name).exchange else own.exchange
+            )
+            first_exchange, first = listed.setdefault(name, (exchange, label))
+            if first_exchange != exchange:
+                raise InputError(
+                    f"{listing([first, label])} are on different exchanges, and both fit the "
+                    f"series {listing([name])}. Give each its own series, under that name."
+                )
         return [self.fitting(label)[0] for label in labels]
 
 

@@ -1,5 +1,6 @@
 """The return, or the profit and loss in money, of a weighted holding."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -10,7 +11,16 @@ import pandas as pd
 
 from bayesvar.checks import check_choice
 from bayesvar.data.names import SeriesNames
-from bayesvar.data.series import Markets, as_returns, as_series, number_for_each, split_markets
+from bayesvar.data.reader.tables.vocabulary import mentions
+from bayesvar.data.repairs import repaired
+from bayesvar.data.series import (
+    Markets,
+    as_returns,
+    as_series,
+    check_all_read,
+    number_for_each,
+    split_markets,
+)
 from bayesvar.data.time_zones import on_trading_days
 from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
@@ -57,16 +67,21 @@ def portfolio(
     >>> round(float(bv.portfolio(markets, [0.6, 0.4], notional=1_000_000).iloc[-1]))
     8179
     """
+    check_all_read(returns)
     given = split_markets(returns)
     cash = [name for name, values in given.items() if is_riskless(name, values)]
     cash = cash if len(cash) < len(given) else []
-    markets = {k: as_returns(v, f"The returns of {k}") for k, v in given.items() if k not in cash}
+    markets = {
+        k: as_returns(v, f"The returns of {k}", keep_padding=True)
+        for k, v in given.items()
+        if k not in cash
+    }
     shares, notional = check_weights(weights, list(given)), check_notional(notional)
     shares = shares[[name in markets for name in given]]
     if cash:
         cash_note(cash)
-    logs = {name: as_logs(name, y, units) for name, y in markets.items()}
-    together = _on_common_days(logs)
+    percent = repaired({name: 100 * as_logs(name, y, units) for name, y in markets.items()})
+    together = _on_common_days({name: y / 100 for name, y in percent.items()})
     name = next(iter(markets)) if len(given) == 1 else "portfolio"
     result = pd.Series(
         np.expm1(together.to_numpy()) @ shares * (notional or 100), together.index, name=name
@@ -94,7 +109,7 @@ def cash_note(names: list[Any]) -> str:
 
 
 def _is_named_cash(name: Any) -> bool:
-    return "cash" in str(name).casefold()
+    return mentions(str(name), "words", "cash")
 
 
 def held_units(shares: np.ndarray, notional: float | None) -> Units:
@@ -106,9 +121,9 @@ def held_units(shares: np.ndarray, notional: float | None) -> Units:
 def check_notional(notional: object) -> float | None:
     if notional is None:
         return None
-    if not (isinstance(notional, Real) and 0 < float(notional) < np.inf):
+    if not (isinstance(notional, Real) and 0 < notional <= sys.float_info.max):
         raise InputError(
-            f"notional is the capital, a positive amount; got {notional!r}. For a short "
+            f"notional is the capital, a positive amount; got {notional!r:.40}. For a short "
             "position use a negative weight."
         )
     check_sizes([float(notional)], ["notional"])
@@ -220,8 +235,3 @@ def _on_common_days(logs: dict[Any, pd.Series]) -> pd.DataFrame:
             )
     together = all(y.index[0] == levels.index[0] for y in logs.values())
     return levels.diff().fillna(levels).iloc[0 if together else 1 :]
-
-
-def last_close(returns: Any) -> float | None:
-    """The price on the last day, where the reader recorded it."""
-    return getattr(returns, "attrs", {}).get("last_close")

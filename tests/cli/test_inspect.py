@@ -9,6 +9,7 @@ import cyclopts
 import numpy as np
 import pytest
 
+from bayesvar.cli import main
 from bayesvar.cli.inspect import inspect
 from bayesvar.cli.reading_flags import ForecastReading, Reading
 from bayesvar.cli.sources import load_exog, load_forecasts, load_markets
@@ -107,3 +108,16 @@ def test_forecasts_are_cut_to_the_range(tmp_path):
 def test_help_needs_neither_pandas_nor_jax():
     code = "import sys, bayesvar.cli.inspect; print({'pandas', 'jax'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_file_of_positions_is_shown_as_one(tmp_path, capsys):
+    book, prices = tmp_path / "book.csv", tmp_path / "prices.csv"
+    book.write_text("Symbol,Shares\nGE,10\nibm,-2\nCash,5\n")
+    prices.write_text("Date,GE,IBM\n2024-01-15,100,50\n2024-01-16,102,49\n")
+    assert main(["inspect", str(book)]) == 0
+    assert "counts in 'Shares', to be valued at the last closes" in capsys.readouterr().out
+    assert main(["inspect", str(prices), str(book)]) == 0
+    assert "2 positions: long 1,020, short 98, net 922, cash 5." in capsys.readouterr().out
+    flags = ["--positions", str(book), "--amount-column", "Shares", "--format", "csv"]
+    assert main(["inspect", str(prices), *flags]) == 0
+    assert "ibm,IBM,-2" in capsys.readouterr().out

@@ -1,0 +1,146 @@
+"""Which rows are positions: not earlier dates, lots under their summary, totals or cash."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bayesvar.data.reader.positions.fields import Fields
+from bayesvar.data.reader.positions.words import (
+    COUNT_ROLES,
+    NAME_ROLES,
+    PRICE_ROLES,
+    has_word,
+    is_word,
+    names_cash,
+)
+from bayesvar.data.reader.tables.cells import CLOCK, is_date
+from bayesvar.data.reader.tables.table import Column
+from bayesvar.data.reader.values.dates import read_days
+from bayesvar.errors import InputError
+from bayesvar.text import counted, listing, quote
+
+MIN_OVERLAP = 0.5  # of the names on two dates in a row, if each date lists the whole book
+
+
+def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, str]:
+    """The rows of the last date, where the book is listed once for each, and words on that."""
+    every = np.ones(len(fields), bool), ""
+    unnamed = [c for c in fields.columns if c.holds == "dates" and not fields.meaning(c).role]
+    for column in fields.having("date") + unnamed:
+        stamps = fields.text(column)
+        dated = (stamps != "") & (labels != "")
+        pairs = pd.DataFrame({"stamp": stamps[dated], "label": labels[dated]}).drop_duplicates()
+        if not pairs["label"].duplicated().any():
+            continue
+        names = {stamp: set(own) for stamp, own in pairs.groupby("stamp", sort=False)["label"]}
+        order = _in_order(list(names), fields, column)
+        books = [names[stamp] for stamp in order]
+        overlaps = [len(a & b) / max(len(a), len(b)) for a, b in pairwise(books)]
+        whole = len(books[-1]) > 1 or len(set(pairs["label"])) == 1 or len(books[0]) > 1
+        traded = any(
+            is_word(c, "short") and not has_word(c, "short_caption") for c in _sides(fields)
+        )
+        if traded or not whole or min(overlaps[-1], np.median(overlaps)) < MIN_OVERLAP:
+            raise InputError(
+                f"Some names come on several dates of column {quote(column.name)}, and those are "
+                "not the whole book on each date. Keep only today's positions; or if the rows are "
+                "lots to add up, head that column 'Purchase date'."
+            )
+        if gone := sorted(books[-2] - books[-1]):
+            fields.notes.append(f"Held on {order[-2]}, but not on the last date: {listing(gone)}.")
+        words = f"{order[-1]}, the last of {counted(len(order), 'date')}"
+        return (stamps == order[-1]) | (stamps == ""), words
+    return every
+
+
+def _sides(fields: Fields) -> list[str]:
+    return [cell for column in fields.having("side") for cell in set(fields.text(column))]
+
+
+def _in_order(stamps: list[str], fields: Fields, column: Column) -> list[str]:
+    """Dates as written, oldest first. Day and month may be unclear, if the last date is not."""
+    if all(re.fullmatch(r"\d+|\d{4}\W?Q?\d\d?", s) and len(s) == len(stamps[0]) for s in stamps):
+        return sorted(stamps)
+    parts = [re.fullmatch(rf"(.*?)(?:[Tt ,;]+({CLOCK}))?", stamp) for stamp in stamps]
+    days = pa.array([part[1] if part else "" for part in parts])
+    clocks = [((part and part[2]) or "").zfill(5) for part in parts]
+    orders = []
+    for order in ("dmy", "mdy"):
+        try:
+            read = read_days(days, order, lambda row: "")[0]
+        except InputError:
+            continue
+        orders.append([stamps[at] for at in np.lexsort((clocks, read))])
+    if not orders or orders[0][-1] != orders[-1][-1]:
+        raise InputError(
+            f"Column {quote(column.name)} has several dates, such as {quote(stamps[-1])}, and "
+            "it is unclear which is the last. Write them like 2024-01-31, or keep only one."
+        )
+    return orders[0]
+
+
+def repeated_rows(fields: Fields, labels: np.ndarray) -> np.ndarray:
+    """Tax lots whose sum another row gives, and positions that are marked as closed."""
+    repeated = np.array([is_date(label) for label in labels])  # E*Trade names a lot by its date
+    repeated &= not repeated[0]
+    for column in fields.columns:
+        if column in fields.numeric:
+            continue
+        cells = fields.text(column)
+        kinds = set(cells)
+        lots = np.isin(cells, [kind for kind in kinds if is_word(kind, "lot")])
+        if lots.any():
+            summed = np.isin(cells, [kind for kind in kinds if is_word(kind, "summary")])
+            names = {*labels[summed], *[""] * int(summed.any())}
+            repeated |= lots & np.array([label in names for label in labels])
+        if fields.meaning(column).role == "status":
+            repeated |= np.isin(cells, [kind for kind in kinds if is_word(kind, "closed")])
+    return repeated
+
+
+def cash_rows(fields: Fields, labels: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Cash and money-market lines. Those in `held` have a series, and so are not among them."""
+    count, price = fields.evidence(*COUNT_ROLES), fields.evidence(*PRICE_ROLES)
+    value = fields.evidence("money", "value")
+    at_par = (price == 1) | np.isclose(count, value, rtol=1e-4)
+    unpriced = np.isnan(count) & np.isnan(price)
+    has_counts = not (np.isnan(count[held]).all() and np.isnan(price[held]).all())
+    names = [labels, *(fields.text(column) for column in fields.having(*NAME_ROLES))]
+    classes = [fields.text(column) for column in fields.having("class")]
+    # Fidelity's "Type" is Cash for any share that was not bought on margin.
+    shared = {cell for cells in classes for cell in cells[held]}
+    cash = np.zeros(len(fields), bool)
+    for row in np.flatnonzero(~held):
+        own = [cells[row] for cells in names if cells[row]]
+        kinds = [cells[row] for cells in classes if cells[row] not in shared]
+        classed = any(map(names_cash, kinds)) or any(has_word(kind, "cash") for kind in kinds)
+        hinted = any(has_word(name, "cash") for name in own)
+        cash[row] = (
+            any(map(names_cash, own))
+            or (classed and (at_par[row] or unpriced[row]))
+            or (at_par[row] and not price[row] > 1 and any(has_word(n, "at_par") for n in own))
+            or (hinted and (at_par[row] or (unpriced[row] and has_counts)))
+        )
+    return cash & ~np.array([has_word(label, "total") for label in labels])
+
+
+def option_rows(fields: Fields) -> Iterator[tuple[Column, np.ndarray]]:
+    """The columns that call some rows options, with those rows."""
+    for column in fields.having("right", "class"):
+        cells = fields.text(column)
+        single = fields.meaning(column).role == "right"  # where P and C are a put and a call
+        kinds = [c for c in set(cells) if is_word(c, "option") and (single or len(c) > 1)]
+        yield column, np.isin(cells, kinds)
+
+
+def class_rows(fields: Fields, name: str) -> np.ndarray:
+    """The rows whose asset class is in a list of words, such as "future"."""
+    found = np.zeros(len(fields), bool)
+    for column in fields.having("class"):
+        cells = fields.text(column)
+        found |= np.isin(cells, [cell for cell in set(cells) if has_word(cell, name)])
+    return found

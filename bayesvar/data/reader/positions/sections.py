@@ -1,0 +1,117 @@
+"""Cut a sheet into its tables. A broker's statement has many, among titles and footers."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from bayesvar.data.names import SeriesNames
+from bayesvar.data.reader.positions.fields import AMOUNT, Fields
+from bayesvar.data.reader.positions.sheets import Sheet
+from bayesvar.data.reader.positions.words import is_heading, is_word, meaning
+from bayesvar.data.reader.tables.cells import DATE, is_missing, matches
+
+# The first cells of the rows with which Interactive Brokers opens and closes a part of a file.
+_MARKERS = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
+
+
+@dataclass
+class _Section:
+    header: tuple[str, ...]
+    title: str = ""
+    width: int = 0  # of the header as written
+    rows: list[int] = field(default_factory=list)
+    captions: list[str] = field(default_factory=list)  # the last lone cell above each row
+    has_figures: bool = False
+
+
+def find_tables(sheet: Sheet, series: SeriesNames | None) -> list[Fields]:
+    """Every table that has a number. Those under equal headings, as of two accounts, are one."""
+    sheet = _upright(sheet, series)
+    cells = sheet.cells
+    flat = pa.array(cells.ravel(), pa.string())
+    figures = (matches(flat, AMOUNT) | matches(flat, DATE)).reshape(cells.shape).any(axis=1)
+    filled = (cells != "").sum(axis=1)
+    set_apart = np.r_[True, (np.diff(sheet.lines) > 1) | (filled[:-1] == 1)]
+    above_figures, above_words = (
+        np.r_[figures[1:], False],
+        np.r_[(~figures & (filled > 1))[1:], False],
+    )
+    marked = {"BOS", "EOS"} <= set(cells[:, 0])
+    current = _Section(())
+    sections, caption = {current.header: current}, ""
+    for row, own in enumerate(cells):
+        if marked and own[0] in _MARKERS:
+            caption = own[min(1, len(own) - 1)]
+            continue
+        if not figures[row]:
+            opens = above_figures[row] and (set_apart[row] or not current.has_figures)
+            if header := _as_header(list(own), series, bool(opens), current.header):
+                caption = own[0] if "Header" in own[1:2] else caption
+                new = _Section(header, caption, max(int(sheet.widths[row]), len(header)))
+                current = sections.setdefault(header, new)
+                continue
+            if filled[row] == 1 and not _may_be_position("".join(own), series, above_words[row]):
+                caption = "".join(own)
+                continue
+        current.rows.append(row)
+        current.captions.append(caption)
+        current.has_figures |= bool(figures[row])
+    return [
+        Fields(sheet, each.header, each.width, np.array(each.rows), each.captions, each.title)
+        for each in sections.values()
+        if each.has_figures
+    ]
+
+
+def _as_header(
+    cells: list[str], series: SeriesNames | None, opens_table: bool, current: tuple[str, ...]
+) -> tuple[str, ...]:
+    """A row without numbers as headings, or () if it is a title or a position with no amount.
+
+    Args:
+        opens_table: whether it has numbers below it, and a gap or no data above.
+        current: the headings in force.
+    """
+    words = [cell for cell in cells if cell]
+    header = tuple(
+        " ".join(cell.split()) for cell in cells[: 1 + max(at for at, c in enumerate(cells) if c)]
+    )
+    known = sum(map(is_heading, words))
+    held = series is not None and any(map(series.is_named, words))
+    if {"Header", "HEADER"} & {*words[:2]} or header == current:
+        return header
+    if known >= 3 or (known == 2 and (opens_table or not held)):
+        return header
+    broken = any(is_missing(word) or word.startswith("#") for word in words[1:])
+    if held or broken or not opens_table or (current and (not known or len(words) == 1)):
+        return ()
+    if len(header) > 1:
+        return header
+    # R leaves out the heading of the names.
+    return ("", *header) if meaning(header[0], True).role in ("count", "weight") else ()
+
+
+def _may_be_position(cell: str, series: SeriesNames | None, above_header: bool) -> bool:
+    """Whether a lone cell is a name whose amount is missing, rather than a title or a note."""
+    if series is not None and series.is_named(cell):
+        return True
+    ticker = cell.isupper() and " " not in cell and len(cell) < 6
+    caption = is_heading(cell) or is_word(cell, "long", "short", "bond", "cash", "total")
+    return ticker and not caption and not above_header
+
+
+def _upright(sheet: Sheet, series: SeriesNames | None) -> Sheet:
+    """Names side by side over one row of numbers, as a column of names beside one of numbers."""
+    if series is None or len(sheet.cells) != 2:
+        return sheet
+    names, numbers = sheet.cells
+    held = np.array([bool(series.fitting(name)) for name in names])
+    numeric = matches(pa.array(numbers, pa.string()), AMOUNT)
+    if not held.any() or not numeric[held].all() or is_heading(names[held][0]):
+        return sheet
+    if matches(pa.array(names[~held], pa.string()), AMOUNT).any():
+        return sheet
+    kept = numeric & (held | np.array([name != "" and not is_heading(name) for name in names]))
+    count = int(kept.sum())
+    return Sheet(sheet.cells.T[kept], np.full(count, 2), np.full(count, sheet.lines[1]), None)

@@ -1,0 +1,147 @@
+"""What the headings and the cells of a file of positions mean, by the lists of `words.toml`."""
+
+import re
+import tomllib
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import NamedTuple
+
+from bayesvar.data.currency_codes import currency_code, currency_within
+from bayesvar.data.reader.tables.vocabulary import key
+
+MONEY_ROLES = ("money", "value", "notional", "amount")
+COUNT_ROLES = ("count", "contracts")
+SIZE_ROLES = (*MONEY_ROLES, *COUNT_ROLES, "unclear", "weight")
+PRICE_ROLES = ("quote", "price")
+NAME_ROLES = ("symbol", "name")
+_NUMBER_ROLES = (*SIZE_ROLES, *PRICE_ROLES, "pledged", "multiplier", "cost", "rate", "rate_to_base")
+# A heading that is in no list has one of these roles if it contains one of that role's entries.
+_ROLES_OF_PARTS = {
+    True: ("weight", "notional", "money", "count", "quote", "price", "value", "amount"),
+    False: ("currency", "symbol"),
+}
+_TOO_COMMON = ("total", "equity", "share", "number", "count", "id", "code", "balance", "nav", "cur")
+_SCALES = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_PARTIAL = 1000  # the rank of a heading that only contains an entry
+_LONGEST = 120
+_MONEY_MARKET_TICKER = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")
+
+
+class Meaning(NamedTuple):
+    """What a heading says of its column."""
+
+    role: str = ""  # a list under [headings], or "" if it is in none
+    rank: int = _PARTIAL  # its place in that list
+    currency: str = ""
+    basis: str = ""  # "base" or "local", for an amount that is said to be converted or not
+    side: str = ""  # "long" or "short", for a column that has only one of them
+    scale: float = 1.0
+    percent: bool = False
+
+
+@cache
+def _lists() -> dict[str, dict[str, dict[str, int]]]:
+    text = files(__package__).joinpath("words.toml").read_text("utf-8")
+    return {
+        section: {
+            name: {key(entry): place for place, entry in enumerate(entries.split(","))}
+            for name, entries in lists.items()
+        }
+        for section, lists in tomllib.loads(text).items()
+    }
+
+
+def _words(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=x)(?=\d)", " ", text[:_LONGEST])
+    return [word for part in re.findall(r"[^\W_]+", spaced) if (word := key(part))]
+
+
+def _runs(words: list[str]) -> set[str]:
+    return {"".join(words[at : at + size]) for at in range(len(words)) for size in (1, 2, 3)}
+
+
+@lru_cache(maxsize=4096)
+def meaning(heading: str, numeric: bool) -> Meaning:
+    """A heading's meaning, which depends on whether it stands over numbers: "Position"."""
+    lists, words = _lists(), _words(heading)
+    roles = {
+        role: entries
+        for role, entries in lists["headings"].items()
+        if (role in _NUMBER_ROLES) == numeric
+        or role in ("side", "date", "opened", "trade", "other")
+        or (role == "symbol" and numeric)
+    }
+    roles = dict(sorted(roles.items(), key=lambda item: item[0] == "symbol" and numeric))
+    qualifiers = lists["qualifiers"]
+
+    def has(name: str) -> bool:
+        return any(word in qualifiers[name] for word in words)
+
+    percent = "%" in heading or bool({"pct", "percent"} & {*words})
+    pence = re.search(r"\(p\)", heading) is not None
+    found = Meaning(currency="GBX" if pence else currency_within(heading), percent=percent)
+    for role, entries in roles.items():
+        if (whole := "".join(words)) in entries and not (percent and role in MONEY_ROLES):
+            return found._replace(role=role, rank=entries[whole])
+    if _runs(words) & qualifiers["other"].keys():
+        return found._replace(role="other")
+    if not numeric:
+        return found._replace(role=_role_of_parts(words, numeric))
+
+    found = found._replace(
+        basis=next((name for name in ("local", "base") if has(name)), ""),
+        side=next((name for name in ("long", "short") if has(name)), ""),
+        scale=next((scale for name, scale in _SCALES.items() if has(name)), 1.0),
+    )
+    spare = {word for name in qualifiers for word in qualifiers[name]} | ({"p"} if pence else set())
+    core = "".join(word for word in words if word not in spare and not currency_code(word))
+    if percent and (not core or found.basis == "base" or _is_share_of(words)):
+        return found._replace(role="weight")
+    if not core:
+        named = found.side or found.currency
+        return found._replace(role="amount" if named else "")
+    for role, entries in roles.items():
+        if core in entries:
+            return found._replace(role=role, rank=entries[core])
+    role = _role_of_parts(words, numeric)
+    return found._replace(role="other" if percent and role != "weight" else role)
+
+
+def _is_share_of(words: list[str]) -> bool:
+    """Whether a heading with a percent sign speaks of the holding's size: "% of net assets"."""
+    wholes = {"assets", "nav", "fund", "holdings", "aum", "depot"}
+    return (
+        bool(wholes & {*words})
+        or _role_of_parts(words, True) in (*MONEY_ROLES, "weight")
+        or ("total" in words)
+    )
+
+
+def _role_of_parts(words: list[str], numeric: bool) -> str:
+    runs, lists = _runs(words).difference(_TOO_COMMON), _lists()["headings"]
+    return next((role for role in _ROLES_OF_PARTS[numeric] if runs & lists[role].keys()), "")
+
+
+def is_heading(cell: str) -> bool:
+    """Whether a cell could be a heading that has a role."""
+    return not cell.startswith("#") and any(meaning(cell, each).role for each in (True, False))
+
+
+def is_word(cell: str, *names: str) -> bool:
+    """Whether a whole cell is an entry of one of these lists under [cells]."""
+    return any(key(cell) in _lists()["cells"][name] for name in names)
+
+
+def has_word(cell: str, name: str) -> bool:
+    """Whether some words of a cell are an entry of a list under [cells]."""
+    return bool(_runs(_words(cell)) & _lists()["cells"][name].keys())
+
+
+def names_cash(label: str) -> bool:
+    """Whether a name leaves no doubt that it is cash. "Pacer Cash Cows" is a fund of shares."""
+    if currency_code(label) or has_word(label, "surely_cash"):
+        return True
+    words = _words(label)
+    own = [word for word in words if not (currency_code(word) or is_word(word, "beside_cash"))]
+    only_cash = bool(own) and all(is_word(word, "cash") for word in own)
+    return only_cash or _MONEY_MARKET_TICKER.fullmatch(label[:_LONGEST]) is not None
