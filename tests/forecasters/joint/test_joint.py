@@ -85,13 +85,24 @@ def test_the_optimum_beats_the_truth_and_lies_near_it(data):
     assert (np.abs(fit.params - TRUE) < 4 * fit.se).all()
 
 
-def test_the_sandwich_is_that_of_numerical_gradients_and_the_true_density(data):
+@pytest.fixture(scope="module")
+def true_errors(data):
+    """The sandwich at the true coefficients, by numerical gradients and the true density."""
     returns, steps = data[0].to_numpy(), 1e-6 * np.eye(len(TRUE))
     var = loop(returns, TRUE, 0.05)[:-1]
     slopes = np.stack([(loop(returns, TRUE + step, 0.05)[:-1] - var) / 1e-6 for step in steps], 2)
     bread = np.einsum("tip,ti,tiq->pq", slopes, stats.norm.pdf(Z) / data[1][:-1], slopes)
     scores = np.einsum("tip,ti->tp", slopes, (returns < -var) - 0.05) @ np.linalg.inv(bread)
-    ratios = bv.fix(data[0], "mvmq", TRUE, 0.05).se / np.sqrt((scores**2).sum(axis=0))
+    return np.sqrt((scores**2).sum(axis=0))
+
+
+def test_the_posteriors_errors_are_those_of_the_true_sandwich(posterior, true_errors):
+    slopes = posterior.se.index.str.startswith("slope")
+    assert_allclose(posterior.se[slopes], true_errors[slopes], 0.3)
+
+
+def test_the_sandwich_is_that_of_numerical_gradients_and_the_true_density(data, true_errors):
+    ratios = bv.fix(data[0], "mvmq", TRUE, 0.05).se / true_errors
     # Each density is estimated from 60 days, which leaves a standard error of 13% at best.
     assert np.median(ratios) == pytest.approx(1, abs=0.26)
 
