@@ -1,13 +1,12 @@
-"""GARCH-type models: a mean, a variance recursion and normal or Student-t errors.
+"""GARCH-type models: a mean, a variance recursion and a distribution of errors.
 
 A model's outputs are the day's mean and volatility, then its coefficients, which is all that one
 draw's forecast needs.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,20 +22,14 @@ from bayesvar.models.base import (
     Parameter,
     Score,
 )
+from bayesvar.models.garch_errors import HALF_LOG_TWO_PI, Errors
 from bayesvar.models.garch_variances import Axis, Variance
 
 DAILY_OUTPUTS = 2
-HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
-# At 2 degrees of freedom the variance ceases to exist. The likelihood levels out as they grow,
-# so without an upper limit there may be no optimum, and a flat prior gives no posterior.
-MIN_DEGREES, MAX_DEGREES = 2.05, 500.0
 
 MEAN = Parameter("mean", 0.0, 0.5, units=1)
-NU = Parameter("nu", 8.0, 15.0)
 MEAN_AXIS = Axis(-10.0, 10.0)
 LAG_AXIS = Axis(-1.0, 1.0)
-# The likelihood is much nearer a parabola in 1 / nu than in nu.
-INVERSE_NU_AXIS = Axis(1 / MAX_DEGREES, 1 / MIN_DEGREES, (1 / 8, 1 / 8, 1 / 8, 1 / 8))
 
 
 class GarchState(NamedTuple):
@@ -45,24 +38,12 @@ class GarchState(NamedTuple):
     h: Array  # the variance, or its logarithm
     lags: tuple[Array, ...]  # earlier returns less the mean, the latest first
     run: Array  # the spell, negative for one of falls
-    constant: Array  # of minus the log density, carried so that it is computed only once
+    constants: Any  # of the errors' density, carried so that they are computed only once
 
 
 def early_mean_square(returns: np.ndarray, _: float) -> float:
     """Of the first 300 returns, so that a later day changes nothing before it."""
     return float(np.mean(returns[:FIRST_DAYS] ** 2) or np.mean(returns**2))
-
-
-def student_constant(nu: Array) -> Array:
-    """Minus the log density at zero of Student's t with variance 1.
-
-    Two log-gamma functions would cancel in float32, and their derivatives are slow to compile.
-    This is the asymptotic series of their difference, 8 steps up, and is good to 1e-11.
-    """
-    r = 2 / (nu + 16)
-    series = r * (-1 / 8 + r**2 * (1 / 192 + r**2 * (-1 / 640 + r**2 * 17 / 14336)))
-    steps = jnp.log1p(1 / jnp.stack([nu + 2 * i for i in range(8)])).sum(axis=0)
-    return HALF_LOG_TWO_PI - series + steps + jnp.log((nu - 2) * r / 2) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +52,14 @@ class Process:
 
     variance: Variance
     lags: int
-    student: bool
+    errors: Errors
 
     @cached_property
     def model(self) -> Model:
         lags = (Parameter(f"ar_{lag + 1}", 0.0, 0.3) for lag in range(self.lags))
         return Model(
-            name=f"{self.variance.name}-{'t' if self.student else 'n'}",
-            parameters=(MEAN, *lags, *self.variance.parameters, *[NU] * self.student),
+            name=f"{self.variance.name}-{self.errors.name}",
+            parameters=(MEAN, *lags, *self.variance.parameters, *self.errors.parameters),
             step=self._step,
             start=self._start,
             var=self._volatility,
@@ -101,14 +82,13 @@ class Process:
 
     @property
     def box(self) -> tuple[Axis, ...]:
-        lags, tail = [LAG_AXIS] * self.lags, [INVERSE_NU_AXIS] * self.student
-        return MEAN_AXIS, *lags, *self.variance.box, *tail
+        return MEAN_AXIS, *[LAG_AXIS] * self.lags, *self.variance.box, *self.errors.box
 
     def to_params(self, point: np.ndarray) -> np.ndarray:
         """The coefficients at a (coordinate, ...) point of the box."""
-        end = len(point) - self.student
+        end = len(point) - len(self.errors.box)
         variance = self.variance.to_params(*point[self.mean_size : end])
-        return np.stack([*point[: self.mean_size], *variance, *1 / point[end:]])
+        return np.stack([*point[: self.mean_size], *variance, *self.errors.to_params(*point[end:])])
 
     def rescaled(self, params: np.ndarray, unit: Array) -> np.ndarray:
         """The (parameter, ...) coefficients for returns that are `unit` times as large."""
@@ -122,11 +102,9 @@ class Process:
         return np.convolve(returns - params[0], weights)[: len(returns)]
 
     def _start(self, b: Coefficients, variance: Array) -> GarchState:
-        zero, constant = jnp.zeros_like(variance), None
-        if self.student:
-            constant = jnp.where(b.nu <= MAX_DEGREES, student_constant(b.nu), jnp.nan)
+        zero, constants = jnp.zeros_like(variance), self.errors.constants(b)
         run = zero if self.variance.counts_spells else None
-        return GarchState(self.variance.start(b, variance), (zero,) * self.lags, run, constant)
+        return GarchState(self.variance.start(b, variance), (zero,) * self.lags, run, constants)
 
     def _mean(self, b: Coefficients, state: GarchState) -> Array:
         return sum((b[1 + i] * lag for i, lag in enumerate(state.lags)), b.mean)
@@ -141,27 +119,25 @@ class Process:
             run = jnp.where(residual < 0, falls, rises)
             spell = jnp.abs(run)
         h = self.variance.step(b, state.h, residual, spell)
-        return GarchState(h, (day.ret - b.mean, *state.lags)[: self.lags], run, state.constant)
+        return GarchState(h, (day.ret - b.mean, *state.lags)[: self.lags], run, state.constants)
 
     def _neg_log_density(self, b: Coefficients, state: GarchState, day: Day) -> Array:
         if self.variance.logarithmic:
             log_variance, precision = state.h, jnp.exp(-state.h / 2) ** 2
         else:
             log_variance, precision = jnp.log(state.h), 1 / state.h
-        square = (day.ret - self._mean(b, state)) ** 2 * precision
-        if not self.student:
-            return HALF_LOG_TWO_PI + (log_variance + square) / 2
-        return state.constant + (log_variance + (b.nu + 1) * jnp.log(1 + square / (b.nu - 2))) / 2
+        residual = day.ret - self._mean(b, state)
+        of_z = self.errors.neg_log_density(b, state.constants, residual, precision)
+        return of_z + log_variance / 2
 
     def _stable(self, b: Coefficients) -> Array:
-        stable = self.variance.stable(b)
-        return stable & (b.nu > MIN_DEGREES) if self.student else stable
+        return self.variance.stable(b) & self.errors.stable(b)
 
 
 @cache
-def process(variance: Variance, lags: int, student: bool) -> Process:
+def process(variance: Variance, lags: int, errors: Errors) -> Process:
     """Built once, so that every tail on the same recursion shares its compiled programs."""
-    return Process(variance, lags, student)
+    return Process(variance, lags, errors)
 
 
 RISKMETRICS = Model(

@@ -16,6 +16,7 @@ from bayesvar.forecasters.volatility.spec import VolatilitySpec
 from bayesvar.inference.registry import SAMPLERS
 from bayesvar.models.base import About
 from bayesvar.models.garch import RISKMETRICS, process
+from bayesvar.models.garch_errors import NORMAL, SKEWED, STUDENT
 from bayesvar.models.garch_variances import VARIANCES, Variance
 from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE
 
@@ -27,9 +28,16 @@ DECAY = 0.94
 TAILS = {
     "n": "normal errors",
     "t": "Student-t errors",
+    "skewt": "Hansen's skewed-t errors",
     "fhs": "filtered historical simulation",
     "gpd": "Pareto tail of the residuals",
     "gev": "block-extreme tail of the residuals",
+}
+# The other tails are read off the residuals of a fit with normal errors.
+ERRORS = {
+    "n": (NORMAL, quantiles.normal),
+    "t": (STUDENT, quantiles.student),
+    "skewt": (SKEWED, quantiles.skewed),
 }
 
 
@@ -57,8 +65,8 @@ def _compose(
 
 
 def _estimated(variance: Variance, tail: str, ar: Any, **options: Any) -> Forecaster:
-    own = process(variance, check_count("ar", ar, 0, MAX_LAGS), tail == "t")
-    parametric_tail = quantiles.student if own.student else quantiles.normal
+    errors, parametric_tail = ERRORS.get(tail, ERRORS["n"])
+    own = process(variance, check_count("ar", ar, 0, MAX_LAGS), errors)
     spec = VolatilitySpec(own.model, parametric_tail, _residual_tail(tail, **options), process=own)
     return _compose(variance.name, variance, tail, ("mle", *SAMPLERS), spec)
 
@@ -86,7 +94,7 @@ def _family(variance: Variance) -> dict[str, Builder]:
 
     tails: dict[str, Builder] = {
         "": partial(plain, "n"),
-        **{f"-{tail}": partial(plain, tail) for tail in ("n", "t", "fhs")},
+        **{f"-{tail}": partial(plain, tail) for tail in (*ERRORS, "fhs")},
         "-gpd": pareto,
         "-gev": blocks,
     }

@@ -30,7 +30,7 @@ from bayesvar.forecasters.volatility.spec import (
 from bayesvar.inference.mle.estimator import Optima, maximise
 from bayesvar.inference.plain import Saved
 from bayesvar.inference.serialize import plain
-from bayesvar.models.garch import MIN_DEGREES
+from bayesvar.models.garch_errors import MIN_DEGREES
 
 # Fits in one batch. More would save little time, and would leave a progress bar standing.
 BATCH_WINDOWS, SMOOTH_BATCH_WINDOWS = 512, 2048
@@ -62,7 +62,8 @@ class PointEstimate(Estimate):
             self.problems.append(
                 "These coefficients do not give a finite VaR on every day. Check their order "
                 f"({', '.join(self.names)}), and that every variance is positive"
-                f"{' and nu above 2' if 'nu' in self.names else ''}."
+                f"{', nu above 2' * ('nu' in self.names)}"
+                f"{', skew between -1 and 1' * ('skew' in self.names)}."
             )
 
     def path(self) -> np.ndarray:
@@ -214,7 +215,8 @@ def _estimate(
 
 def _without_variance(optima: Optima) -> np.ndarray:
     """Whether nu has reached the limit at which Student's t ceases to have a variance."""
-    return np.asarray(optima.objective.process.student & (optima.params[-1] < MIN_DEGREES + 1e-9))
+    is_nu = np.array(optima.objective.process.model.names) == "nu"
+    return np.asarray((optima.params[is_nu] < MIN_DEGREES + 1e-9).any(axis=0))
 
 
 def _sound(optima: Optima | None, count: int) -> np.ndarray:

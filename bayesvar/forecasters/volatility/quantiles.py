@@ -9,14 +9,16 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import lax
 from jax.scipy import special as jax_special
 
 from bayesvar.engine.program import program
 from bayesvar.models.base import Array, Model
-from bayesvar.models.garch import DAILY_OUTPUTS, HALF_LOG_TWO_PI
+from bayesvar.models.garch import DAILY_OUTPUTS
+from bayesvar.models.garch_errors import HALF_LOG_TWO_PI
 from bayesvar.models.smooth_mixture import SMOOTH_MIXTURE, components, shares
-from bayesvar.models.student import normal_var_es, student_var_es
+from bayesvar.models.student import normal_var_es, skewed_var_es, student_var_es
 
 VarEs = tuple[np.ndarray, np.ndarray]
 TailFunction = Callable[[Sequence[Array], float], VarEs]
@@ -55,6 +57,16 @@ def student(outputs: Sequence[Array], alpha: float) -> VarEs:
 def _student_table(alpha: float) -> VarEs:
     """Evenly spaced in 1 / nu, from the normal distribution to nu = 2."""
     return student_var_es(2 / np.linspace(1e-9, 1, TABLE_SIZE + 1), alpha)
+
+
+def skewed(outputs: Sequence[Array], alpha: float) -> VarEs:
+    """Hansen's skewed t. The last outputs are its degrees of freedom and its skew."""
+    nu, skew = outputs[-2:]
+    # A backtest's particles keep their values for many days, and each quantile is a search.
+    pairs = np.where((nu > 2) & (np.abs(skew) < 1), nu + 1j * skew, np.nan).astype(complex)
+    which, distinct = pd.factorize(pairs.ravel(), use_na_sentinel=False)
+    var, es = skewed_var_es(distinct.real, distinct.imag, alpha)
+    return scaled(outputs, var[which].reshape(pairs.shape), es[which].reshape(pairs.shape))
 
 
 def mixture(outputs: Sequence[Array], alpha: float) -> VarEs:

@@ -5,13 +5,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
+from arch.univariate import SkewStudent
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import bayesvar as bv
+from bayesvar.forecasters.volatility import quantiles
 from bayesvar.inference.mle.estimator import maximise
 from bayesvar.inference.mle.newton import Derivatives, minimise
-from bayesvar.models.garch import process, student_constant
+from bayesvar.models.garch import process
+from bayesvar.models.garch_errors import NORMAL, student_constant
 from bayesvar.models.garch_variances import GARCH
 from tests.forecasters.volatility import loops
 
@@ -25,7 +28,7 @@ def test_the_benchmark_of_fiorentini_calzolari_and_panattoni(market_data):
     assert_allclose(fit.params, table["coefficient"], rtol=2e-5)
     assert_allclose(fit.se, table["se_qmle"], rtol=1e-4)
     assert fit.diagnostics["log_likelihood"] == pytest.approx(-1106.608, abs=5e-4)
-    optima = maximise(process(GARCH, 0, False), y, np.array([0]), np.array([len(y)]))
+    optima = maximise(process(GARCH, 0, NORMAL), y, np.array([0]), np.array([len(y)]))
     _, _, hessian, outer = optima.objective.derivatives_by_coefficient(optima.result.point)
     for matrix, column in ((hessian, "se_hessian"), (outer, "se_opg")):
         se = np.sqrt(np.diag(np.linalg.inv(matrix[0]))) * y.std() ** np.array([1, 2, 0, 0])
@@ -43,15 +46,16 @@ def test_ogarch_and_oegarch_on_the_shanghai_composite(market_data):
     assert_allclose(oegarch.params[1:], [0.030, 0.133, -0.033, 0.961, 0.182], atol=1e-3)
 
 
-@pytest.mark.parametrize("tail", ["n", "t"])
+@pytest.mark.parametrize("tail", ["n", "t", "skewt"])
 @pytest.mark.parametrize("kind", ARCH)
 def test_agreement_with_arch(kind, tail):
     y = bv.example("nasdaq").to_numpy()[-2000:]
     fit = bv.fit(y, f"{kind}-{tail}")
-    model = arch_model(y, dist={"n": "normal", "t": "t"}[tail], **ARCH[kind])
+    model = arch_model(y, dist={"n": "normal"}.get(tail, tail), **ARCH[kind])
     theirs = model.fit(disp="off", backcast=np.mean((y - fit.params["mean"]) ** 2), tol=1e-10)
     assert fit.diagnostics["log_likelihood"] == pytest.approx(theirs.loglikelihood, abs=1e-3)
-    quantile = model.distribution.ppf(0.01, theirs.params.to_numpy()[-1:] if tail == "t" else None)
+    shape = theirs.params.to_numpy()[len(theirs.params) - model.distribution.num_params :]
+    quantile = model.distribution.ppf(0.01, shape)
     volatility = [*theirs.conditional_volatility, theirs.forecast().variance.iloc[-1, 0] ** 0.5]
     var = -theirs.params["mu"] - quantile * np.array(volatility)
     assert_allclose([*fit.var, fit.forecast()["var"]], var, rtol=2e-3)
@@ -113,6 +117,24 @@ def test_without_clustering_the_best_of_several_optima_is_found():
         theirs = arch_model(y, o=1, dist="t").fit(disp="off", backcast=y.var(), show_warning=False)
         ours = bv.fit(y, "gjr-t").diagnostics["log_likelihood"]
         assert ours > theirs.loglikelihood - 0.05
+
+
+@pytest.mark.parametrize("alpha", [0.001, 0.025, 0.3])
+@pytest.mark.parametrize(("nu", "skew"), [(2.5, -0.6), (6, 0), (8, -0.1), (5, 0.7), (300, 0.96)])
+def test_the_skewed_tail_is_archs_quantile_and_the_integral_of_its_density(nu, skew, alpha):
+    def loss_times_density(z):
+        return -z * np.exp(SkewStudent().loglikelihood([nu, skew], np.array([z]), np.ones(1)))
+
+    var, es = quantiles.skewed([0.0, 1.0, nu, skew], alpha)
+    assert var == pytest.approx(-SkewStudent().ppf(alpha, [nu, skew]))
+    assert es == pytest.approx(integrate.quad(loss_times_density, -np.inf, -var)[0] / alpha, 1e-6)
+
+
+def test_a_short_position_turns_the_skew_and_an_impossible_one_is_flagged(returns):
+    long, short = (bv.fit(returns, "garch-skewt", position=side) for side in ("long", "short"))
+    assert short.params["skew"] == pytest.approx(-long.params["skew"], abs=1e-4)
+    with pytest.warns(bv.ConvergenceWarning, match="skew between"):
+        assert not bv.fix(returns, "garch-skewt", {**long.params, "skew": 1.2}).converged
 
 
 def test_students_constant():

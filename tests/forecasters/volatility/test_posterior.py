@@ -87,6 +87,19 @@ def test_a_backtest_and_an_update_reach_the_fresh_posterior(y, posterior):
     assert_allclose(run.forecasts[["var", "es"]].iloc[-1], fresh, rtol=0.01)
 
 
+def test_the_skewed_posterior_lies_about_the_optimum_and_goes_on(y, tmp_path):
+    optimum = bv.fit(y, "garch-skewt")
+    bv.fit(y[:-5], "garch-skewt", method="smc").save(tmp_path / "fit.nc")
+    fit = bv.load(tmp_path / "fit.nc").update(y[-5:])
+    assert abs(fit.params["skew"] - optimum.params["skew"]) < fit.se["skew"] / 2
+    assert fit.se["skew"] == pytest.approx(optimum.se["skew"], rel=0.3)
+    for horizon in (1, 5):
+        forecast = fit.forecast(horizon=horizon)
+        assert forecast["var_low"] < optimum.forecast(horizon=horizon)["var"] < forecast["var_high"]
+    run = bv.backtest(np.append(y, 0), "garch-skewt", test_days=6, method="smc")
+    assert_allclose(run.forecasts[["var", "es"]].iloc[-1], fit.forecast()[["var", "es"]], 0.01)
+
+
 @pytest.mark.slow
 def test_a_residual_tail_is_read_at_the_posterior_mean(y):
     # Composed here, because egarch-fhs would be one more sampler to compile.
