@@ -106,28 +106,14 @@ def describe_model(forecaster: "Forecaster") -> str:
     """A name says all about a built-in model. A user's is known by what its functions compute."""
     if forecaster.registered:
         return forecaster.name
-    import jax
+    from bayesvar.forecasters.caviar.identity import traced_days
 
-    from bayesvar.forecasters.caviar import Caviar
-    from bayesvar.models.base import Day
-
-    if not isinstance(forecaster, Caviar):
-        return forecaster.name
-    model = forecaster.model
-
-    def one_day(params: Any, var: Any, day: Day) -> Any:
-        b = model.named(params)
-        return model.step(b, var, day), model.stable(b)
-
-    one = np.ones(1, np.float32)
-    with jax.enable_x64(False):
-        traced = jax.make_jaxpr(one_day)([one] * len(model.names), one, Day(one[0], one[0]))
-    priors = [[p.name, p.mean, p.sd, p.units] for p in model.parameters]
-    parts = [
-        _no_addresses(traced),
-        json.dumps([priors, model.hints.smooth, model.data.exog_columns]),
-    ]
-    return f"{forecaster.name} ({checksum(*parts, *map(np.asarray, traced.consts))})"
+    parts: list[str | np.ndarray] = []
+    for model, traced in traced_days(forecaster).items():
+        priors = [[p.name, p.mean, p.sd, p.units] for p in model.parameters]
+        declared = json.dumps([priors, model.hints.smooth, model.data.exog_columns])
+        parts += [_no_addresses(traced), declared, *map(np.asarray, traced.consts)]
+    return f"{forecaster.name} ({checksum(*parts)})" if parts else forecaster.name
 
 
 def _describe_prior(prior: Any) -> str:

@@ -64,6 +64,7 @@ class Solved(FromDraws):
     def saved(self) -> Saved:
         return {
             "unit": self._problem.unit,
+            "exog_scales": self._problem.exog_scales.tolist(),
             "training": plain(self._problem.training),
             "draws": saved_draws(self._found),
         }

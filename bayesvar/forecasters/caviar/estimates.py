@@ -72,11 +72,13 @@ class CaviarEstimate(Estimate):
     def _history(self, point: Asymptotics) -> History:
         """The days of `point`, with the shocks of the training days."""
         returns, columns, first = point.arguments
-        own_inputs = point.model.data.inputs is not None and (columns != columns[0]).any()
-        if own_inputs:
+        varies = point.model.data.inputs is not None and (columns != columns[0]).any()
+        # Only tcavx's series has no scale: it reads a sign, which is drawn with the day's shock.
+        if varies or point.model.data.exog_scales:
             raise InputError(
                 "A model with regressors, older returns or a delay cannot be simulated over "
-                "several days. Use horizon=1, or the model without them."
+                "several days, since their future values are unknown. Use horizon=1, or the "
+                "model without them."
             )
         path = self.quick_path
         shocks = -loss_ratios(returns[: len(path)], path) if (path > 0).all() else np.nan
@@ -150,7 +152,7 @@ class Estimated(Solved, CaviarEstimate):
         )
 
     def _in_units(self) -> np.ndarray:
-        values = self._found.params * self._problem.param_units[:, None, None]
+        values = self._problem.in_user_units(self._found.params.astype(float))
         whole = np.array([p.whole for p in self._problem.model.parameters])
         return np.where(whole[:, None, None], np.floor(values + 0.5), values)
 
