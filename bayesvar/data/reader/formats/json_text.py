@@ -45,8 +45,11 @@ def _parse(text: str) -> Any:
             if error.msg != "Extra data":
                 raise
             return [json.loads(line) for line in text.split("\n") if line.strip()]
-    except (ValueError, RecursionError):
-        raise InputError("This is JSON, but damaged or cut short. Download it again.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"This is JSON, but damaged or cut short ({str(error)[:80]}). Mend it, or download it "
+            "again."
+        ) from None
 
 
 def _only_table(document: Any) -> list[Record]:
