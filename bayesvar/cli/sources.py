@@ -44,29 +44,29 @@ class Markets(dict[str, "pd.Series"]):
         from bayesvar.data.reader.markets.notes import MAX_NOTES
         from bayesvar.data.reader.ranges import sound_ranges
 
-        ranges, notes = {}, []
+        markets = []
         for market in self._found:
             if market.origin is None:  # an example, whose name may have been numbered
                 (whole,) = _read(example_file(market.name.partition("_")[0]), Reading())
                 market = replace(market, origin=whole.origin)
-            if (own := sound_ranges(market)) is None:
-                note = f"{market.name}: found no highs and lows, so har uses closes alone."
-            else:
-                ranges[market.name], note = own, own.attrs["note"]
-            notes.append(note)
-        for note in notes if len(notes) <= MAX_NOTES else [self._note_on_many(ranges)]:
-            say(printable(note))
+            markets.append(market)
+        ranges = sound_ranges(markets)
+        if len(markets) > MAX_NOTES:
+            say(printable(self._note_on_many(ranges)))
+            return ranges
+        for name in (market.name for market in markets):
+            without = f"{name}: found no highs and lows, so har uses closes alone."
+            say(printable(ranges[name].attrs["note"] if name in ranges else without))
         return ranges
 
     def _note_on_many(self, ranges: "dict[str, pd.DataFrame]") -> str:
         if not ranges:
             return "Found no highs and lows, so har uses closes alone."
-        sound = sum(own["high"].count() for own in ranges.values()) / sum(map(len, ranges.values()))
+        sound = sum(own["high"].count() for own in ranges.values())
+        days, count = sum(map(len, ranges.values())), counted(len(ranges), "market")
         without = [market.name for market in self._found if market.name not in ranges]
         rest = f"; closes alone for {listing(without, 5)}" if without else ""
-        return (
-            f"Ranges are used on {sound:.1%} of the days of {counted(len(ranges), 'market')}{rest}."
-        )
+        return f"Ranges are used on {sound:,} of the {days:,} days of {count}{rest}."
 
 
 def load_markets(

@@ -54,13 +54,14 @@ def summary(
     for name, found in concerns.items():
         for concern in found:
             if concern.is_recent(markets[name].index):
-                recent.append(f"{RECENT_MARK}{name}: {concern.text}")
+                recent.append((name, concern))
             elif concern.topic and len(markets) > 1:
                 older.append((name, concern))
             else:
-                general.append(f"{name}: {concern.text}")
+                general.append((name, concern))
+    lines = [RECENT_MARK + line for line in _in_full(recent)] + _in_full(general)
     if len(older) <= MAX_IN_FULL:
-        return recent + general + [f"{name}: {concern.text}" for name, concern in older]
+        return lines + _in_full(older)
     names: dict[str, list[Any]] = {}
     for name, concern in older:
         names.setdefault(concern.topic, []).append(name)
@@ -69,7 +70,15 @@ def summary(
         f"Older doubts, from before the last {LATEST_RETURNS} returns: {kinds}. "
         "`bayesvar inspect` gives their dates."
     )
-    return [*recent, *general, line]
+    return [*lines, line]
+
+
+def _in_full(found: list[tuple[Any, Concern]]) -> list[str]:
+    """A line for each doubt, which names all the markets that share it."""
+    names: dict[str, list[Any]] = {}
+    for name, concern in found:
+        names.setdefault(concern.text, []).append(name)
+    return [f"{listing(each) if each[1:] else each[0]}: {text}" for text, each in names.items()]
 
 
 def find_concerns(returns: pd.Series, kind: str, days: np.ndarray | None = None) -> list[Concern]:
@@ -169,7 +178,7 @@ def _filled_weekends(returns: np.ndarray, days: np.ndarray, usual: float) -> Con
 
 
 def _gap(returns: pd.Series, days: np.ndarray) -> Concern | None:
-    steps = np.diff(days.view(np.int64))
+    steps = np.diff(days.astype(np.int64))
     if not len(found := np.flatnonzero(steps > max(_LONG_GAP_DAYS, 4 * typical(steps)))):
         return None
     at = found[-1]

@@ -24,6 +24,10 @@ WILD_RANGES, WILD_RETURNS, MIN_TO_COMPARE = 12, 8, 5
 # one that refutes it. In 120 sound markets the score never passed 6.
 MISDATED_POINTS, REFUTING_POINTS = 12, 1.5
 REASONS = ("missing", "flat", "impossible", "false", "wild")
+MISDATED = (
+    "the highs and lows belong to the next day's return, as in Yahoo's currency files, and would "
+    "let a backtest see the future. They are moved to that day."
+)
 WANTED = (
     "ranges must be a table with the columns high and low, as bayesvar.read_ranges gives, or one "
     "series of realised variances"
@@ -42,15 +46,9 @@ class Screened(NamedTuple):
         counts = np.bincount(self.faults + 1, minlength=len(REASONS) + 1)
         faults = [f"{n:,} {why}" for n, why in zip(counts[1:], REASONS, strict=True) if n]
         rest = f"; closes alone on the others ({', '.join(faults)})" if faults else ""
+        if moved := int(self.moved.sum()):
+            rest += f"; {moved:,} are taken from the row before"
         return f"ranges are used on {counts[0]:,} of {counted(len(self.faults), 'day')}{rest}"
-
-    def misdating(self) -> str:
-        """What to say if any ranges were moved."""
-        return (
-            "the highs and lows belong to the next day's return, as in Yahoo's currency files, "
-            "and would let a backtest see the future. They are moved to it on "
-            f"{self.moved.sum():,} of {counted(len(self.moved), 'day')}."
-        )
 
     def bad_ticks(self) -> np.ndarray:
         """The places of the latest days that have a wild high or low."""
@@ -61,7 +59,7 @@ class Screened(NamedTuple):
         """Of misdated or impossible days, and of ranges that fail where they count: at the end."""
         impossible = (self.faults == REASONS.index("impossible")).any()
         if self.moved.any():
-            warn(f"{opening}{self.misdating()}", DataWarning)
+            warn(f"{opening}{MISDATED}", DataWarning)
         elif impossible or len(self.bad_ticks()) or np.mean(self.faults[-LATEST_DAYS:] >= 0) > 0.5:
             warn(
                 f"{opening}{self.note()}. Check that they are of this market and these days.",

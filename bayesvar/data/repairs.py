@@ -39,13 +39,13 @@ def repair(returns: pd.Series, kind: str, untraded: np.ndarray | None = None) ->
     if kind == "levels":  # a policy rate can stand still for years
         padding.before_launch[:] = False
     facts, concerns = [], []
-    if shut := np.count_nonzero(padding.shut):
+    if shut := int(padding.shut.sum()):
         text = f"dropped {counted(shut, 'day')} on which the market was shut and its price repeated"
         facts.append(Fact("shut", text, True))
-    if early := np.count_nonzero(padding.before_launch):
+    if early := int(padding.before_launch.sum()):
         text = f"dropped {counted(early, 'day')} before the first move {when(index, early)}"
         facts.append(Fact("launch", f"{text}, as no history", True))
-    if stale := np.count_nonzero(padding.halted):
+    if stale := int(padding.halted.sum()):
         facts.append(Fact("halts", f"dropped {counted(stale, 'day')} with a stale price", True))
         concerns.append(_halt_concern(index[~padding.shut], padding.halted[~padding.shut]))
     kept = ~(padding.shut | padding.before_launch | padding.halted)

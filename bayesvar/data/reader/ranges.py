@@ -1,13 +1,14 @@
 """Read the day's high and low beside a market's prices."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.concerns import RECENT_MARK, others, when
+from bayesvar.data.concerns import Concern, others, summary, when
 from bayesvar.data.examples import EXAMPLE, example_file
-from bayesvar.data.ranges import on_their_days, screened
+from bayesvar.data.ranges import MISDATED, Screened, on_their_days, screened
 from bayesvar.data.reader.markets.market import Market, date_index, read_source
 from bayesvar.data.reader.markets.neighbours import neighbours, numbers_in
 from bayesvar.data.reader.markets.select import Pick, Request
@@ -66,7 +67,7 @@ def read_ranges(
         path = example_file(path.removeprefix(EXAMPLE))
     options = check_options(overrides, sheet, "prices")
     market = read_source(path, options, Request(columns, names))[0]
-    ranges = sound_ranges(market)
+    ranges = sound_ranges([market]).get(market.name)
     if ranges is None:
         with naming(path):
             raise InputError(
@@ -76,25 +77,32 @@ def read_ranges(
     return ranges
 
 
-def sound_ranges(market: Market) -> pd.DataFrame | None:
-    """A market's ranges as `read_ranges` gives them. None if its source has none."""
-    if (ranges := _ranges_of(market)) is None:
-        return None
-    returns = market.returns.to_numpy()
-    ranges[:], moved = on_their_days(ranges.to_numpy(), returns, from_the_start=True)
-    verdict = screened(ranges.to_numpy(), returns)
-    verdict = verdict._replace(moved=verdict.moved | moved)
-    ranges.loc[verdict.faults >= 0] = np.nan
-    ranges.attrs["note"] = f"{market.name}: {verdict.note()}."
-    if moved.any():
-        warn(f"{market.name}: {verdict.misdating()}", DataWarning)
+def sound_ranges(markets: Sequence[Market]) -> dict[str, pd.DataFrame]:
+    """The ranges as `read_ranges` gives them, of the markets whose source has any."""
+    found, concerns = {}, {}
+    for market in markets:
+        if (ranges := _ranges_of(market)) is None:
+            continue
+        returns = market.returns.to_numpy()
+        ranges[:], moved = on_their_days(ranges.to_numpy(), returns, from_the_start=True)
+        verdict = screened(ranges.to_numpy(), returns)._replace(moved=moved)
+        ranges.loc[verdict.faults >= 0] = np.nan
+        ranges.attrs["note"] = f"{market.name}: {verdict.note()}."
+        found[market.name], concerns[market.name] = ranges, _concerns(verdict, market.returns.index)
+    for line in summary({market.name: market.returns for market in markets}, concerns):
+        warn(line, DataWarning)
+    return found
+
+
+def _concerns(verdict: Screened, index: pd.Index) -> list[Concern]:
+    concerns = [Concern(MISDATED)] if verdict.moved.any() else []
     if len(bad := verdict.bad_ticks()):
-        warn(
-            f"{RECENT_MARK}{market.name}: the high or low {when(market.returns.index, bad[-1])}"
-            f"{others(bad)} lies too far from the closes, so that day's range is set aside.",
-            DataWarning,
+        text = (
+            f"the high or low {when(index, bad[-1])}{others(bad)} lies too far from the closes, "
+            "so that day's range is set aside."
         )
-    return ranges
+        concerns.append(Concern(text, day=index[bad[-1]]))
+    return concerns
 
 
 def _ranges_of(market: Market) -> pd.DataFrame | None:

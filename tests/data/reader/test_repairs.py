@@ -153,6 +153,13 @@ def test_a_large_book_gets_few_lines_with_the_latest_doubt_first(write, capsys):
     assert len(capsys.readouterr().err.splitlines()) == 3
 
 
+def test_markets_that_share_a_doubt_share_its_line():
+    stale = TRUE.mask(DAYS[-10] < DAYS).ffill()
+    with pytest.warns(bv.DataWarning, match="latest days of 'A', 'B': a run of 10") as caught:
+        bv.read_markets(pd.DataFrame({"A": stale, "B": stale**2, "C": TRUE}))
+    assert len(caught) == 1
+
+
 def test_the_last_close_is_that_of_these_very_returns(write):
     markets = bv.read_markets(pd.DataFrame({"A": TRUE, "B": TRUE[:-5] ** 2}))
     assert [last_close(markets[name]) for name in "AB"] == [TRUE.iloc[-1], TRUE.iloc[-6] ** 2]

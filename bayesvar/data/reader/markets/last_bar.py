@@ -39,7 +39,7 @@ def why_unfinished(table: Table, column: Column, rows: np.ndarray, stamps: Stamp
         return None
     never_shuts = (weekdays_of(days) >= SATURDAY).mean() > 0.25
     if time < usual:  # the other rows are stamped at the close
-        clock = _CLOSE - (usual - time)
+        clock: float = _CLOSE - (usual - time)
     else:  # at the open, or at midnight
         clock = time if usual == 0 else _OPEN + time - usual
     closed = clock >= _CLOSE or (clock >= _EARLIEST_CLOSE and clock % _QUARTER < _PUNCTUAL)

@@ -297,7 +297,7 @@ def _finished_days(
 
 def _as_returns(name: str, kind: str, prices: Prices, stamps: Stamps | None) -> Market:
     """Returns or changes on the trading days, with the facts and doubts of their repair."""
-    rows, values, facts = prices.rows, prices.values, []
+    rows, values, facts = prices.rows, prices.values, list[Fact]()
     index = pd.Index(rows) if stamps is None else date_index(stamps.days[rows])
     if kind != "returns":
         values = 100 * np.diff(np.log(values)) if kind == "prices" else _changes(values)
