@@ -9,7 +9,6 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import lax
 from jax.scipy import special as jax_special
 
@@ -64,7 +63,7 @@ def skewed(outputs: Sequence[Array], alpha: float) -> VarEs:
     nu, skew = outputs[-2:]
     # A backtest's particles keep their values for many days, and each quantile is a search.
     pairs = np.where((nu > 2) & (np.abs(skew) < 1), nu + 1j * skew, np.nan).astype(complex)
-    which, distinct = pd.factorize(pairs.ravel(), use_na_sentinel=False)
+    distinct, which = np.unique(pairs.ravel(), return_inverse=True)
     var, es = skewed_var_es(distinct.real, distinct.imag, alpha)
     return scaled(outputs, var[which].reshape(pairs.shape), es[which].reshape(pairs.shape))
 
