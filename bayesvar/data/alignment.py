@@ -11,10 +11,19 @@ from bayesvar.errors import InputError
 
 
 def side_by_side(markets: Mapping[Any, pd.Series], keep_stamps: bool = False) -> pd.DataFrame:
-    """A column for each market and a row for each day of any, with NaN where one has no return.
+    """A column for each market and a row for each day of any, with NaN where one has no return."""
+    indexes = matching_labels(markets, keep_stamps)
+    days = indexes[0].append(indexes[1:]).unique().sort_values()
+    values = np.full((len(days), len(markets)), np.nan)
+    for column, index, returns in zip(values.T, indexes, markets.values(), strict=True):
+        column[days.get_indexer(index)] = returns.to_numpy()
+    return pd.DataFrame(values, days, pd.Index(list(markets), tupleize_cols=False))
 
-    Rows are dated by `local_days`. With `keep_stamps`, markets that share a time zone and an
-    hour keep them.
+
+def matching_labels(markets: Mapping[Any, pd.Series], keep_stamps: bool = False) -> list[pd.Index]:
+    """Each market's own dates, whatever its zone and hour, so that equal labels are one day.
+
+    Intraday rows keep their times. With `keep_stamps`, so do markets that are stamped alike.
     """
     indexes = [returns.index for returns in on_trading_days(markets).values()]
     dated = [index for index in indexes if isinstance(index, pd.DatetimeIndex)]
@@ -24,17 +33,9 @@ def side_by_side(markets: Mapping[Any, pd.Series], keep_stamps: bool = False) ->
                 "Markets without dates must be equally long, and cover the same days. Give each "
                 "a DatetimeIndex."
             )
-    elif not keep_stamps or len({index.tz for index in dated}) > 1:
-        indexes = [local_days(index) for index in dated]
-    days = indexes[0].append(indexes[1:]).unique().sort_values()
-    values = np.full((len(days), len(markets)), np.nan)
-    for column, index, returns in zip(values.T, indexes, markets.values(), strict=True):
-        column[days.get_indexer(index)] = returns.to_numpy()
-    return pd.DataFrame(values, days, pd.Index(list(markets), tupleize_cols=False))
-
-
-def local_days(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """A market's own dates, whatever its zone and hour. Intraday rows keep their times."""
-    stamps = index.tz_localize(None)
-    days = stamps.normalize()
-    return days if days.is_unique else stamps
+        return indexes
+    if keep_stamps and len({index.tz for index in dated}) == 1:
+        return indexes
+    stamps = [index.tz_localize(None) for index in dated]
+    days = [index.normalize() for index in stamps]
+    return list(days if all(index.is_unique for index in days) else stamps)
