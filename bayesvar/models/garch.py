@@ -21,6 +21,7 @@ from bayesvar.models.base import (
     Model,
     Parameter,
     Score,
+    numpy_for,
 )
 from bayesvar.models.garch_errors import HALF_LOG_TWO_PI, Errors
 from bayesvar.models.garch_variances import Axis, Variance
@@ -41,9 +42,10 @@ class GarchState(NamedTuple):
     constants: Any  # of the errors' density, carried so that they are computed only once
 
 
-def early_mean_square(returns: np.ndarray, _: float) -> float:
+def early_mean_square(returns: Array, _: float) -> Array:
     """Of the first 300 returns, so that a later day changes nothing before it."""
-    return float(np.mean(returns[:FIRST_DAYS] ** 2) or np.mean(returns**2))
+    early = (returns[:FIRST_DAYS] ** 2).mean()
+    return numpy_for(returns).where(early > 0, early, (returns**2).mean())[()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +94,7 @@ class Process:
 
     def rescaled(self, params: np.ndarray, unit: Array) -> np.ndarray:
         """The (parameter, ...) coefficients for returns that are `unit` times as large."""
-        b = self.model.in_units(params, unit)
-        if self.variance.logarithmic:
-            b = b._replace(intercept=b.intercept + (1 - b.persistence) * 2 * np.log(unit))
-        return np.stack(b)
+        return np.stack(self.model.in_units(params, unit))
 
     def residuals(self, params: np.ndarray, returns: np.ndarray) -> np.ndarray:
         weights = np.append(1, -params[1 : self.mean_size])

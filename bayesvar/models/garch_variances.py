@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from bayesvar.models.base import Array, Coefficients, Parameter
+from bayesvar.models.base import Array, Coefficients, Parameter, Shift
 
 MEAN_ABSOLUTE_NORMAL = math.sqrt(2 / math.pi)
 # Spells of k days have probability 2^-k, so beyond this exp(spell * k) has no mean.
@@ -63,6 +63,10 @@ class Variance:
 
 
 INTERCEPT = Parameter("intercept", 0.0, 0.3, units=2)
+# Returns u times as large add 2 log(u) to log h, and so (1 - persistence) times that to this.
+LOG_INTERCEPT = Parameter(
+    "intercept", 0.0, 0.2, shifts=(Shift(0, 2, None), Shift(0, -2, "persistence"))
+)
 SLOPE = Parameter("slope", 0.1, 0.2)
 LEVERAGE = Parameter("leverage", 0.0, 0.3)
 PERSISTENCE = Parameter("persistence", 0.8, 0.3)
@@ -178,7 +182,7 @@ EGARCH = Variance(
     title="Exponential GARCH",
     equation="log h = intercept + slope (|z| - sqrt(2/pi)) + leverage z + persistence log h",
     source="Nelson (1991)",
-    parameters=(Parameter("intercept", 0.0, 0.2), SLOPE, LEVERAGE, PERSISTENCE),
+    parameters=(LOG_INTERCEPT, SLOPE, LEVERAGE, PERSISTENCE),
     step=lambda b, log_h, e, _: b.intercept + _news(b, log_h, e) + b.persistence * log_h,
     start=lambda b, h: b.intercept + b.persistence * jnp.log(h),
     stable=_log_stable,

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Ahead, Estimate, Forecasts, Sample, Settings, Tick, Windows
 from bayesvar.forecasters.posterior import Solved
 from bayesvar.forecasters.tails.distributions import Tail
@@ -26,12 +25,6 @@ def problem_of(
 ) -> Problem:
     if spec.process is None and settings.prior == "flat":  # it leaves a mixture no posterior
         settings = replace(settings, prior="weak")
-    own_priors = () if isinstance(settings.prior, str) else settings.prior
-    if spec.process and spec.process.variance.logarithmic and "intercept" in own_priors:
-        raise InputError(
-            "The intercept of log variance cannot take a prior of its own, because its meaning "
-            "shifts with the units and the persistence. Leave intercept out of prior."
-        )
     return Problem(spec.model, sample, alpha, settings, robust_scale(sample.returns[training]))
 
 

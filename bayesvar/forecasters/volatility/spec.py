@@ -42,8 +42,6 @@ class VolatilitySpec:
 
     def rescaled(self, params: np.ndarray, unit: float) -> np.ndarray:
         """The (parameter, ...) coefficients for returns that are `unit` times as large."""
-        if self.process is not None:
-            return self.process.rescaled(params, unit)
         return np.stack(self.model.in_units(params, unit))
 
     def window_params(
