@@ -11,7 +11,7 @@ import numpy as np
 # A pattern is padding if the market's other days give it less than this chance.
 CHANCE = 1e-7
 # A halt is this many repeats in a row. Fewer are enough at the end, where they matter most.
-HALT_DAYS, LAST_HALT_DAYS = 7, 3
+HALT_DAYS, LAST_HALT_DAYS = 5, 3
 NEARBY_DAYS = 60
 # A market that stands still on this share of its days, or usually moves by less than this
 # percentage, is illiquid or pegged, and not halted.

@@ -76,7 +76,7 @@ def test_days_before_a_launch_are_no_history(before):
     assert_same(read(padded.bfill() if before is None else padded.fillna(before)), prices[400:])
 
 
-@pytest.mark.parametrize("halt", [slice(500, 530), slice(-25, None), slice(-3, None)])
+@pytest.mark.parametrize("halt", [slice(500, 530), slice(300, 305), slice(-25, None), slice(-3, None)])
 def test_a_halt_is_like_missing_rows(halt):
     prices = walk()
     prices.iloc[halt] = np.nan
@@ -113,6 +113,18 @@ def test_returns_from_python_are_mended_alike():
         both = repaired({"A": padded, "B": padded})
     assert len(caught) == 2  # the weekends and the launch
     assert_same(both["B"], prices[300:])
+
+
+@pytest.mark.filterwarnings("ignore::bayesvar.errors.DataWarning")
+def test_a_book_takes_a_carried_price_as_missing_rows():
+    prices = pd.DataFrame({"A": walk(), "B": walk(seed=1).mask(WEEKDAYS[-30] < WEEKDAYS)})
+    carried = prices.asfreq("D").ffill()
+    sources = bv.read_markets(prices), bv.read_markets(carried), 100 * np.log(carried).diff()
+    missing, *others = (bv.risk(each, model="hs", test_days=0).forecasts for each in sources)
+    assert missing["status"]["B"] == "stale"
+    for forecasts in others:
+        assert list(forecasts["status"]) == list(missing["status"])
+        np.testing.assert_allclose(forecasts["var"], missing["var"])
 
 
 def test_a_strategy_that_holds_nothing_keeps_its_zeros():
