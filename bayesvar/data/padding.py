@@ -35,9 +35,10 @@ def find_padding(
 ) -> Padding:
     """The padded days among daily returns; `days` is datetime64[D], or None without dates.
 
-    Halts, and holidays in a series without weekends, are looked for only in percent returns
-    `of_prices`: a strategy's can be zero for weeks, while it holds nothing. `untraded` marks
-    the days whose high and low show no trading.
+    Halts are looked for only in percent returns `of_prices`: a strategy's can be zero for weeks,
+    while it holds nothing. `untraded` marks the days whose high and low show no trading, and is
+    None unless the prices themselves were read. Published series of returns count holidays as
+    zeros, so those go only along with padded weekends.
     """
     zero = returns == 0
     shut, before_launch, halted = np.zeros((3, len(zero)), bool)
@@ -53,8 +54,10 @@ def find_padding(
             halted[rest] = _halts(returns[rest])
         rest = ~(shut | before_launch | halted)
         rare = HOLIDAY_SHARES[0] < zero[rest].mean() < HOLIDAY_SHARES[1]
-        if rare and (shut.any() or (of_prices and _fills_holidays(zero[rest], days[rest]))):
+        if rare and shut.any():
             shut |= zero & rest
+        elif untraded is not None and rare and _fills_holidays(zero[rest], days[rest]):
+            shut = zero & rest
         elif untraded is not None and _are_holidays(untraded[rest], zero[rest]):
             shut |= untraded & rest
     return Padding(shut, before_launch, halted)

@@ -32,7 +32,7 @@ class Repair(NamedTuple):
 def repair(returns: pd.Series, kind: str, untraded: np.ndarray | None = None) -> Repair:
     """`kind` is "prices" for their percent log returns, or else "returns" or "levels".
 
-    `untraded` marks the days whose high and low show no trading, if there are any.
+    `untraded` marks the days whose high and low show no trading, if prices were read.
     """
     values, index = returns.to_numpy(), returns.index
     padding = find_padding(values, _daily_dates(index), kind == "prices", untraded)
@@ -66,7 +66,7 @@ def repair(returns: pd.Series, kind: str, untraded: np.ndarray | None = None) ->
 
 
 def repaired(markets: Mapping[Any, pd.Series]) -> dict[Any, pd.Series]:
-    """Percent log returns of prices as the reader would give them, with its warnings."""
+    """Percent log returns of prices without padding or changes of unit, with warnings."""
     repairs = {name: repair(returns, "prices") for name, returns in markets.items()}
     mended = {name: each.returns for name, each in repairs.items()}
     for topic in ("shut", "launch"):

@@ -58,6 +58,7 @@ def test_holidays_among_weekdays_are_dropped_from_prices_but_stay_in_returns():
     assert_same(read(padded), prices)
     returns = padded.pct_change().iloc[1:].rename("return")
     assert len(read(returns)) == len(as_returns(returns)) == len(returns)
+    assert len(bv.portfolio(returns, units="simple")) == len(returns)
 
 
 @pytest.mark.parametrize("flat", [True, False])
@@ -76,7 +77,9 @@ def test_days_before_a_launch_are_no_history(before):
     assert_same(read(padded.bfill() if before is None else padded.fillna(before)), prices[400:])
 
 
-@pytest.mark.parametrize("halt", [slice(500, 530), slice(300, 305), slice(-25, None), slice(-3, None)])
+@pytest.mark.parametrize(
+    "halt", [slice(500, 530), slice(300, 305), slice(-25, None), slice(-3, None)]
+)
 def test_a_halt_is_like_missing_rows(halt):
     prices = walk()
     prices.iloc[halt] = np.nan
@@ -147,3 +150,4 @@ def test_real_markets_lose_no_day_and_no_crash(market_data):
         assert_same(bv.read_returns(path), prices)
     published = bv.read_markets(market_data / "reference" / "engle_manganelli.csv")
     assert [len(as_returns(returns)) for _, returns in published.items()] == [3392] * 3
+    assert len(bv.portfolio(published, [0.4, 0.3, 0.3])) == 3392
