@@ -10,18 +10,16 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import psutil
 
 import bayesvar as bv
-from bayesvar.engine.program import Program
+from bayesvar.engine.program import observed
 from bayesvar.engine.threads import on_one_core
 from experiments.baselines import peak_gigabytes, seconds
 from experiments.markets import parser
@@ -32,16 +30,9 @@ CLUSTER_REPLICATIONS = 500
 
 def study(_: Path) -> None:
     """On one thread, so that the time in compiled programs and the rest add up."""
-    inside, execute = [], Program._execute
-
-    def timed(*arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = execute(*arguments)
-        inside.append(time.perf_counter() - start)
-        return result
-
+    inside: list[float] = []
     bv.study(replications=2, alpha=LEVELS, device="cpu")
-    with on_one_core(), patch.object(Program, "_execute", timed):
+    with on_one_core(), observed(lambda call: inside.append(call.seconds)):
         whole = seconds(lambda: bv.study(replications=100, alpha=LEVELS, device="cpu"))
     print(f"study: {1 - sum(inside) / whole:.0%} of {whole:.1f} s is outside compiled programs")
 

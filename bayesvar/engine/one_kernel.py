@@ -24,10 +24,11 @@ LAST_TRIED = (0, 12)
 # Operations that need no library and no runtime. A step with any other is compiled as usual.
 PLAIN_OPERATIONS = frozenset(
     """
-    abs add add_any and broadcast_in_dim complex convert_element_type custom_jvp_call div
-    dynamic_slice eq exp expm1 floor gather ge gt imag integer_pow iota is_finite jit le log log1p
-    logistic lt max min mul ne neg not or pow real reduce_max reduce_min reshape round rsqrt scan
-    select_n sign slice sqrt square squeeze stop_gradient sub tanh transpose unstack while
+    abs add add_any and broadcast_in_dim complex concatenate convert_element_type custom_jvp_call
+    div dynamic_slice eq exp expm1 floor gather ge gt imag integer_pow iota is_finite jit le log
+    log1p logistic lt max min mul ne neg not or pow real reduce_max reduce_min reduce_sum reshape
+    round rsqrt scan select_n sign slice sqrt square squeeze stack stop_gradient sub tanh transpose
+    unstack while
     """.split()  # noqa: SIM905
 )
 

@@ -1,6 +1,7 @@
 """How programs are compiled and called, alone or as the rows of a batch."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -41,6 +42,30 @@ class Signature(NamedTuple):
         return FLOAT64 in [dtype for _, dtype in self.arrays]
 
 
+class Execution(NamedTuple):
+    """One finished call of a compiled program."""
+
+    program: "Program[Any]"
+    signature: Signature
+    rows: int  # on each device; 0 for a call that went alone
+    arguments: Any
+    result: Any
+    seconds: float  # without compilation
+
+
+_observers: list[Callable[[Execution], None]] = []
+
+
+@contextmanager
+def observed(observer: Callable[[Execution], None]) -> Iterator[None]:
+    """Tell `observer` of each execution meanwhile, on the thread that made it."""
+    _observers.append(observer)
+    try:
+        yield
+    finally:
+        _observers.remove(observer)
+
+
 @contextmanager
 def own_settings(x64: bool) -> Iterator[None]:
     """For this thread, set aside the JAX settings of the user's that would stop a program."""
@@ -60,6 +85,10 @@ class Program(Generic[R]):
         self._executables: dict[tuple[Signature, int], Any] = {}
         self._locks: dict[tuple[Signature, int], threading.Lock] = {}
         self._max_rows: dict[Signature, int] = {}  # on a device, where memory has set a limit
+
+    @property
+    def name(self) -> str:
+        return f"{self._function.__module__}.{self._function.__name__}"
 
     def __call__(self, static: Any, *args: Any) -> R:
         return self._execute(_signature(static, args), args)
@@ -100,9 +129,12 @@ class Program(Generic[R]):
 
     def _execute(self, signature: Signature, args: Any, rows: int = 0, without: str = "") -> R:
         with own_settings(signature.x64):
-            on_device = self._executable(signature, rows)(*args)
+            executable, begun = self._executable(signature, rows), time.perf_counter()
+            on_device = executable(*args)
             wanted = on_device._replace(**{without: None}) if without else on_device
             result: R = jax.tree.map(np.asarray, wanted)
+        for observer in _observers:
+            observer(Execution(self, signature, rows, args, result, time.perf_counter() - begun))
         return result
 
     def _together(self, signature: Signature, without: str, calls: list[Any]) -> list[R]:

@@ -5,14 +5,13 @@ that passes through `plain`, must still be read from the files of earlier format
 """
 
 import jax
-import numpy as np
 
 from bayesvar.inference.method import Draws
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.posterior import Evaluation, Target
 from bayesvar.inference.rng import RngCounter
+from bayesvar.inference.smc.populations import Effort, Population, state_shape
 from bayesvar.inference.smc.state import SMCState
-from bayesvar.inference.smc.tempering import Effort, Population, state_shape
 from bayesvar.inference.summary import DailyDraws
 from bayesvar.models.base import Model
 
@@ -29,7 +28,7 @@ def saved_draws(draws: Draws) -> Saved:
 
 
 def restored_draws(model: Model, saved: Saved) -> Draws:
-    pareto_k = saved["diagnostics"].get("pareto_k", np.nan)
+    pareto_k = saved["diagnostics"].get("pareto_k")
     memory = saved["memory"] and _state(model, saved["memory"] | {"pareto_k": pareto_k})
     parts: Saved = {"tomorrow": DailyDraws(**saved["tomorrow"]), "memory": memory}
     return Draws(**saved | parts)

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax import lax
 
-from bayesvar.engine.program import Program, Signature
+from bayesvar.engine.program import Execution, Program, Signature, observed
 
 
 @dataclass
@@ -37,24 +37,19 @@ class Counts:
 @contextmanager
 def counting(decisions: bool) -> Iterator[Counts]:
     """With `decisions`, the programs that are compiled meanwhile report each one."""
-    counts, execute, lock = Counts(), Program._execute, threading.Lock()
-    before = threading.active_count()
+    counts, lock, before = Counts(), threading.Lock(), threading.active_count()
 
-    def counted(
-        program: Program[Any], signature: Signature, args: Any, rows: int = 0, without: str = ""
-    ) -> Any:
-        result = execute(program, signature, args, rows, without)
+    def count(call: Execution) -> None:
         with lock:
-            key = program, signature
-            counts.programs[key] = max(rows, counts.programs.get(key, 0))
+            key = call.program, call.signature
+            counts.programs[key] = max(call.rows, counts.programs.get(key, 0))
             counts.calls += 1
-            counts.bytes_up += _host_bytes(args)
-            counts.bytes_down += _host_bytes(result)
+            counts.bytes_up += _host_bytes(call.arguments)
+            counts.bytes_down += _host_bytes(call.result)
             counts.threads = max(counts.threads, 1 + threading.active_count() - before)
-        return result
 
     with ExitStack() as stack:
-        stack.enter_context(patch.object(Program, "_execute", counted))
+        stack.enter_context(observed(count))
         if decisions:
             stack.enter_context(patch.multiple(lax, **_reporting(counts.decisions)))
         yield counts

@@ -38,15 +38,10 @@ def on_cpu(monkeypatch):
 
 
 @pytest.fixture
-def calls(monkeypatch):
-    """Each execution from now on, as (program, signature, rows on each device)."""
-    from bayesvar.engine.program import Program
+def calls():
+    """Each execution from now on."""
+    from bayesvar.engine.program import observed
 
-    seen, execute = [], Program._execute
-
-    def recording(self, signature, args, rows=0, without=""):
-        seen.append((self, signature, rows))
-        return execute(self, signature, args, rows, without)
-
-    monkeypatch.setattr(Program, "_execute", recording)
-    return seen
+    seen = []
+    with observed(seen.append):
+        yield seen

@@ -39,13 +39,13 @@ def test_nested_problems_share_one_batch_and_one_thread(count, forced, calls, mo
     with placed(forced):
         result = run_each(lambda a: gather(count(a + b) for b in range(4)), range(7), 100)
     assert result == [[a + b for b in range(4)] for a in range(7)]
-    assert [rows for *_, rows in calls] == [14]
+    assert [call.rows for call in calls] == [14]
 
 
 def test_every_device_gets_a_share_of_the_rows(count, forced, calls):
     with placed(forced):
         run(gather(map(count, range(8))))
-    ((called, signature, rows),) = calls
+    ((called, signature, rows, *_),) = calls
     batch = np.ones((8, SIZE), np.float32)
     shards = called._executable(signature, rows)(batch)[0].addressable_shards
     assert len(forced.devices) == 2
@@ -67,7 +67,7 @@ def test_a_batch_is_cut_to_the_memory_budget(count, forced, calls):
     with placed(replace(forced, budget=100_000)):
         assert run(gather(map(count, range(30)))) == list(range(30))
     assert len(calls) > 1
-    assert all(1 < rows <= 12 for *_, rows in calls)
+    assert all(1 < call.rows <= 12 for call in calls)
 
 
 def test_stragglers_go_again_in_a_size_that_is_compiled(count, forced, calls):
@@ -76,7 +76,7 @@ def test_stragglers_go_again_in_a_size_that_is_compiled(count, forced, calls):
 
     with placed(forced):
         assert run(gather(map(problem, range(8))))[4:] == [[5], [6, 7], [7, 8], [8, 9]]
-    assert [rows for *_, rows in calls] == [4, 4]
+    assert [call.rows for call in calls] == [4, 4]
 
 
 def test_problems_may_make_different_calls_and_end_at_different_times(count, forced):

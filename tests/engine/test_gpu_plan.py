@@ -11,7 +11,7 @@ from bayesvar.engine.program import program
 from bayesvar.engine.scan import pad
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.posterior import Target, evaluate_each
-from bayesvar.inference.smc.online import assimilate
+from bayesvar.inference.smc.importance.online import assimilate, renewed
 from tests import plain
 
 WIDE, NARROW = 256, 16
@@ -66,7 +66,6 @@ def test_markets_and_levels_run_as_one_batch(device, on_cpu, calls):
         return bv.backtest(markets, "as", [0.01, 0.05], 60, device=device)
 
     expected = on_cpu(run).forecasts
-    alone = sum(called is assimilate for called, *_ in calls)
     calls.clear()
     found = run(device)
     assert "gpu" in found.settings["device"]
@@ -75,10 +74,9 @@ def test_markets_and_levels_run_as_one_batch(device, on_cpu, calls):
     gaps = np.abs(found.forecasts["var"] / expected["var"] - 1)
     assert gaps.median() < 0.005
     assert gaps.max() < 0.03
-    together = [
-        rows * len(find(device).devices) for called, _, rows in calls if called is assimilate
-    ]
-    assert together == [4] * (alone // 4)  # markets and levels
+    sampling = [call for call in calls if call.program in (renewed, assimilate)]
+    # One call fits both markets at both levels, and one takes them through all their days.
+    assert [call.rows * len(find(device).devices) for call in sampling] == [4, 4]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +99,7 @@ def test_the_other_methods_run_a_study_as_one_batch(options, device, on_cpu, cal
     expected = on_cpu(run)
     calls.clear()
     assert_allclose(run(device)["var"], expected["var"], 0.03)
-    assert calls[0][2] * len(find(device).devices) >= 4
+    assert calls[0].rows * len(find(device).devices) >= 4
 
 
 @pytest.mark.slow

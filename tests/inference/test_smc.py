@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesvar as bv
-from bayesvar.inference.smc import sampler
+from bayesvar.inference.smc.importance import driver
 
 
 def test_the_monte_carlo_error_is_the_spread_across_seeds(returns):
@@ -70,15 +70,15 @@ def test_importance_sampling_reports_its_checks_and_leaves_mostly_distinct_draws
 
 def test_tempering_takes_over_from_the_day_on_which_importance_sampling_fails(returns, monkeypatch):
     expected = bv.backtest(returns, test_days=300).forecasts
-    real, failing = sampler.assimilate.row, 750
+    real, failing = driver.follow, 750
 
-    async def fails_on_one_day(model, state, days, schedule, **options):
-        count = np.searchsorted(schedule.dates[: schedule.count], failing)
-        cut = schedule.dates[0] <= failing
-        schedule = schedule._replace(count=np.int32(count)) if cut else schedule
-        return await real(model, state, days, schedule, **options)
+    async def fails_on_one_day(problem, state, windows, level):
+        if not windows.dates[0] <= failing <= windows.dates[-1]:
+            return await real(problem, state, windows, level)
+        before = windows.take(slice(np.searchsorted(windows.dates, failing)))
+        return (await real(problem, state, before, level))._replace(state=None)
 
-    monkeypatch.setattr(sampler.assimilate, "row", fails_on_one_day)
+    monkeypatch.setattr(driver, "follow", fails_on_one_day)
     found = bv.backtest(returns, test_days=300).forecasts
     assert found[:50].equals(expected[:50])
     assert (found["var"][50:] != expected["var"][50:]).all()

@@ -1,11 +1,73 @@
-"""Host-side work on whole populations: equally weighted draws, their worth, and a merger."""
+"""A population of weighted particles, and the host's work on several: draws, ESS and a merger."""
 
 from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from bayesvar.inference.smc.tempering import Population
+from bayesvar.engine.scan import first_state
+from bayesvar.inference.posterior import Evaluation, Target
+from bayesvar.inference.rng import RngCounter
+from bayesvar.models.base import Array, Model, State
+
+# A mode can gain weight where no particle is left, and no local move will find it. So under
+# tempering a population starts again from the prior after so many steps, or when one day leaves
+# less than such a relative ESS. Populations take these in turn: a fresh start can also lose a
+# narrow mode, so they must not all make one together.
+RESTART_RULES = ((10, 0.01), (14, 0.0), (18, 0.001), (22, 0.0))
+
+
+class Effort(NamedTuple):
+    """Running counts of a population's work."""
+
+    starts: Array  # from the prior
+    steps: Array
+    moves: Array
+
+
+class Population(NamedTuple):
+    """Weighted particles and the target that they represent. Its fields are in saved files."""
+
+    stream: RngCounter
+    target: Target
+    params: Array  # (parameter, particle)
+    log_weights: Array
+    evaluation: Evaluation
+    healthy: Array
+    steps_since_start: Array
+    restart_after: Array  # this and the next are its row of `RESTART_RULES`
+    restart_below: Array
+    effort: Effort
+
+
+def empty_population(
+    model: Model, particles: int, seed: int, number: int, target: Target
+) -> Population:
+    """A population with no live particle, which its first target draws from the prior."""
+    params = np.zeros((len(model.parameters), particles), np.float32)
+    state = jax.tree.map(lambda _: np.zeros(particles, np.float32), state_shape(model))
+    after, below = RESTART_RULES[number % len(RESTART_RULES)]
+    dead, none = np.full(particles, -np.inf, np.float32), np.int32(0)
+    return Population(
+        RngCounter.seeded(seed, number),
+        target,
+        params,
+        dead,
+        Evaluation(state, -dead, dead),
+        np.False_,
+        none,
+        np.int32(after),
+        np.float32(below),
+        Effort(none, none, none),
+    )
+
+
+@cache
+def state_shape(model: Model) -> State:
+    params = np.zeros((len(model.parameters), 1), np.float32)
+    return jax.eval_shape(lambda p: first_state(model, model.named(p), 1.0), params)
 
 
 def equal_draws(populations: Sequence[Population]) -> np.ndarray:

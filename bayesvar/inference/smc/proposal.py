@@ -19,7 +19,7 @@ from bayesvar.models.base import Array
 # Tails heavy enough that a particle far from every component can still leave. The number is
 # even, so that a chi-squared draw is the logarithm of a product of uniforms.
 DEGREES = 8
-# Each component's covariance is pulled toward a share of the whole cloud's by this many
+# Each component's covariance is pulled toward a share of the whole population's by this many
 # imaginary particles, which keeps a component with few members from collapsing.
 SHRINKAGE, SHRINKAGE_SHARE = 2.0, 0.2
 TINY = 1e-30  # keeps a density that underflows from becoming zero
@@ -33,8 +33,8 @@ BOOST, LARGEST_LOG_RATIO = 0.5, 5.0
 # For importance sampling. The components start as slices across the direction of most skew, cut
 # at these numbers of standard deviations.
 SLICE_EDGES, IMPORTANCE_EM_STEPS = (-np.inf, -0.4, 0.7, np.inf), 3
-# A defensive component (Hesterberg, 1995) with this share, and this many times the cloud's width,
-# bounds the weights where the others have missed a tail.
+# A defensive component (Hesterberg, 1995) with this share, and this many times the population's
+# width, bounds the weights where the others have missed a tail.
 DEFENSIVE_SHARE, DEFENSIVE_WIDTH = 0.1, 1.7
 
 # A GPU would otherwise multiply float32 matrices at half precision.

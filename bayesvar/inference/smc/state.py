@@ -8,8 +8,7 @@ import numpy as np
 from bayesvar.errors import InputError
 from bayesvar.inference.calibration import reference_power
 from bayesvar.inference.problem import Problem, Windows, robust_scale
-from bayesvar.inference.smc.populations import equal_draws
-from bayesvar.inference.smc.tempering import Population, empty_population
+from bayesvar.inference.smc.populations import Population, empty_population, equal_draws
 
 PARTICLES = 1024
 # The uncalibrated posterior has narrow modes, and each population is another chance to find one.
@@ -32,8 +31,12 @@ class SMCState:
     first_rhat: np.ndarray | None = None  # of each parameter, before any merger
     merged_at: int = -MERGE_REST_DAYS
     mergers: int = 0
-    # Of the importance weights that the particles came from; NaN if they came from tempering.
-    pareto_k: float = np.nan
+    pareto_k: float | None = None  # of the importance weights that the particles came from
+
+    @property
+    def is_tempered(self) -> bool:
+        """Whether the particles came from tempering, and not from importance sampling."""
+        return self.pareto_k is None
 
     def equal_draws(self) -> np.ndarray:
         return equal_draws(self.populations)

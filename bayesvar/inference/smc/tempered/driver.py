@@ -1,8 +1,4 @@
-"""Drives tempered SMC through a fit and on through later days, checking that populations agree.
-
-It serves the posteriors that are too sharp for importance sampling, and the days on which that
-has failed its checks.
-"""
+"""Drives tempered SMC through a fit and on through later days, checking that populations agree."""
 
 from collections.abc import AsyncIterator
 from dataclasses import replace
@@ -27,7 +23,7 @@ from bayesvar.inference.smc.state import (
     recalibration_day,
     scale_of,
 )
-from bayesvar.inference.smc.tempered_days import Schedule, follow
+from bayesvar.inference.smc.tempered.days import TargetSchedule, follow
 from bayesvar.inference.summary import RHAT_LIMIT, DailyDraws, pool, spread
 
 CHUNK_DAYS = 128  # in one compiled call
@@ -86,7 +82,7 @@ async def _run(
     rows = np.arange(1 if count == 1 and current().plan.batched else CHUNK_DAYS).clip(0, count - 1)
     targets = problem.targets(windows, state.power, state.scale)
     targets, dates = jax.tree.map(lambda x: x[rows], (targets, windows.dates.astype(np.int32)))
-    schedule = Schedule(targets, dates, np.int32(count), np.bool_(move))
+    schedule = TargetSchedule(targets, dates, np.int32(count), np.bool_(move))
     results = await gather(
         follow.row(problem.model, each, problem.days, schedule) for each in state.populations
     )

@@ -37,9 +37,9 @@ RENEW_BELOW, RESTART_BELOW = 0.6, 0.03
 FITTING_ESS = 0.08
 # What a round needs to serve as the pilot for calibration, and what two need together to be final.
 PILOT_ESS, FINAL_ESS = 0.15, 0.7
-# Particles that new days have only worn down stand in for the first of those two rounds. They hold
-# copies, so they count for this share of their effective size.
-WORN_ESS, WORN_WORTH = 0.45, 0.6
+# Particles that still have this much after some new days are reused as the first of those two
+# rounds. They hold copies, so they count for this share of their effective size.
+REUSE_ESS, REUSE_SHARE = 0.45, 0.6
 # Beyond this shape of the weights' tail, averages over them are unreliable (Vehtari et al., 2024).
 MAX_PARETO_K = 0.7
 # Independent populations of a few hundred effective draws give about 1.003.
@@ -50,7 +50,7 @@ START_WIDTH = 1 / 3
 PILOT_DRAWS = 256
 
 
-class Cloud(NamedTuple):
+class Particles(NamedTuple):
     """Weighted particles; every array ends in the axes (population, particle)."""
 
     params: Array
@@ -60,17 +60,17 @@ class Cloud(NamedTuple):
     def relative_ess(self) -> Array:
         return jax.vmap(relative_ess)(self.log_weights)
 
-    def weighted_for(self, evaluation: Evaluation) -> "Cloud":
+    def weighted_for(self, evaluation: Evaluation) -> "Particles":
         """The same particles under the target of a new evaluation."""
         densities = evaluation.log_density, self.evaluation.log_density
         log_weights = jax.vmap(reweighted)(self.log_weights, *densities)
-        return Cloud(self.params, log_weights, evaluation)
+        return Particles(self.params, log_weights, evaluation)
 
 
-class Sampler(NamedTuple):
-    """The particles, the posterior that they represent, and a record of the work."""
+class ImportanceState(NamedTuple):
+    """An `SMCState` as programs take it: the particles, their posterior, and the work so far."""
 
-    cloud: Cloud
+    particles: Particles
     target: Target
     keys: Array  # (population, 2): of each one's `RngCounter`
     pareto_k: Array  # of the weights that the particles were last resampled by
@@ -78,77 +78,99 @@ class Sampler(NamedTuple):
     starts: Array  # from the prior
 
 
-def renew(
-    model: Model, sampler: Sampler, days: Day, calibrate: Array, reference: Array
-) -> tuple[Sampler, Array]:
-    """Set the power if asked to `calibrate`, and draw new particles if their weights are uneven.
+class _Rounds(NamedTuple):
+    """What `renew` carries from round to round."""
 
-    `reference` is `calibration.reference_power`. Also returns whether the checks were passed; if
-    not, the particles are of no use.
+    state: ImportanceState
+    ess: Array  # the relative ESS of each population of `state`
+    earlier: Particles  # the round before
+    earlier_ess: Array
+    count: Array
+    calibrate: Array  # whether the power has yet to be set
+    passed: Array
+
+
+def needs_renewal(model: Model, state: ImportanceState, calibrate: Array) -> Array:
+    """Whether `renew` would change anything."""
+    return (calibrate & model.is_working) | (state.particles.relative_ess().min() < RENEW_BELOW)
+
+
+def renew(
+    model: Model, state: ImportanceState, days: Day, calibrate: Array, reference: Array
+) -> tuple[ImportanceState, Array]:
+    """Draw new particles if their weights are uneven.
+
+    Args:
+        model: the recursion.
+        state: particles that are weighted for its target. Dead ones start from the prior.
+        days: the data.
+        calibrate: whether to set the target's power anew.
+        reference: `calibration.reference_power`.
+
+    Returns:
+        The new state, and whether it passed the checks. If not, its particles are of no use.
     """
 
-    class Loop(NamedTuple):
-        sampler: Sampler
-        earlier: Cloud  # the round before
-        worth: Array  # its relative ESS in each population
-        rounds: Array
-        calibrate: Array
-        passed: Array
-
-    def calibrated(loop: Loop) -> Loop:
-        cloud, target = loop.sampler.cloud, loop.sampler.target
-        few = jax.tree.map(lambda x: x[..., : max(PILOT_DRAWS // x.shape[-2], 1)], cloud)
+    def calibrated(loop: _Rounds) -> _Rounds:
+        old, target = loop.state.particles, loop.state.target
+        few = jax.tree.map(lambda x: x[..., : max(PILOT_DRAWS // x.shape[-2], 1)], old)
         weights = jax.vmap(normalise)(few.log_weights) / len(few.log_weights)
         power = pilot_power(model, few.params, weights, days, target, reference)
-        target = target._replace(power=power)
-        cloud = cloud.weighted_for(evaluated(model, cloud.params, *cloud.evaluation[:2], target))
-        enough = (loop.rounds == 0) & (cloud.relative_ess().min() >= RENEW_BELOW)
-        sampler = loop.sampler._replace(cloud=cloud, target=target)
-        return loop._replace(sampler=sampler, calibrate=jnp.bool(False), passed=enough)
+        target, known = target._replace(power=power), old.evaluation
+        new = old.weighted_for(evaluated(model, old.params, known.state, known.loss, target))
+        state, ess = loop.state._replace(particles=new, target=target), new.relative_ess()
+        enough = (loop.count == 0) & (ess.min() >= RENEW_BELOW)
+        return loop._replace(state=state, ess=ess, calibrate=no, passed=enough)
 
-    def drawn(loop: Loop) -> Loop:
-        earlier, restart = loop.sampler.cloud, lost & (loop.rounds == 0)
-        origin = _near_prior(model, earlier.log_weights.shape, loop.sampler.target)
+    def drawn(loop: _Rounds) -> _Rounds:
+        earlier, restart = loop.state.particles, lost & (loop.count == 0)
+        origin = _near_prior(model, earlier.log_weights.shape, loop.state.target)
         params, log_weights = select(restart, origin, (earlier.params, earlier.log_weights))
-        sampler = _next_round(model, loop.sampler, params, log_weights, days)
-        worth = earlier.relative_ess()
-        worth *= jnp.where(loop.rounds > 0, 1, WORN_WORTH * (worth.min() >= WORN_ESS).astype("f"))
-        enough = (worth.min() > 0) & ((worth + sampler.cloud.relative_ess()).min() >= FINAL_ESS)
-        after = Loop(sampler, earlier, worth, loop.rounds + 1, loop.calibrate, no)
-        return when(enough & ~loop.calibrate, checked, after)
+        state = _next_round(model, loop.state, params, log_weights, days)
+        reused = REUSE_SHARE * (loop.ess.min() >= REUSE_ESS).astype("f")
+        ess, before = state.particles.relative_ess(), loop.ess * jnp.where(loop.count, 1, reused)
+        enough = (before.min() > 0) & ((before + ess).min() >= FINAL_ESS)
+        after = _Rounds(state, ess, earlier, before, loop.count + 1, loop.calibrate, no)
+        return when(enough & ~loop.calibrate, _checked, after)
 
-    def checked(loop: Loop) -> Loop:
-        pooled, weights = _pooled(loop.earlier, loop.worth, loop.sampler.cloud)
-        k = pareto_k(weights.ravel())
-        passed = (k < MAX_PARETO_K) & (_rhat(pooled.params, weights) < MAX_RHAT)
-        chosen = jax.vmap(lambda w: systematic(w, 0.5, len(w) // 2))(weights)
-        even = jax.tree.map(lambda x: _taken(x, chosen), pooled)
-        even = even._replace(log_weights=jnp.zeros_like(even.log_weights))
-        cloud = select(passed, even, loop.sampler.cloud)
-        return loop._replace(sampler=loop.sampler._replace(cloud=cloud, pareto_k=k), passed=passed)
-
-    def one_round(loop: Loop) -> Loop:
+    def one_round(loop: _Rounds) -> _Rounds:
         if model.is_working:
-            ready = loop.sampler.cloud.relative_ess().min() >= PILOT_ESS
+            ready = loop.ess.min() >= PILOT_ESS
             loop = when(unfinished(loop) & loop.calibrate & ready, calibrated, loop)
         return when(unfinished(loop), drawn, loop)
 
-    def unfinished(loop: Loop) -> Array:
-        alive = (loop.rounds == 0) | (loop.sampler.cloud.relative_ess().min() > 0)
-        return ~loop.passed & alive & (loop.rounds < MAX_ROUNDS)
+    def unfinished(loop: _Rounds) -> Array:
+        alive = (loop.count == 0) | (loop.ess.min() > 0)
+        return ~loop.passed & alive & (loop.count < MAX_ROUNDS)
 
-    ess, no = sampler.cloud.relative_ess(), jnp.bool(False)
+    ess, no = state.particles.relative_ess(), jnp.bool(False)
     lost, calibrate = ess.min() < RESTART_BELOW, calibrate & model.is_working
-    sampler = sampler._replace(starts=sampler.starts + lost)
+    state = state._replace(starts=state.starts + lost)
     even = (ess.min() >= RENEW_BELOW) & ~calibrate
-    first = Loop(sampler, sampler.cloud, ess, jnp.int32(0), calibrate, even)
+    first = _Rounds(state, ess, state.particles, ess, jnp.int32(0), calibrate, even)
     last = lax.while_loop(unfinished, one_round, first)
-    return last.sampler, last.passed
+    return last.state, last.passed
+
+
+def _checked(loop: _Rounds) -> _Rounds:
+    """Pool the last two rounds, and resample them to equal weights if they pass the checks."""
+    rounds = (loop.earlier, loop.earlier_ess), (loop.state.particles, loop.ess)
+    # Each round counts by its effective size.
+    parts = [jax.vmap(normalise)(each.log_weights) * ess[:, None] for each, ess in rounds]
+    weights = jnp.concatenate(parts, axis=1) / (loop.earlier_ess + loop.ess)[:, None]
+    pooled = jax.tree.map(lambda *xs: jnp.concatenate(xs, -1), loop.earlier, loop.state.particles)
+    k = pareto_k(weights.ravel())
+    passed = (k < MAX_PARETO_K) & (_rhat(pooled.params, weights) < MAX_RHAT)
+    chosen = jax.vmap(lambda w: systematic(w, 0.5, len(w) // 2))(weights)
+    even = jax.tree.map(lambda x: _taken(x, chosen), pooled)
+    even = even._replace(log_weights=jnp.zeros_like(even.log_weights))
+    particles = select(passed, even, loop.state.particles)
+    return loop._replace(state=loop.state._replace(particles=particles, pareto_k=k), passed=passed)
 
 
 def _next_round(
-    model: Model, sampler: Sampler, params: Array, log_weights: Array, days: Day
-) -> Sampler:
+    model: Model, state: ImportanceState, params: Array, log_weights: Array, days: Day
+) -> ImportanceState:
     """Draw from the mixtures that fit these particles, and weight the draws for the target."""
     size, _, count = params.shape
     # A Latin hypercube, shifted at random for each round, is far cheaper than new random numbers.
@@ -159,19 +181,19 @@ def _next_round(
         keep = jnp.minimum(FITTING_ESS / jnp.isfinite(log_weights).mean(dtype=np.float32), 0.9)
         power = next_temperature(jnp.zeros_like(log_weights), log_weights, np.float32(1), keep)
         mixture = fit_for_importance(params, normalise(power * log_weights))
-        counter, shift = RngCounter(key).uniforms(len(hypercube), 1)
-        uniforms = hypercube + shift
+        counter, shift = RngCounter(key).few_uniforms(len(hypercube))
+        uniforms = hypercube + shift[:, None]
         draws = mixture.draw(jnp.clip(uniforms - jnp.floor(uniforms), 2.0**-24, 1 - 2.0**-23))
         return counter.key, draws, mixture.log_density(draws)
 
     keys, draws, log_proposal = jax.vmap(propose, (0, 1, 0), (0, 1, 0))(
-        sampler.keys, params, log_weights
+        state.keys, params, log_weights
     )
-    evaluation = evaluate(model, draws, days, sampler.target)
+    evaluation = evaluate(model, draws, days, state.target)
     even = jnp.zeros_like(log_proposal)
     log_weights = jax.vmap(reweighted)(even, evaluation.log_density, log_proposal)
-    cloud = Cloud(draws, log_weights, evaluation)
-    return sampler._replace(cloud=cloud, keys=keys, rounds=sampler.rounds + 1)
+    particles = Particles(draws, log_weights, evaluation)
+    return state._replace(particles=particles, keys=keys, rounds=state.rounds + 1)
 
 
 def _near_prior(model: Model, shape: tuple[int, int], target: Target) -> tuple[Array, Array]:
@@ -188,15 +210,6 @@ def _near_prior(model: Model, shape: tuple[int, int], target: Target) -> tuple[A
         params = centre + width * (params - centre)
     params = jnp.broadcast_to(params[:, None], (len(params), *shape))
     return params, jnp.where(supported(model, params), np.float32(0), -jnp.inf)
-
-
-def _pooled(one: Cloud, worth: Array, other: Cloud) -> tuple[Cloud, Array]:
-    """Two rounds as one, each counting by its effective size, and their normalised weights."""
-    pairs = (one, worth), (other, other.relative_ess())
-    parts = [jax.vmap(normalise)(cloud.log_weights) * size[:, None] for cloud, size in pairs]
-    weights = jnp.concatenate(parts, axis=1)
-    both = jax.tree.map(lambda *xs: jnp.concatenate(xs, axis=-1), one, other)
-    return both, weights / weights.sum(axis=1, keepdims=True)
 
 
 def _taken(values: Array, chosen: Array) -> Array:

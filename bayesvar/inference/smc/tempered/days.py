@@ -10,7 +10,8 @@ from bayesvar.engine.program import program
 from bayesvar.engine.rows import select
 from bayesvar.engine.scan import scan_loss
 from bayesvar.inference.posterior import Target, evaluate
-from bayesvar.inference.smc.tempering import MOVE_BELOW, Population, tempered
+from bayesvar.inference.smc.populations import Population
+from bayesvar.inference.smc.tempered.tempering import MOVE_BELOW, tempered
 from bayesvar.inference.smc.weights import normalise, relative_ess, reweighted
 from bayesvar.inference.summary import DailyDraws
 from bayesvar.models.base import Array, Day, Model
@@ -20,7 +21,7 @@ from bayesvar.models.base import Array, Day, Model
 SHOCK = 100.0
 
 
-class Schedule(NamedTuple):
+class TargetSchedule(NamedTuple):
     """A stack of targets, of which the first `count` are real, and a day to forecast with each.
 
     A date is a position at or after its target's `stop`. Over any days between the two, the
@@ -35,7 +36,7 @@ class Schedule(NamedTuple):
 
 @program
 def follow(
-    model: Model, population: Population, days: Day, schedule: Schedule
+    model: Model, population: Population, days: Day, schedule: TargetSchedule
 ) -> tuple[Population, DailyDraws]:
     """Visit each target of the schedule in turn, and under it forecast the schedule's date.
 

@@ -22,7 +22,7 @@ SHORTEST_LOCAL_STEP = 0.04
 MAX_MOVES = 24
 
 
-class Particles(NamedTuple):
+class OnPath(NamedTuple):
     """Draws on the way from an old target to a new one; the draws are on every last axis."""
 
     params: Array
@@ -36,15 +36,24 @@ class Particles(NamedTuple):
 
 def resample_move(
     stream: RngCounter,
-    particles: Particles,
+    particles: OnPath,
     weights: Array,
     temperature: Array,
-    assess: Callable[[Array], Particles],
+    assess: Callable[[Array], OnPath],
     wanted: Array,
-) -> tuple[RngCounter, Particles, Array, Array]:
+) -> tuple[RngCounter, OnPath, Array, Array]:
     """Resample, and move until a `wanted` share of the particles has taken an independent draw.
 
-    Returns the stream, the equally weighted particles, the share renewed and the moves made.
+    Args:
+        stream: the random numbers.
+        particles: those to resample.
+        weights: theirs at this temperature, which sum to 1.
+        temperature: how far the moves' target lies from the old one toward the new, from 0 to 1.
+        assess: evaluates proposed (parameter, draw) values under both targets.
+        wanted: the share at which to stop.
+
+    Returns:
+        The stream, the equally weighted particles, the share renewed and the moves made.
     """
     size, count = particles.params.shape
     stream, offset = stream.uniforms()
@@ -66,8 +75,8 @@ def resample_move(
     class Loop(NamedTuple):
         stream: RngCounter
         moves: Array
-        particles: Particles
-        cover: Array  # the mixture's log density
+        particles: OnPath
+        log_proposal: Array  # the mixture's log density
         renewed: Array
 
     def move(loop: Loop) -> Loop:
@@ -79,16 +88,20 @@ def resample_move(
         stride = jnp.exp(math.log(SHORTEST_LOCAL_STEP) * uniforms[:1])
         direction = shifted_partners(for_partners[0]) - shifted_partners(for_partners[1])
         params = select(local, current.params + stride * direction, mixture.draw(uniforms[:-3]))
-        proposed, cover = assess(params), mixture.log_density(params)
+        proposed, log_proposal = assess(params), mixture.log_density(params)
         log_ratio = proposed.log_density(temperature) - current.log_density(temperature)
-        accept = jnp.log(for_acceptance) < log_ratio + jnp.where(local, 0, loop.cover - cover)
-        current, cover = select(accept, (proposed, cover), (current, loop.cover))
-        return Loop(stream, loop.moves + 1, current, cover, loop.renewed | (accept & ~local))
+        accept = jnp.log(for_acceptance) < log_ratio + jnp.where(
+            local, 0, loop.log_proposal - log_proposal
+        )
+        current, log_proposal = select(
+            accept, (proposed, log_proposal), (current, loop.log_proposal)
+        )
+        return Loop(stream, loop.moves + 1, current, log_proposal, loop.renewed | (accept & ~local))
 
     def unfinished(loop: Loop) -> Array:
         return (loop.moves < MAX_MOVES) & (loop.renewed.mean() < wanted)
 
-    cover = mixture.log_density(particles.params)
-    first = Loop(stream, jnp.int32(0), particles, cover, jnp.zeros(count, bool))
+    log_proposal = mixture.log_density(particles.params)
+    first = Loop(stream, jnp.int32(0), particles, log_proposal, jnp.zeros(count, bool))
     last = lax.while_loop(unfinished, move, first)
     return last.stream, last.particles, last.renewed.mean(), last.moves

@@ -1,0 +1,1 @@
+"""Adaptive importance sampling, for posteriors that are smooth and have one mode."""
