@@ -28,20 +28,20 @@ if TYPE_CHECKING:
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
     from bayesvar.fitting.fit import fit, fix
     from bayesvar.fitting.joint import covar
-    from bayesvar.fitting.joint_result import JointFit
+    from bayesvar.fitting.joint_result import JointBacktest, JointFit
+    from bayesvar.fitting.learn_prior import learn_prior
     from bayesvar.fitting.result import Fit
     from bayesvar.fitting.selection import select_model
     from bayesvar.fitting.to_numpyro import numpyro_model
     from bayesvar.forecasters.caviar.custom import define_model
-    from bayesvar.inference.learnt_prior import LearntPrior, load_prior
+    from bayesvar.forecasters.har.prior import LearntPrior, load_prior
     from bayesvar.report.plots import plot_news_impact, plot_traffic_light, plot_var
     from bayesvar.storage import load
     from bayesvar.studies.dgp import simulate
-    from bayesvar.studies.learn_prior import learn_prior
     from bayesvar.studies.result import Study
     from bayesvar.studies.study import study
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Backtest",
@@ -52,6 +52,7 @@ __all__ = [
     "FewHitsWarning",
     "Fit",
     "InputError",
+    "JointBacktest",
     "JointFit",
     "LearntPrior",
     "Study",
@@ -98,16 +99,16 @@ _MODULES = {
     "evaluation": ("compare", "dq_test", "evaluate", "rank_models", "traffic_light"),
     "fitting.fit": ("fit", "fix"),
     "fitting.joint": ("covar",),
-    "fitting.joint_result": ("JointFit",),
+    "fitting.joint_result": ("JointBacktest", "JointFit"),
     "fitting.result": ("Fit",),
     "fitting.selection": ("select_model",),
     "fitting.to_numpyro": ("numpyro_model",),
     "forecasters.caviar.custom": ("define_model",),
-    "inference.learnt_prior": ("LearntPrior", "load_prior"),
+    "forecasters.har.prior": ("LearntPrior", "load_prior"),
     "report.plots": ("plot_news_impact", "plot_traffic_light", "plot_var"),
     "storage": ("load",),
     "studies.dgp": ("simulate",),
-    "studies.learn_prior": ("learn_prior",),
+    "fitting.learn_prior": ("learn_prior",),
     "studies.result": ("Study",),
     "studies.study": ("study",),
 }

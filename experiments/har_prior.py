@@ -1,6 +1,6 @@
 """Learn the prior that `har` comes with, from the panel's days before 2015, and write its file.
 
-It starts from a belief that knows no market: Student-t(4) returns, and no weight on any signal.
+It starts from a prior that knows no market: Student-t(4) returns, and no weight on any signal.
 
 Run: python -m experiments.har_prior --data DIR
 """
@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import bayesvar as bv
-from bayesvar import models
+from bayesvar.forecasters import har
 from bayesvar.forecasters.har.learning import ALPHAS
-from bayesvar.inference.learnt_prior import tabulated, usual_level
+from bayesvar.forecasters.har.prior import tabulated, usual_level
 from experiments.markets import panel, parser
 
 LAST_DAY, MIN_DAYS, ROUNDS = "2014-12-31", 400, 2
@@ -28,7 +28,7 @@ def neutral() -> bv.LearntPrior:
 
 def main() -> None:
     arguments = parser(__doc__)
-    shipped = Path(models.__file__).with_name("har_prior.json")
+    shipped = Path(har.__file__).with_name("prior.json")
     arguments.add_argument("--out", type=Path, default=shipped)
     options = arguments.parse_args()
     returns, ranges = panel(options.data, LAST_DAY, MIN_DAYS)

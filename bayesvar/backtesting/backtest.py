@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from bayesvar.backtesting.horizon import Horizon
+from bayesvar.backtesting.horizon import returns_over
 from bayesvar.backtesting.result import KEYS, Backtest
 from bayesvar.backtesting.tasks import BacktestSpec, BacktestTask, manifest_of, windows_of
 from bayesvar.checks import check_alpha, check_count
@@ -33,7 +33,7 @@ from bayesvar.errors import (
 from bayesvar.evaluation.inputs import check_horizon
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
 from bayesvar.execution.tasks import devices_used, run_tasks
-from bayesvar.fitting.argument_types import Exog, ModelLike, Prior
+from bayesvar.fitting.argument_types import Exog, ModelLike, Prior, Values
 from bayesvar.fitting.inputs import inputs_by_market
 from bayesvar.fitting.options import (
     MIN_DAYS,
@@ -50,6 +50,7 @@ from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import (
     FORECAST_COLUMNS,
+    Horizon,
     Settings,
     rearrange_forecasts,
 )
@@ -84,6 +85,8 @@ def backtest(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     ranges: pd.DataFrame | pd.Series | Mapping[Any, Any] | Literal[False] | None = None,
+    market: Values | Mapping[Any, Values] | None = None,
+    implied: Values | Mapping[Any, Values] | None = None,
     **options: Any,
 ) -> Backtest:
     """Forecast each of the last `test_days` days from earlier days alone, and score the result.
@@ -114,7 +117,7 @@ def backtest(
         Whether to show a progress bar.
     ranges
         As in `fit`. For several markets, a dict by name; one that is left out uses its closes.
-    exog
+    exog, market, implied
         As in `fit`, for every market alike, or a dict by name with each market's own.
     calibrate, prior, position, seed, chains, draws, warmup, starts, device
         As in `fit`.
@@ -159,7 +162,7 @@ def backtest(
     positions: dict[Any, Position] = {}
     failures: dict[str, Failure] = {}
     markets = _markets(y)
-    inputs = {"exog": exog, "ranges": ranges}
+    inputs = {"exog": exog, "ranges": ranges, "market": market, "implied": implied}
     given = inputs_by_market(inputs, list(markets), forecasters)
     for name, values in markets.items():
         try:
@@ -171,9 +174,7 @@ def backtest(
             continue
         positions[name] = held
         for f in forecasters:
-            jobs[name, f.name] = BacktestTask(
-                f.name, f.own(sample), windows, Horizon.of(horizon, held)
-            )
+            jobs[name, f.name] = BacktestTask(f.name, f.own(sample), windows, held.horizon(horizon))
     if not jobs:
         raise nothing_left(failures)
     shortest = min(int(job.windows.stops[0] - job.windows.starts[0]) for job in jobs.values())
@@ -186,6 +187,8 @@ def backtest(
     used["horizon"] = horizon
     regressors = (x.name or "unnamed" for held in positions.values() for x in held.exog)
     used["exog"] = list(dict.fromkeys(regressors)) or None
+    for key in ("market", "implied"):
+        used |= {key: True} if inputs[key] is not None else {}
     notionals = {held.units.notional for held in positions.values()}
     used["notional"] = notionals.pop() if len(notionals) == 1 else None
     folder: Any = nullcontext(NoCheckpoint())
@@ -271,7 +274,7 @@ def _frames(
     result: Result,
 ) -> list[pd.DataFrame]:
     days = result["status"].shape[1]
-    returns, frames = horizon.returns(position.returns.to_numpy())[-days:], []
+    returns, frames = returns_over(horizon, position.returns.to_numpy())[-days:], []
     ordered = rearrange_forecasts(alphas, result["figures"], result["status"])
     for alpha, figures, status in zip(alphas, ordered, result["status"], strict=True):
         columns = {

@@ -10,54 +10,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bayesvar.checks import position_sign
 from bayesvar.engine.batch import run
 from bayesvar.errors import InputError
 from bayesvar.fitting.options import ConfiguredModel
-from bayesvar.fitting.position import Position
-from bayesvar.forecasters.base import Estimate, Forecasts, Sample, Windows
+from bayesvar.forecasters.base import Estimate, Forecasts, Horizon, Sample, Windows
 
 HELD_DAYS = 21
 
 
-class Horizon(NamedTuple):
-    """How many days a return covers, and how they join: summed, or compounded on `capital`."""
-
-    days: int
-    capital: float | None
-    sign: int
-    levered: bool
-
-    @classmethod
-    def of(cls, days: int, position: Position) -> "Horizon":
-        units = position.units
-        return cls(days, units.capital, position_sign(position.side), units.levered)
-
-    def returns(self, daily: np.ndarray) -> np.ndarray:
-        """The return over each run of days. A holding that is wiped out stays so."""
-        runs = sliding_window_view(daily, self.days)
-        if self.capital is None or self.days == 1:
-            return np.asarray(runs.sum(axis=1))
-        growth = 1 + runs / self.capital
-        alive = np.minimum.accumulate(growth, axis=1) > 0
-        growth[:, 1:][~alive[:, :-1]] = 1
-        return np.asarray(self.capital * (growth.prod(axis=1) - 1))
-
-    def scaled(self, day: Forecasts, ratios: "Ratios") -> Forecasts:
-        """The horizon's forecasts from one-day ones. The intervals keep their proportions."""
-        var, es = day.var * ratios.var, day.var * ratios.es
-        with np.errstate(all="ignore"):
-            figures = {
-                "var": var,
-                "low": day.var_low * ratios.var,
-                "high": day.var_high * ratios.var,
-                "es": es,
-                "es_low": es * day.es_low / day.es,
-                "es_high": es * day.es_high / day.es,
-            }
-        most = self.capital if self.capital and self.sign > 0 and not self.levered else np.inf
-        capped = {name: np.minimum(values, most) for name, values in figures.items()}
-        return Forecasts.of(**capped, converged=(day.status == "ok") & ratios.converged)
+def returns_over(horizon: Horizon, daily: np.ndarray) -> np.ndarray:
+    """The return over each run of days. A holding that is wiped out stays so."""
+    runs = sliding_window_view(daily, horizon.days)
+    if horizon.capital is None or horizon.days == 1:
+        return np.asarray(runs.sum(axis=1))
+    growth = 1 + runs / horizon.capital
+    alive = np.minimum.accumulate(growth, axis=1) > 0
+    growth[:, 1:][~alive[:, :-1]] = 1
+    return np.asarray(horizon.capital * (growth.prod(axis=1) - 1))
 
 
 class Ratios(NamedTuple):
@@ -67,13 +36,16 @@ class Ratios(NamedTuple):
     es: np.ndarray
     converged: np.ndarray
 
+    def applied(self, day: Forecasts, horizon: Horizon) -> Forecasts:
+        """The horizon's forecasts from one-day ones."""
+        day = day._replace(status=np.where(self.converged, day.status, "unconverged"))
+        return day.scaled_to(day.var * self.var, day.var * self.es, horizon.largest_loss)
+
 
 def ratios_ahead(
     model: ConfiguredModel, sample: Sample, alpha: float, windows: Windows, horizon: Horizon
 ) -> Ratios:
     """For the horizons that start on the windows' dates. A failed fit costs only its own days."""
-    from bayesvar.forecasters.horizon import compounded  # late, since it loads JAX
-
     forecaster, settings = model
     unknown = np.full(len(windows.dates), np.nan)
     ratios = Ratios(unknown, unknown.copy(), np.zeros(len(unknown), bool))
@@ -88,8 +60,7 @@ def ratios_ahead(
                 estimate = estimate.update(training)
         except InputError:
             continue
-        with compounded(horizon.capital, horizon.sign, horizon.levered):
-            ahead = estimate.ahead_each_day(sample.between(start, last), horizon.days, alpha)
+        ahead = estimate.ahead_each_day(sample.between(start, last), horizon, alpha)
         next_day, var, es = (values[windows.dates[rows] - stop] for values in ahead)
         next_day = np.where(next_day > 0, next_day, np.nan)
         ratios.var[rows], ratios.es[rows] = var / next_day, es / next_day

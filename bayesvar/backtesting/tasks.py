@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.backtesting.horizon import Horizon, ratios_ahead
+from bayesvar.backtesting.horizon import ratios_ahead
 from bayesvar.data.series import check_varied
 from bayesvar.engine.batch import gather, on_a_core
 from bayesvar.errors import (
@@ -25,6 +25,7 @@ from bayesvar.fitting.options import (
 )
 from bayesvar.fitting.position import Position
 from bayesvar.forecasters.base import (
+    Horizon,
     Rolling,
     Sample,
     Tick,
@@ -63,7 +64,7 @@ class BacktestSpec:
             Rolling(sample, self.alphas, windows, model.settings, self.level, tick)
         )
         if ratios:
-            levels = [horizon.scaled(*pair) for pair in zip(levels, ratios, strict=True)]
+            levels = [own.applied(day, horizon) for own, day in zip(ratios, levels, strict=True)]
         return {
             "figures": np.array([forecasts[:-1] for forecasts in levels], float),
             "status": np.array([forecasts.status for forecasts in levels]),

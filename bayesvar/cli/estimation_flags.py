@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
+from bayesvar.cli.market_flags import OtherMarkets
 from bayesvar.cli.reading_flags import Reading
 from bayesvar.cli.sources import load_exog
 from bayesvar.engine.cache_folder import use_cache
@@ -23,7 +24,7 @@ def name_device(name: str) -> None:
 
 @Parameter(name="*", group=Group.create_ordered("Estimation"))
 @dataclass(frozen=True, kw_only=True)
-class Estimation:
+class Estimation(OtherMarkets):
     """How to estimate."""
 
     position: Literal["long", "short"] = "long"
@@ -56,7 +57,7 @@ class Estimation:
     """Keep compiled programs on disk for the next run."""
 
     def prepare(self, reading: Reading) -> dict[str, Any]:
-        """Switch on the cache, read any exogenous series, and give the arguments for `fit`."""
+        """Switch on the cache, read any other series, and give the arguments for `fit`."""
         use_cache(self.cache)
         names = (
             "position",
@@ -71,7 +72,7 @@ class Estimation:
             "device",
         )
         arguments = {name: getattr(self, name) for name in names}
-        return arguments | {"exog": self._exog(reading)}
+        return arguments | {"exog": self._exog(reading)} | self.read(reading)
 
     def _exog(self, reading: Reading) -> dict[int, Any] | None:
         files, columns = self.exog, self.exog_column or (None,) * len(self.exog)

@@ -74,7 +74,8 @@ def forecast(
     check_count("horizon", horizon, 1)
     days = {name: describe_day(y.index, horizon, calendar) for name, y in markets.items()}
     device = arguments.pop("device")
-    inputs = {"exog": arguments.pop("exog"), "ranges": markets.ranges(model)}
+    inputs = {name: arguments.pop(name) for name in ("exog", "market", "implied")}
+    inputs["ranges"] = markets.ranges(model)
     wanted, errors = wanted_fits(markets, list(model), alphas, inputs=inputs, **arguments)
     placement = find(device, len(wanted))
     with placed(placement), progress_bar("Fitting", len(wanted)) as tick:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.calendar import days_of, following, period_of
-from bayesvar.data.ranges import aligned, screened
+from bayesvar.data.ranges import aligned, in_percent, screened, true_range
 from bayesvar.data.series import as_returns, as_series
 from bayesvar.data.time_zones import on_trading_days
 from bayesvar.errors import DataWarning, InputError, warn
@@ -27,12 +27,16 @@ class Feed(NamedTuple):
     Attributes:
         name: its argument.
         table: (what the user gave) -> its checked columns, oldest first.
-        news: (that table, the first and the stopping row for each day) -> the days' values.
+        days: (that table) -> an array of what each of its days tells.
+        news: (that array, the first and the stopping row for each return) -> what those rows tell.
+        unchecked: (an array with a row for each return, which JAX may be tracing) -> the same.
     """
 
     name: str
     table: Callable[[Any], pd.DataFrame]
-    news: Callable[[pd.DataFrame, np.ndarray, np.ndarray], np.ndarray]
+    days: Callable[[pd.DataFrame], np.ndarray]
+    news: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    unchecked: Callable[[Any], Any] = lambda values: values
 
     def matched(self, table: pd.DataFrame, returns: pd.Series, about: str) -> pd.DataFrame:
         """The table, once it is known to suit the returns. `about` opens any warning."""
@@ -63,13 +67,12 @@ class Feed(NamedTuple):
 
     def appended(self, table: pd.DataFrame, given: pd.DataFrame | None, days: int) -> pd.DataFrame:
         """The table with any later rows that were `given` for so many new days."""
-        if not _dated(table.index):
-            later = pd.DataFrame(index=range(days)) if given is None else given
-            if given is None:
-                warn(f"The new days go without {self.name}. Pass {self.name}=.", DataWarning)
-            return pd.concat([table, later], ignore_index=True)
         if given is None:
             warn(f"The new days go without {self.name}. Pass {self.name}=.", DataWarning)
+        if not _dated(table.index):
+            later = pd.DataFrame(index=range(days)) if given is None else given
+            return pd.concat([table, later], ignore_index=True)
+        if given is None:
             return table
         if not _dated(given.index):
             raise InputError(f"{self.name} has no dates, but the fit's has. Give it its dates.")
@@ -87,7 +90,7 @@ class Feed(NamedTuple):
             edges = np.arange(len(table) + 1)
         else:
             edges = np.searchsorted(*_trading_days(table.index, index))
-        return self.news(table, edges[:-1], edges[1:])
+        return self.news(self.days(table), edges[:-1], edges[1:])
 
 
 def preceded(saved: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
@@ -133,17 +136,32 @@ def _market_table(given: Any) -> pd.DataFrame:
     return table
 
 
-def _market_news(table: pd.DataFrame, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """As (day, 2): the sum of the market's returns, and its last true range or else zero."""
+def _market_days(table: pd.DataFrame) -> np.ndarray:
+    """As (day, 3): the return, the true range or else zero, and the close's place in that range."""
     returns, ranges = table["return"].to_numpy(), table[["high", "low"]].to_numpy()
-    known = np.isfinite(returns)
-    returns = np.where(known, returns, 0)
-    sums, counts = (np.append(0, np.cumsum(x)) for x in (returns, known))
-    # A lone return is taken as it is, so that rounding cannot depend on when the table starts.
-    count, last = counts[stops] - counts[firsts], np.maximum(stops - 1, 0)
-    total = np.where(count == 1, returns[last], sums[stops] - sums[firsts])
-    sizes = np.where(count == 1, screened(ranges, returns).sizes[last], 0)
-    return np.where(count[:, None] > 0, np.column_stack([total, sizes]), np.nan)
+    found = screened(ranges, np.nan_to_num(returns))
+    lean = 2 * in_percent(np.nan_to_num(returns), ranges) - ranges.sum(axis=1)
+    sound = (found.sizes > 0) & ~found.moved
+    finish = np.divide(lean, found.sizes, out=np.zeros(len(lean)), where=sound)
+    return np.column_stack([returns, found.sizes, finish])
+
+
+def _market_news(days: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Several closes count as one return, which has no range."""
+    news = days[np.maximum(stops - 1, 0)]
+    for row in np.flatnonzero(stops - firsts > 1):
+        news[row] = days[firsts[row] : stops[row], 0].sum(), 0, 0
+    news[stops == firsts] = np.nan, 0, 0
+    return news
+
+
+def _market_unchecked(values: Any) -> Any:
+    """From returns, or from the columns return, high and low in one unit."""
+    xp = values.__array_namespace__()
+    returns, high, low = (values, 0 * values, 0 * values) if values.ndim == 1 else values.T
+    size = true_range(high, low)
+    finish = xp.nan_to_num(2 * returns - high - low) / xp.where(size > 0, size, xp.inf)
+    return xp.column_stack([returns, size, finish])
 
 
 def _implied_table(given: Any) -> pd.DataFrame:
@@ -156,9 +174,9 @@ def _implied_table(given: Any) -> pd.DataFrame:
     return _local(levels).to_frame("level")
 
 
-def _implied_news(table: pd.DataFrame, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+def _implied_news(levels: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The last level."""
-    return np.where(stops > firsts, table["level"].to_numpy()[np.maximum(stops - 1, 0)], np.nan)
+    return np.where(stops > firsts, levels[np.maximum(stops - 1, 0)], np.nan)
 
 
 def _without_gaps(given: Any) -> Any:
@@ -167,5 +185,5 @@ def _without_gaps(given: Any) -> Any:
     return given.dropna() if dated else given
 
 
-MARKET = Feed("market", _market_table, _market_news)
-IMPLIED = Feed("implied", _implied_table, _implied_news)
+MARKET = Feed("market", _market_table, _market_days, _market_news, _market_unchecked)
+IMPLIED = Feed("implied", _implied_table, lambda table: table["level"].to_numpy(), _implied_news)

@@ -108,7 +108,7 @@ def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
     """Judge each day's aligned range by that day and earlier ones alone."""
     moved = np.zeros(len(ranges), bool)
     if ranges.shape[1] == 2:
-        returns = _in_percent(returns, ranges)
+        returns = in_percent(returns, ranges)
         ranges, moved = on_their_days(ranges, returns)
     missing = ~np.isfinite(ranges).all(axis=1) | (ranges.shape[1] == 0)
     values = np.where(missing[:, None], 0, ranges).T
@@ -169,7 +169,12 @@ def _convinced(points: np.ndarray, from_the_start: bool) -> np.ndarray:
     return convinced
 
 
-def _in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def true_range(high: Any, low: Any) -> Any:
+    """The day's range, stretched to reach the last close; zero for NaN. In NumPy or in JAX."""
+    return high.__array_namespace__().nan_to_num(high.clip(min=0) - low.clip(max=0))
+
+
+def in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """Ranges are in percent and returns may be decimal. A range is about twice its return."""
     high, low = ranges.T
     size = np.maximum(high, 0) - np.minimum(low, 0)
@@ -182,7 +187,7 @@ def _judged(
     high: np.ndarray, low: np.ndarray, close: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The true range, which reaches to the last close, and the days with each later fault."""
-    width, size = high - low, np.maximum(high, 0) - np.minimum(low, 0)
+    width, size = high - low, true_range(high, low)
     room = np.minimum(high - close, close - low)
     repeated = np.abs(np.diff(width, prepend=0)) <= SAME * width
     suspect = (width > 0) & ((np.abs(room) <= SAME * width) | repeated)

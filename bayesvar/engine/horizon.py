@@ -1,7 +1,6 @@
 """VaR and ES of the return over several days, by running a recursion on resampled shocks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -10,32 +9,38 @@ import numpy as np
 from jax import lax
 
 from bayesvar.engine.program import program
-from bayesvar.engine.scan import first_state, pad, scan_loss
-from bayesvar.models.base import Array, Day, Model, State
+from bayesvar.models.base import Array
 
-# Paths for each of at most so many draws, and for a single set of coefficients. A 1% quantile
-# of 20,000 paths has a relative error near 2%, which the mean over the draws divides by ten.
-MAX_DRAWS, PATHS, PATHS_AT_A_POINT = 100, 20_000, 400_000
-# A backtest simulates so many forecasts in one call, on the same shocks.
-FORECASTS_AT_ONCE = 32
+# The paths of one run. Their 1% quantile has a relative error near 2%.
+PATHS = 20_000
+RUNS_AT_ONCE, MAX_DAYS = 32, 260
+# Each day of a run takes its shocks from a stretch of one long shuffled pool, which can begin at
+# this many places. That is as good as drawing them afresh, and costs nothing.
+PLACES = 2**16
 # A large shock on a large volatility can simulate a fall of over 100%. So beyond a fall by half,
 # what is left of a price decays exponentially, with no step in value or slope.
 HALF = 0.5
 
 
-class History(NamedTuple):
-    """A model's days. Simulated days are drawn from the shocks and exogenous values of the
-    training days, which come first."""
+class Simulation(NamedTuple):
+    """What a model supplies. It has a row for each forecast, or for each draw of one.
 
-    returns: np.ndarray
-    exog: np.ndarray
-    first: float
-    shocks: np.ndarray
-    with_mean: bool  # whether the model's outputs are (mean, volatility) rather than (VaR, ...)
+    Attributes:
+        step: (a row's fixed values, a day's state, its shock) -> (the next state, the day's
+            return). It acts path by path, and is compiled once, so it must be hashable.
+        fixed: a tree of (row,) arrays, such as the coefficients.
+        states: a tree of (row,) arrays, from which the first day starts.
+        shocks: a tree of (day,) arrays, from whose days the shocks are drawn.
+    """
+
+    step: Callable[[Any, Any, Any], tuple[Any, Array]]
+    fixed: Any
+    states: Any
+    shocks: Any
 
 
 class Compounding(NamedTuple):
-    """How a day's return joins those before it."""
+    """How a day's return joins those before it. With a rate of zero they are summed."""
 
     rate: float  # the growth of the holding's value for a return of 1
     limited: float  # 1 if the holding cannot lose more than it is worth, and 0 if it can
@@ -47,81 +52,32 @@ class Compounding(NamedTuple):
         return total + value * jnp.where(self.limited * growth < -HALF, eased / self.rate, ret)
 
 
-SUMMED = Compounding(0.0, 0.0)
-
-
-@dataclass(frozen=True)
-class SimulatedDay:
-    """(coefficients, a day's state, its shock) -> (the next day's state, the day's return)."""
-
-    model: Model
-    with_mean: bool
-
-    def __call__(self, params: Array, state: State, shock: Day) -> tuple[State, Array]:
-        b = self.model.named(params)
-        outputs = self.model.outputs(b, state)
-        mean, scale = outputs[:2] if self.with_mean else (0, outputs[0])
-        # A negative slope can take a rare path below zero, where it has no spread.
-        ret = mean + jnp.where(scale > 0, scale, 0) * shock.ret
-        return self.model.step(b, state, Day(ret, shock.exog)), ret
-
-
-def simulate_ahead(
-    model: Model,
-    draws: np.ndarray,
-    history: History,
-    horizon: int,
-    alpha: float,
-    compounding: Compounding = SUMMED,
+def simulate(
+    simulation: Simulation, days: int, rule: Compounding, alpha: float, runs: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """VaR and ES for some of the (parameter, draw) draws; NaN for one whose paths break down."""
-    count = min(draws.shape[1], MAX_DRAWS)
-    draws = draws[:, np.linspace(0, draws.shape[1] - 1, count).astype(int)].astype(float)
-    paths = PATHS if count > 1 else PATHS_AT_A_POINT
-    days, shocks = (pad(x, history.exog, np.float64) for x in (history.returns, history.shocks))
-    lengths = np.int32(len(history.returns)), np.int32(horizon)
-    static = (model, history.with_mean, paths)
-    rule = Compounding(*map(np.float64, compounding))
-    sums = _sums(static, draws, days, shocks, np.float64(history.first), *lengths, rule)
-    return var_and_es(sums, alpha)
+    """Each row's VaR and ES, from so many `runs` pooled. NaN for a row whose paths break down.
 
-
-def simulate_each_day(
-    advance: Callable[[Any, Any, Any], tuple[Any, Array]],
-    params: np.ndarray,
-    states: Any,
-    shocks: Any,
-    horizon: int,
-    alpha: float,
-    compounding: Compounding,
-) -> tuple[np.ndarray, np.ndarray]:
-    """VaR and ES from each of several days' states, with one set of coefficients.
-
-    `advance` acts like a `SimulatedDay`. `states` and `shocks` are trees of (day, ...) arrays.
-    Single precision serves, since the error of so few paths is far larger than its rounding.
+    Single precision serves, since the error of the simulation is far larger than its rounding.
     """
-    params, states, shocks, rule = jax.tree.map(
-        lambda x: np.asarray(x, np.float32), (params, states, shocks, compounding)
+    static = simulation.step, rule.rate == 0
+    fixed, states, shocks, rule = jax.tree.map(
+        lambda x: np.asarray(x, np.float32),
+        (simulation.fixed, simulation.states, simulation.shocks, rule),
     )
-    days, choices = (len(jax.tree.leaves(tree)[0]) for tree in (states, shocks))
-    static, parts = (advance, compounding == SUMMED), []
-    for first in range(0, days, FORECASTS_AT_ONCE):
-        # Fresh shocks for each call, so that their errors average out over a backtest.
-        drawn = np.random.default_rng([choices, first]).integers(choices, size=(horizon, PATHS))
-        rows = np.minimum(first + np.arange(FORECASTS_AT_ONCE), days - 1)
-        count = min(FORECASTS_AT_ONCE, days - first)
-        taken = _taken(states, rows), _taken(shocks, drawn)
-        sums = _sums_from_states(static, params, *taken, np.int32(count), rule)
-        parts.append(var_and_es(sums[:count], alpha))
+    rows, choices = (len(jax.tree.leaves(tree)[0]) for tree in (states, shocks))
+    random = np.random.default_rng(choices)
+    pool = _taken(shocks, random.permutation(PLACES + PATHS) % choices)
+    together, parts = max(RUNS_AT_ONCE // runs, 1), []
+    for first in range(0, rows, together):
+        count = min(together, rows - first) * runs
+        taken = np.minimum(first + np.arange(RUNS_AT_ONCE) // runs, rows - 1)
+        places = np.zeros((RUNS_AT_ONCE, MAX_DAYS), np.int32)
+        places[:count, :days] = [random.choice(PLACES, days, replace=False) for _ in range(count)]
+        lengths = np.int32(count), np.int32(days)
+        sums = _sums(static, *_taken((fixed, states), taken), pool, places, *lengths, rule)
+        parts.append(var_and_es(sums[:count].reshape(-1, runs * PATHS), alpha))
     var, es = np.concatenate(parts, axis=1, dtype=float)
     return var, es
-
-
-def later_states(model: Model, params: np.ndarray, history: History) -> State:
-    """The state after the training days and after each later day, as a tree of (day,) arrays."""
-    days = pad(history.returns, history.exog, np.float64)
-    states = _states(model, params.astype(float), days, np.float64(history.first))
-    return _taken(states, np.arange(len(history.shocks) - 1, len(history.returns)))
 
 
 def _taken(tree: Any, rows: np.ndarray) -> Any:
@@ -139,69 +95,30 @@ def var_and_es(sums: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
 
 @program
 def _sums(
-    static: tuple[Model, bool, int],
-    draws: Array,
-    days: Day,
-    shocks: Day,
-    first: Array,
-    count: Array,
-    horizon: Array,
-    compounding: Compounding,
-) -> Array:
-    """Returns over the horizon, as (draw, path)."""
-    model, with_mean, paths = static
-    b = model.named(draws)
-    state, _ = scan_loss(
-        model, b, first_state(model, b, first), days, np.int32(0), count, 0.5, -np.inf
-    )
-    b, state = jax.tree.map(lambda x: jnp.repeat(x, paths), (b, state))
-
-    def one_day(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-        state, total = carry
-        uniforms = jax.random.uniform(jax.random.key(number), total.shape)
-        shock = jax.tree.map(lambda x: x[(uniforms * count).astype(jnp.int32)], shocks)
-        state, ret = SimulatedDay(model, with_mean)(b, state, shock)
-        return state, compounding.joined(total, ret)
-
-    _, total = lax.fori_loop(np.int32(0), horizon, one_day, (state, jnp.zeros_like(b[0])))
-    return total.reshape(-1, paths)
-
-
-@program
-def _states(model: Model, params: Array, days: Day, first: Array) -> State:
-    """The state after each day."""
-    b = model.named(params)
-
-    def one_day(state: State, day: Day) -> tuple[State, State]:
-        state = model.step(b, state, day)
-        return state, state
-
-    return lax.scan(one_day, first_state(model, b, first), days)[1]
-
-
-@program
-def _sums_from_states(
     static: tuple[Callable[[Any, Any, Any], tuple[Any, Array]], bool],
-    params: Array,
+    fixed: Any,
     states: Any,
-    shocks: Any,
+    pool: Any,
+    places: Array,
     count: Array,
-    compounding: Compounding,
+    days: Array,
+    rule: Compounding,
 ) -> Array:
-    """Returns over the horizon as (state, path), for the first `count` states.
+    """Returns over so many `days` as (run, path), for the first `count` runs.
 
-    One state's paths fit a CPU's cache, so the states take turns. `shocks` are (day, path).
+    One run's paths fit a CPU's cache, so the runs take turns. `places` is (run, day).
     """
-    advance, summed = static
+    step, summed = static
 
-    def one_day(carry: tuple[Any, Array], shock: Any) -> tuple[tuple[Any, Array], None]:
-        state, ret = advance(params, carry[0], shock)
-        return (state, carry[1] + ret if summed else compounding.joined(carry[1], ret)), None
+    def one_run(run: Array, sums: Array) -> Array:
+        own = jax.tree.map(lambda x: x[run], fixed)
 
-    def one_state(row: Array, sums: Array) -> Array:
-        state = jax.tree.map(lambda x: jnp.full(PATHS, x[row]), states)
-        (_, total), _ = lax.scan(one_day, (state, jnp.zeros(PATHS, sums.dtype)), shocks)
-        return sums.at[row].set(total)
+        def one_day(day: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+            shock = jax.tree.map(lambda x: lax.dynamic_slice(x, [places[run, day]], [PATHS]), pool)
+            state, ret = step(own, carry[0], shock)
+            return state, carry[1] + ret if summed else rule.joined(carry[1], ret)
 
-    empty = jnp.zeros((FORECASTS_AT_ONCE, PATHS), params.dtype)
-    return lax.fori_loop(np.int32(0), count, one_state, empty)
+        first = jax.tree.map(lambda x: jnp.full(PATHS, x[run]), states), jnp.zeros_like(sums[0])
+        return sums.at[run].set(lax.fori_loop(np.int32(0), days, one_day, first)[1])
+
+    return lax.fori_loop(np.int32(0), count, one_run, jnp.zeros((RUNS_AT_ONCE, PATHS), np.float32))

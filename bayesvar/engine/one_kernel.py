@@ -28,7 +28,7 @@ PLAIN_OPERATIONS = frozenset(
     div dynamic_slice eq exp expm1 floor gather ge gt imag integer_pow iota is_finite jit le log
     log1p logistic lt max min mul ne neg not or pow real reduce_max reduce_min reduce_sum reshape
     round rsqrt scan select_n sign slice sqrt square squeeze stack stop_gradient sub tanh transpose
-    unstack while
+    dynamic_update_slice rem unstack while
     """.split()  # noqa: SIM905
 )
 

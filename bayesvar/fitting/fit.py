@@ -44,6 +44,8 @@ def fit(
     starts: str = "smc",
     device: str = "auto",
     ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
+    market: Values | None = None,
+    implied: Values | None = None,
     **options: Any,
 ) -> Fit:
     """Estimate a model of the next day's Value-at-Risk.
@@ -83,6 +85,11 @@ def fit(
         "cpu", "gpu" for all the GPUs, or one such as "gpu:0". "auto" gives GPUs only large jobs.
     ranges
         For `har`: the highs and lows that `read_ranges` gives, or realised variances in any units.
+    market
+        For `har`: the returns of a market that closes later, such as the S&P 500, or a DataFrame
+        of its `return`, `high` and `low`. A day sees only the closes dated strictly before it.
+    implied
+        For `har`: the level of an implied volatility such as VIX, in any units, seen likewise.
     **options
         The model's own options.
 
@@ -108,7 +115,7 @@ def fit(
     ['var', 'var_low', 'var_high', 'es', 'es_low', 'es_high']
     """
     settings = Settings(method, calibrate, prior, seed, chains, draws, warmup, starts)
-    inputs = {"exog": exog, "ranges": ranges}
+    inputs = {"exog": exog, "ranges": ranges, "market": market, "implied": implied}
     if model == MVMQ:
         return _mvmq(inputs | options, y, alpha, position, settings, None, device)
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)
@@ -162,13 +169,15 @@ def fix(
     exog: Exog | None = None,
     device: str = "auto",
     ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
+    market: Values | None = None,
+    implied: Values | None = None,
     **options: Any,
 ) -> Fit:
     """A fit at given coefficients, with nothing estimated.
 
     Parameters
     ----------
-    y, model, alpha, position, exog, device, ranges, **options
+    y, model, alpha, position, exog, device, ranges, market, implied, **options
         As in `fit`.
     params
         The coefficients, in the units of the returns: by name, or in the model's order.
@@ -185,7 +194,7 @@ def fix(
     >>> bv.fix(bv.example("sp500"), "sav", params).forecast()["var"].round(2).item()
     4.51
     """
-    inputs = {"exog": exog, "ranges": ranges}
+    inputs = {"exog": exog, "ranges": ranges, "market": market, "implied": implied}
     if model == MVMQ:
         return _mvmq(inputs | options, y, alpha, position, Settings(), params, device)
     forecaster, alpha = get_forecaster(model, options), check_alpha(alpha)

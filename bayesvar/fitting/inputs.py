@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesvar.data import other_markets
 from bayesvar.data.calendar import DAILY_SPACING, RECENT_DAYS, days_of, spacing_of
-from bayesvar.data.ranges import Screened, aligned, appended, screened
+from bayesvar.data.ranges import Screened, aligned, appended, screened, true_range
 from bayesvar.data.series import split_markets
 from bayesvar.data.units import units_of
 from bayesvar.errors import DataWarning, InputError, warn
@@ -50,6 +50,10 @@ class Input(ABC):
     @abstractmethod
     def by_day(self, held: Any, returns: pd.Series) -> np.ndarray:
         """For each return, what may enter the next day's VaR, as (day,) or (day, column)."""
+
+    def unchecked(self, values: Any) -> Any:
+        """`by_day` for an array with a row for each return, which JAX may be tracing."""
+        return values
 
     def last(self, held: Any, days: int) -> Any:
         """What serves the last `days` returns alone."""
@@ -112,6 +116,10 @@ class Ranges(Input):
     def by_day(self, held: np.ndarray, returns: pd.Series) -> np.ndarray:
         return self._screened(held, returns).sizes if held.shape[1] else np.zeros(len(returns))
 
+    def unchecked(self, values: Any) -> Any:
+        xp = values.__array_namespace__()
+        return xp.sqrt(xp.nan_to_num(values)) if values.ndim == 1 else true_range(*values.T)
+
     def last(self, held: np.ndarray, days: int) -> Any:
         return held[-days:] if held.shape[1] else False
 
@@ -146,6 +154,9 @@ class OtherMarket(Input):
 
     def by_day(self, held: pd.DataFrame, returns: pd.Series) -> np.ndarray:
         return self._feed.by_day(held, returns.index)
+
+    def unchecked(self, values: Any) -> Any:
+        return self._feed.unchecked(values)
 
     def last(self, held: pd.DataFrame, days: int) -> pd.DataFrame:
         return held if isinstance(held.index, pd.DatetimeIndex) else held.iloc[-days:]

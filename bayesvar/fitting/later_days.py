@@ -13,7 +13,7 @@ from bayesvar.data.calendar import (
     following,
     spacing_of,
 )
-from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied
+from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, without_shut_days
 from bayesvar.data.units import units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import label
@@ -31,6 +31,7 @@ def with_later_days(old: pd.Series, given: Any) -> pd.Series:
         new = as_series(given, "The new returns")
         if new.empty and np.size(given):
             raise InputError("The new returns are NaN. Pass the days that have a return.")
+        new = without_shut_days(new, old)
         if new.empty:
             return old
         new = _continuing(old, new)
@@ -67,8 +68,9 @@ def _plainly_next(old: pd.Series, new: Any) -> bool:
         return False
     stamps = np.append(before.values[-RECENT_DAYS:], index.values)
     gaps = (stamps[1:] - stamps[:-1]) / np.timedelta64(1, "D")
+    value = new.values[0]  # a zero may be a day when the market was shut
     daily = (gaps == gaps.round()).all() and 2 * (gaps < WEEKLY_SPACING).sum() > len(gaps) + 1
-    return bool(daily and 1 <= gaps[-1] <= HOLIDAYS + 1 and np.isfinite(new.values[0]))
+    return bool(daily and 1 <= gaps[-1] <= HOLIDAYS + 1 and np.isfinite(value) and value != 0)
 
 
 def _continuing(old: pd.Series, new: pd.Series) -> pd.Series:

@@ -1,9 +1,10 @@
 """Checks on the options of `fit`, `backtest` and `study`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,16 +59,23 @@ def check_settings(settings: Settings) -> Settings:
     }
     settings = replace(settings, calibrate=bool(settings.calibrate), **counts)  # type: ignore[arg-type]
     return replace(
-        settings, prior=_check_prior(settings.prior), seed=check_count("seed", settings.seed, 0)
+        settings, prior=check_prior(settings.prior), seed=check_count("seed", settings.seed, 0)
     )
 
 
-def _check_prior(prior: Any) -> Any:
+def check_prior(prior: Any) -> Any:
+    """Return one of `PRIORS`, a learnt prior, or numpyro distributions by parameter name."""
     if isinstance(prior, str) and not prior.endswith(".json"):
         return check_choice("prior", prior, PRIORS)
-    from bayesvar.inference.priors import check_prior  # it imports JAX
+    # These import JAX.
+    from bayesvar.forecasters.har.prior import LearntPrior, load_prior
+    from bayesvar.inference.priors import check_distributions
 
-    return check_prior(prior)
+    if isinstance(prior, str | PathLike):
+        return load_prior(prior)
+    if isinstance(prior, Mapping):
+        return check_distributions(prior)
+    return prior if isinstance(prior, LearntPrior) else check_choice("prior", prior, PRIORS)
 
 
 def with_method(settings: Settings, forecaster: Forecaster) -> Settings:

@@ -13,7 +13,7 @@ from bayesvar.errors import InputError
 from bayesvar.fitting.exog import Regressors, exog_by_day, with_later_exog
 from bayesvar.fitting.inputs import INPUTS
 from bayesvar.fitting.later_days import with_later_days
-from bayesvar.forecasters.base import Forecaster, Sample
+from bayesvar.forecasters.base import Forecaster, Horizon, Sample
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,9 @@ class Position:
     @property
     def units(self) -> Units:
         return units_of(self.returns)
+
+    def horizon(self, days: int) -> Horizon:
+        return Horizon(days, self.units.capital, position_sign(self.side), self.units.levered)
 
     def sample(self) -> Sample:
         """The arrays that a forecaster takes."""

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.checks import check_count, position_sign
+from bayesvar.checks import check_count
 from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
-from bayesvar.errors import InputError
+from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.fitting.argument_types import Exog, Values
 from bayesvar.fitting.base_result import SUMMARY, BaseFit, on_its_device, summary_of  # noqa: F401
 from bayesvar.fitting.inputs import check_inputs
@@ -102,24 +102,22 @@ class Fit(BaseFit):
         level, horizon = check_level(level), check_count("horizon", horizon, 1)
         if horizon > LONGEST_HORIZON:
             raise InputError(f"horizon can be at most {LONGEST_HORIZON} days; got {horizon}.")
-        estimate, units, sign = self._estimate, self._position.units, position_sign(self.position)
-        if horizon == 1:
-            forecast = estimate.forecast(level)
-        else:
-            from bayesvar.forecasters.horizon import compounded  # it imports JAX
-
-            with compounded(units.capital, sign, units.levered):
-                forecast = estimate.ahead(horizon, self.alpha, level)
+        estimate, days = self._estimate, self._position.horizon(horizon)
+        forecast = (
+            estimate.forecast(level) if horizon == 1 else estimate.ahead(days, self.alpha, level)
+        )
+        name = self._position.returns.name
+        for doubt in estimate.doubts:
+            warn(doubt if name is None else f"{name}: {doubt}", DataWarning)
         status = status_of(estimate, forecast)
         self._warn_of_status(status)
         values = [getattr(forecast, figure)[0] for figure in FORECAST_COLUMNS]
-        most = units.capital if units.capital and sign > 0 and not units.levered else np.inf
         series = pd.Series(
-            np.minimum(values, most),
+            np.minimum(values, days.largest_loss),
             list(FORECAST_COLUMNS),
             name=following(self._position.returns.index, horizon, calendar)[-1],
         )
-        series.attrs.update(status=status, units=units.words)
+        series.attrs.update(status=status, units=self._position.units.words)
         return series
 
     @on_its_device
@@ -129,6 +127,8 @@ class Fit(BaseFit):
         exog: Exog | None = None,
         *,
         ranges: pd.DataFrame | pd.Series | Literal[False] | None = None,
+        market: Values | None = None,
+        implied: Values | None = None,
     ) -> "Fit":
         """Take in later days. With `smc` this costs far less than a new fit.
 
@@ -136,7 +136,7 @@ class Fit(BaseFit):
         ----------
         new_returns
             The days after the training days.
-        exog, ranges
+        exog, ranges, market, implied
             Their later values, if the model takes them.
 
         Returns
@@ -152,7 +152,8 @@ class Fit(BaseFit):
         >>> fit.returns.equals(y)
         True
         """
-        given = check_inputs({"ranges": ranges}, [self._forecaster])
+        inputs = {"ranges": ranges, "market": market, "implied": implied}
+        given = check_inputs(inputs, [self._forecaster])
         position = self._position.extended(new_returns, exog, given)
         if len(position.returns) == len(self._position.returns):
             return self

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvar.engine.batch import on_a_core
 from bayesvar.errors import InputError
 from bayesvar.inference.inputs import Sample, Settings, Windows
 from bayesvar.inference.plain import Saved
@@ -70,6 +71,20 @@ class Forecasts(NamedTuple):
         status = np.select(faults, ["failed", "nonpositive", "unconverged"], "ok")
         return cls._make([*figures, status])
 
+    def scaled_to(self, var: np.ndarray, es: np.ndarray, most: float = np.inf) -> "Forecasts":
+        """Another VaR and ES, up to `most`, with intervals in the same proportions."""
+        with np.errstate(all="ignore"):
+            figures = {
+                "var": var,
+                "low": var * self.var_low / self.var,
+                "high": var * self.var_high / self.var,
+                "es": es,
+                "es_low": es * self.es_low / self.es,
+                "es_high": es * self.es_high / self.es,
+            }
+        capped = {name: np.minimum(values, most) for name, values in figures.items()}
+        return Forecasts.of(**capped, converged=self.status == "ok")
+
     @classmethod
     def joined(cls, parts: Sequence["Forecasts"]) -> "Forecasts":
         return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
@@ -89,12 +104,41 @@ class Rolling(NamedTuple):
     tick: Tick
 
 
+class Horizon(NamedTuple):
+    """How many days a return covers, and how they join: summed, or compounded on `capital`."""
+
+    days: int
+    capital: float | None = None
+    sign: int = 1  # -1 if forecasters see a short position's gains
+    levered: bool = False
+
+    @property
+    def largest_loss(self) -> float:
+        return self.capital if self.capital and self.sign > 0 and not self.levered else np.inf
+
+
 class Ahead(NamedTuple):
     """Forecasts made on each of a run of days: the next day's VaR, and a horizon's VaR and ES."""
 
     next_day: np.ndarray
     var: np.ndarray
     es: np.ndarray
+
+
+class PureFunctions(NamedTuple):
+    """A recursion as functions of JAX arrays in the user's units, which may all be traced.
+
+    Attributes:
+        outputs: (params, returns, alpha, **inputs) -> (day + 1, output): VaR, then any ES of its
+            own.
+        log_density: (params, returns, alpha, power, **inputs) -> the log posterior, up to a
+            constant.
+        inputs: the names that `**inputs` may have. Each is by day, as in a `Sample`.
+    """
+
+    outputs: Callable[..., Any]
+    log_density: Callable[..., Any]
+    inputs: tuple[str, ...] = ()
 
 
 class Estimate(ABC):
@@ -115,6 +159,11 @@ class Estimate(ABC):
     draws: np.ndarray | None = None
     diagnostics: dict[str, Any]
     problems: list[str]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Sentences on what the next day's forecast takes on trust in the latest data."""
+        return []
 
     @abstractmethod
     def path(self) -> np.ndarray:
@@ -138,11 +187,11 @@ class Estimate(ABC):
     def forecast(self, level: float) -> Forecasts:
         """The day after the sample, with an interval of probability `level` if there is one."""
 
-    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
-        """The sum of the returns of the next `horizon` days."""
+    def ahead(self, horizon: Horizon, alpha: float, level: float) -> Forecasts:
+        """The sum of the returns of the horizon's days."""
         raise InputError(NOT_SIMULATED)
 
-    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+    def ahead_each_day(self, sample: Sample, horizon: Horizon, alpha: float) -> Ahead:
         """A cheaper `ahead`, for backtests: fewer paths, with the coefficients held at `params`.
 
         `sample` continues this estimate's. There is a forecast from the end of the training days,
@@ -153,6 +202,10 @@ class Estimate(ABC):
     @abstractmethod
     def update(self, sample: Sample) -> "Estimate":
         """The estimate for a sample that continues this one's by at least a day."""
+
+    async def update_async(self, sample: Sample) -> "Estimate":
+        """`update`, beside those of other estimates. One that can join their batch overrides it."""
+        return await on_a_core(lambda: self.update(sample))
 
     @abstractmethod
     def saved(self) -> Saved:
@@ -221,6 +274,13 @@ class Forecaster(ABC):
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> Estimate:
         """The estimate that gave `saved`, with nothing estimated. No settings means `fix`."""
+
+    def functions(self) -> PureFunctions:
+        """The code that the engine runs, for `bayesvar.functions`."""
+        raise InputError(
+            f"{self.name} is no plain recursion, so it has no pure functions. Choose a model such "
+            "as as, har or gjr-t."
+        )
 
     def parameter_names(self) -> list[str]:
         """The coefficients that `fix` takes."""

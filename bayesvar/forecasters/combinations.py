@@ -14,6 +14,7 @@ from bayesvar.forecasters.base import (
     Estimate,
     Forecaster,
     Forecasts,
+    Horizon,
     Rolling,
     Sample,
     Settings,
@@ -81,6 +82,10 @@ class _Mean(Estimate):
     def se(self) -> np.ndarray:  # type: ignore[override]
         return np.concatenate([m.se for m in self._members.values()])
 
+    @property
+    def doubts(self) -> list[str]:
+        return [doubt for member in self._members.values() for doubt in member.doubts]
+
     def path(self) -> np.ndarray:
         paths = np.array([m.path() for m in self._members.values()])
         return np.asarray(paths.mean(axis=0) + self._caution * paths.std(axis=0))
@@ -88,12 +93,12 @@ class _Mean(Estimate):
     def forecast(self, level: float) -> Forecasts:
         return _combined([m.forecast(level) for m in self._members.values()], self._caution)
 
-    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+    def ahead(self, horizon: Horizon, alpha: float, level: float) -> Forecasts:
         return _combined(
             [m.ahead(horizon, alpha, level) for m in self._members.values()], self._caution
         )
 
-    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+    def ahead_each_day(self, sample: Sample, horizon: Horizon, alpha: float) -> Ahead:
         parts = [m.ahead_each_day(own, horizon, alpha) for m, own in self._each(sample)]
         day = _combined([Forecasts.of(part.next_day) for part in parts], self._caution)
         whole = _combined([Forecasts.of(part.var, es=part.es) for part in parts], self._caution)

@@ -58,8 +58,11 @@ class Solved(FromDraws):
         """The same kind of estimate, for a longer problem."""
 
     def update(self, sample: Sample) -> Self:
+        return run(self.update_async(sample))
+
+    async def update_async(self, sample: Sample) -> Self:
         longer, method = self._problem.continued(sample), METHODS[self.method]
-        return self._like(longer, run(method.update(longer, self._problem, self._found)))
+        return self._like(longer, await method.update(longer, self._problem, self._found))
 
     def saved(self) -> Saved:
         return {

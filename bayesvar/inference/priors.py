@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from os import PathLike
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +10,6 @@ import numpy as np
 
 from bayesvar.checks import check_choice
 from bayesvar.errors import InputError
-from bayesvar.inference.learnt_prior import LearntPrior, load_prior
 from bayesvar.inference.rng import RngCounter, normals
 from bayesvar.models.base import Array, Model, Parameter
 
@@ -26,14 +24,8 @@ class UserPrior(NamedTuple):
 _with_user_priors: dict[Any, Model] = {}
 
 
-def check_prior(prior: Any) -> Any:
-    """Return "weak", "flat", a learnt prior, or scalar numpyro distributions by parameter name."""
-    if isinstance(prior, LearntPrior):
-        return prior
-    if isinstance(prior, PathLike) or (isinstance(prior, str) and prior.endswith(".json")):
-        return load_prior(prior)
-    if not isinstance(prior, Mapping):
-        return check_choice("prior", prior, ("weak", "flat"))
+def check_distributions(prior: Mapping[str, Any]) -> Any:
+    """Return scalar numpyro distributions by parameter name, or "weak" if there is none."""
     from numpyro.distributions import Distribution
 
     for name, given in prior.items():

@@ -13,15 +13,15 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesvar.errors import InputError
+from bayesvar.fitting.options import check_prior
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
-from bayesvar.forecasters.base import Forecaster, Sample, Settings
+from bayesvar.forecasters.base import Sample, Settings
 from bayesvar.forecasters.registry import get_forecaster, spelled_out
 from bayesvar.inference.inputs import PRIORS
 from bayesvar.inference.plain import Saved, plain
 
-# Rounding differs between machines and versions, in float32 for a step and float64 for a loss.
-STEP_TOLERANCE, LOSS_TOLERANCE = 1e-4, 1e-6
+LOSS_TOLERANCE = 1e-6  # rounding differs between machines and versions
 
 FAMILIES = {
     "Beta": ("concentration1", "concentration0"),
@@ -121,16 +121,22 @@ def restored(record: Saved, model: Any = None, prior: Any = None) -> Fit:
     definition, settings, alpha = record["definition"], record["settings"], record["alpha"]
     if "system" in definition:
         return _joint_restored(record)
-    if "builder" in definition:
+    if "builder" in definition and "own" not in definition:
         forecaster = get_forecaster(definition["builder"], definition["options"])
     else:
-        forecaster = _own_model(record, model)
+        from bayesvar.forecasters.caviar.identity import defined_by
+
+        forecaster = defined_by(definition, record["model"], model)
     prior = restored_prior(settings["prior"] if settings else "weak", prior)
     settings = settings and Settings(**settings | {"prior": prior})
     estimate = forecaster.restore(Sample(**record["sample"]), alpha, settings, record["estimate"])
     fit = Fit(forecaster, estimate, position_of(record), alpha, settings)
-    if "loss" in definition and not _close(fit.loss, definition["loss"], LOSS_TOLERANCE):
-        raise _another_model(fit.model)
+    if "loss" in definition and not np.isclose(
+        fit.loss, definition["loss"], LOSS_TOLERANCE, 0, True
+    ):
+        from bayesvar.forecasters.caviar.identity import another_model
+
+        raise another_model(fit.model)
     return fit
 
 
@@ -139,44 +145,9 @@ def _definition(fit: Fit) -> Saved:
     if forecaster.registered:
         builder, options = spelled_out(forecaster.name)
         return {"builder": builder, "options": options}
-    from bayesvar.forecasters.caviar import Caviar, custom
+    from bayesvar.forecasters.caviar.identity import definition_of
 
-    assert isinstance(forecaster, Caviar)
-    probes = custom.probes(forecaster.model)
-    return {
-        "parameters": forecaster.model.names,
-        "probes": probes,
-        "behaviour": custom.behaviour(forecaster.model, probes),
-        "loss": fit.loss,
-    }
-
-
-def _own_model(record: Saved, model: Any) -> Forecaster:
-    from bayesvar.forecasters.caviar import Caviar, custom
-
-    definition = record["definition"]
-    if not isinstance(model, Caviar):
-        raise InputError(
-            f"The fit is of your own model {record['model']}, whose code a file cannot hold. "
-            "Define it again, and pass it as load(path, model=...)."
-        )
-    if model.model.names != definition["parameters"] or not _close(
-        custom.behaviour(model.model, definition["probes"]), definition["behaviour"], STEP_TOLERANCE
-    ):
-        raise _another_model(record["model"])
-    return model
-
-
-def _close(one: Any, other: Any, tolerance: float) -> bool:
-    smallest = tolerance if np.ndim(one) else 0
-    return np.allclose(one, other, tolerance, smallest, equal_nan=True)
-
-
-def _another_model(name: str) -> InputError:
-    return InputError(
-        f"model is not the {name} that the fit was made with: its step, parameters or limits "
-        "differ. Give the original definition, or fit again."
-    )
+    return definition_of(forecaster) | {"loss": fit.loss}
 
 
 def saved_series(series: pd.Series) -> Saved:
@@ -232,7 +203,7 @@ def _hashable(label: Any) -> Any:
 def saved_prior(prior: Any) -> Any:
     if isinstance(prior, str):
         return prior
-    from bayesvar.inference.learnt_prior import LearntPrior, as_text
+    from bayesvar.forecasters.har.prior import LearntPrior, as_text
 
     if isinstance(prior, LearntPrior):
         return as_text(prior)
@@ -243,8 +214,7 @@ def restored_prior(saved: Any, given: Any) -> Any:
     """The saved prior, with the distributions that are `given` again in their places."""
     if given is None and saved in PRIORS:
         return saved
-    from bayesvar.inference.learnt_prior import from_text
-    from bayesvar.inference.priors import check_prior
+    from bayesvar.forecasters.har.prior import from_text
 
     given = {} if given is None else check_prior(given)
     if isinstance(saved, str) and saved.startswith("{"):

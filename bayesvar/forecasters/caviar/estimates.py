@@ -8,10 +8,9 @@ import numpy as np
 
 from bayesvar.compat import cached_property
 from bayesvar.engine.batch import run
-from bayesvar.engine.horizon import History
 from bayesvar.errors import InputError
-from bayesvar.forecasters.base import Ahead, Estimate, Forecasts
-from bayesvar.forecasters.horizon import forecast_ahead, forecast_each_day
+from bayesvar.forecasters.base import Ahead, Estimate, Forecasts, Horizon
+from bayesvar.forecasters.horizon import Replay, forecast_ahead, forecast_each_day
 from bayesvar.forecasters.posterior import Solved
 from bayesvar.inference.method import Draws, Method, few_draws, mean_var
 from bayesvar.inference.pinball.asymptotics import Asymptotics
@@ -59,17 +58,17 @@ class CaviarEstimate(Estimate):
         """`path`, or a close and cheaper likeness of it."""
         return self.path()
 
-    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+    def ahead(self, horizon: Horizon, alpha: float, level: float) -> Forecasts:
         draws = self.params if self.draws is None else self.draws
-        history = self._history(self.point)
-        return forecast_ahead(self.point.model, draws, history, horizon, alpha, level)
+        replay = self._replay(self.point)
+        return forecast_ahead(self.point.model, draws, replay, horizon, alpha, level)
 
-    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+    def ahead_each_day(self, sample: Sample, horizon: Horizon, alpha: float) -> Ahead:
         held = replace(self.point, sample=sample)
-        history, var = self._history(held), held.var[len(self.point.sample.returns) :]
-        return forecast_each_day(held.model, self.params, history, var, horizon, alpha)
+        replay, var = self._replay(held), held.var[len(self.point.sample.returns) :]
+        return forecast_each_day(held.model, self.params, replay, var, horizon, alpha)
 
-    def _history(self, point: Asymptotics) -> History:
+    def _replay(self, point: Asymptotics) -> Replay:
         """The days of `point`, with the shocks of the training days."""
         returns, columns, first = point.arguments
         varies = point.model.data.inputs is not None and (columns != columns[0]).any()
@@ -82,7 +81,7 @@ class CaviarEstimate(Estimate):
             )
         path = self.quick_path
         shocks = -loss_ratios(returns[: len(path)], path) if (path > 0).all() else np.nan
-        return History(returns, columns, first, np.asarray(shocks), with_mean=False)
+        return Replay(returns, columns, first, np.asarray(shocks), with_mean=False)
 
     @abstractmethod
     def update(self, sample: Sample) -> "CaviarEstimate": ...

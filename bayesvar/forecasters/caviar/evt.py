@@ -15,6 +15,7 @@ from bayesvar.forecasters.base import (
     Estimate,
     Forecaster,
     Forecasts,
+    Horizon,
     Rolling,
 )
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, loss_ratios
@@ -162,10 +163,10 @@ class _Extended(Estimate):
     def forecast(self, level: float) -> Forecasts:
         return self._multipliers.applied(self._inner.forecast(level), level)
 
-    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+    def ahead(self, horizon: Horizon, alpha: float, level: float) -> Forecasts:
         return self._inner.ahead(horizon, alpha, level)
 
-    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+    def ahead_each_day(self, sample: Sample, horizon: Horizon, alpha: float) -> Ahead:
         inner = self._inner.ahead_each_day(sample, horizon, alpha)
         return inner._replace(next_day=self._multipliers.var * inner.next_day)
 

@@ -1,4 +1,4 @@
-"""`har` as a forecaster: the CAViaR methods, run on returns divided by the prior's VaR."""
+"""`har` as a forecaster: its recursions, its prior, its posterior and its horizons."""
 
 from bayesvar.forecasters.har.forecaster import har
 

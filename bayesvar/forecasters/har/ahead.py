@@ -1,105 +1,97 @@
 """`har` beyond the next day: its averages run on, fed by resampled days."""
 
 from functools import cache
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from bayesvar.engine.horizon import simulate_each_day, var_and_es
-from bayesvar.errors import InputError
-from bayesvar.forecasters.har.standardised import History
-from bayesvar.forecasters.horizon import check_reached, current_compounding
-from bayesvar.inference.learnt_prior import usual_level
+from bayesvar.engine.horizon import Simulation
+from bayesvar.forecasters.har.history import History
+from bayesvar.forecasters.har.model import HAR
+from bayesvar.forecasters.har.prior import usual_level
+from bayesvar.forecasters.har.scale import MAX_SIZE, SIZE_DECAYS, Averages
+from bayesvar.forecasters.har.shocks import SHOCK_DECAY, Shocks, shock_tilt
 from bayesvar.models.base import Array
-from bayesvar.models.har import HAR
-from bayesvar.models.har_signals import Memory
 
-# At least so many paths, and so many of them beyond the quantile, for an error near 2%.
-MIN_PATHS, MIN_TAIL, MAX_PATHS = 20_000, 200, 200_000
 # Student-t(4) days join the series' own, so that a short history has a tail.
 BORROWED_DAYS = 250
-# In scales. One bad tick in a short history would otherwise be drawn on many paths.
-MAX_SHOCK = 20.0
+# In spreads. One bad tick in a short history would otherwise be drawn on many paths.
+MAX_RESIDUAL = 20.0
+LINK_DECAY = 0.7  # of what other markets said of the next day's size
+WEIGHTS = tuple(1 / (1 - decay) for decay in SIZE_DECAYS)
 
 
-def simulate_ahead(
-    history: History, params: np.ndarray, horizon: int, alpha: float
-) -> tuple[float, float]:
-    """VaR and ES of the return over the next days, which are given no mean.
+class _Fixed(NamedTuple):
+    """What stays as it is over a horizon."""
+
+    params: Any
+    ranged: Array
+    leverage: Array
+
+
+class _State(NamedTuple):
+    averages: Averages
+    link_tilt: Array
+    shock: Array
+    lead: Array
+
+
+def simulation(history: History, trained: int, params: np.ndarray) -> Simulation:
+    """From the close of the last of the `trained` days, and of each later one.
 
     A simulated day takes an earlier day's return and size together, each over that day's spread.
-    Seasons are left in them, and so come at their usual rate.
+    Seasons are left in them, and so come at their usual rate. Only the first day has a mean.
     """
-    paths = int(np.clip(MIN_TAIL / alpha, MIN_PATHS, MAX_PATHS))
-    if alpha * paths < 10:
-        raise InputError(
-            f"Too few simulated paths reach alpha={alpha:g}. With a horizon use alpha of at "
-            f"least {10 / paths:g}."
-        )
-    moves, sizes = _shocks(history, params)
-    state = _last(history), history.reading.leverage[-1]
-    total, compounding = np.zeros(paths), current_compounding()
-    for day in range(horizon):
-        drawn = np.random.default_rng(day).integers(len(moves), size=paths)
-        state, returns = _simulated_day(params, state, (moves[drawn], sizes[drawn]))
-        total = compounding.joined(total, returns) if compounding.rate else total + returns
-    var, es = var_and_es(np.asarray(total, float)[None], alpha)
-    return var[0], es[0]
-
-
-def simulate_later(
-    training: History, later: History, params: np.ndarray, horizon: int, alpha: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The same from the end of the `training` days, and after each further day of `later`."""
-    check_reached(alpha)
-    days, reading = slice(len(training.sample.returns) - 1, None), later.reading
-    states = Memory(*(tuple(x[:, days]) for x in reading.memory)), reading.leverage[days]
-    shocks, rule = _shocks(training, params), current_compounding()
-    return simulate_each_day(_simulated_day, params, states, shocks, horizon, alpha, rule)
+    detail = history.detail
+    fixed = _Fixed(
+        tuple(np.outer(params, np.ones(len(detail.size)))), detail.ranged, detail.leverage
+    )
+    states = _State(detail.averages, detail.link_tilt, detail.shock, history.outlook.lead[1:])
+    spread = _spread(fixed, states)[: trained - 1]
+    moves = np.clip(history.sample.returns[1:trained] / spread, -MAX_RESIDUAL, MAX_RESIDUAL)
+    borrowed = _student_days()
+    sizes = np.append(detail.size[1:trained] / spread, np.abs(borrowed))
+    shocks = np.append(moves - moves.mean(), borrowed), sizes
+    fixed, states = jax.tree.map(lambda x: x[trained - 1 :], (fixed, states))
+    return Simulation(_simulated_day, fixed, states, shocks)
 
 
 def _simulated_day(
-    params: Array, state: tuple[Memory, Array], shock: tuple[Array, Array]
-) -> tuple[tuple[Memory, Array], Array]:
-    (memory, leverage), (move, size) = state, shock
-    spread = _spread(memory, params, leverage)
-    return (memory.after(spread * move, spread * size), leverage), spread * move
+    fixed: _Fixed, state: _State, shock: tuple[Array, Array]
+) -> tuple[_State, Array]:
+    spread, scale = _spread(fixed, state), state.averages.blend(fixed.ranged).scale
+    ret, size = state.lead + spread * shock[0], jnp.minimum(spread * shock[1], MAX_SIZE * scale)
+    averages = state.averages.after(size, ret / scale, WEIGHTS)
+    faded = LINK_DECAY * state.link_tilt, SHOCK_DECAY * state.shock, 0 * state.lead
+    return _State(averages, *faded), ret
+
+
+def _spread(fixed: _Fixed, state: _State) -> Array:
+    """The size of the next return either way. `trend` and `drift` tilt it one way, and stay out."""
+    b, x = HAR.named(fixed.params), state.averages.blend(fixed.ranged)
+    tilt = b.fast * x.fast + b.slow * x.slow + b.momentum * x.momentum
+    tilt += b.habit * fixed.leverage * x.trend + state.link_tilt + shock_tilt(state.shock, x.scale)
+    return x.scale * tilt.__array_namespace__().exp(tilt)
 
 
 def next_var(
     history: History, params: np.ndarray, draws: np.ndarray, var: float, gains: np.ndarray
 ) -> np.ndarray:
     """VaR as (gain, draw), after a day with this VaR and no range that ends a steady run."""
-    steady = Memory(np.ones((3, 1)), np.zeros((3, 1)), _last(history).shares)
-    steady = steady._replace(sizes=steady.sizes * var / np.exp(params[0]) / _spread(steady, params))
-    scale, fast, slow, trend, momentum, drift = steady.after(gains, np.abs(gains)).signals()
-    zero, habit = np.zeros(len(gains)), trend * history.reading.leverage[-1]
-    signals = np.column_stack([zero + 1, fast, slow, trend, momentum, drift, zero, zero, habit])
-    return np.asarray(scale[:, None] * np.exp(signals @ draws))
-
-
-def _last(history: History) -> Memory:
-    return Memory(*(averages[:, -1:] for averages in history.reading.memory))
-
-
-def _spread(memory: Memory, params: Array, leverage: Array = 0.0) -> Array:
-    """The size of the next return either way. `trend` and `drift` tilt it one way, and stay out."""
-    b = HAR.named(params)
-    scale, fast, slow, trend, momentum, _ = memory.signals()
-    tilt = b.fast * fast + b.slow * slow + b.momentum * momentum + b.habit * leverage * trend
-    return scale * tilt.__array_namespace__().exp(tilt)
-
-
-def _shocks(history: History, params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The returns and sizes to draw from."""
-    spread = _spread(history.reading.memory, params, history.reading.leverage)[:-1]
-    moves = np.clip(history.sample.returns[1:] / spread, -MAX_SHOCK, MAX_SHOCK)
-    borrowed = _student_days()
-    sizes = np.append(history.reading.sizes[1:] / spread, np.abs(borrowed))
-    return np.append(moves - moves.mean(), borrowed), sizes
+    ranged, leverage, zero = history.detail.ranged[-1], history.detail.leverage[-1], 0 * gains
+    steady = Averages((zero + 1,) * 3, (zero,) * 3)
+    scale = var / np.exp(params[0]) / _spread(_Fixed(params, ranged, 0), _State(steady, 0, 0, 0))
+    size = np.minimum(np.abs(gains), MAX_SIZE * scale)
+    x = Averages((scale,) * 3, steady.trends).after(size, gains / scale, WEIGHTS).blend(ranged)
+    shock = Shocks().after(gains, scale, np.False_, zero).size * history.constants.believes_shocks
+    signals = np.column_stack([zero + 1, *x[1:], zero, zero, x.trend * leverage])
+    tilted = x.scale * np.exp(shock_tilt(shock, x.scale))
+    return np.asarray(tilted[:, None] * np.exp(signals @ draws))
 
 
 @cache
 def _student_days() -> np.ndarray:
-    places = np.arange(0.5, BORROWED_DAYS / 2) / BORROWED_DAYS
-    half = np.exp([usual_level(place) for place in places])
+    half = np.exp(usual_level(np.arange(0.5, BORROWED_DAYS / 2) / BORROWED_DAYS))
     return np.append(-half, half)

@@ -1,72 +1,59 @@
-"""`har`, and its estimate."""
+"""`har` as a forecaster."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
+import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.checks import check_flag
-from bayesvar.compat import cached_property
-from bayesvar.engine.batch import gather
+from bayesvar.engine.batch import gather, run
 from bayesvar.forecasters.base import (
-    Ahead,
     Estimate,
     Forecaster,
     Forecasts,
+    PureFunctions,
     Rolling,
     Sample,
     Settings,
     Windows,
 )
-from bayesvar.forecasters.caviar.estimates import CaviarEstimate
-from bayesvar.forecasters.caviar.forecaster import Caviar
-from bayesvar.forecasters.har.ahead import next_var, simulate_ahead, simulate_later
-from bayesvar.forecasters.har.standardised import History, Standardised
+from bayesvar.forecasters.har import posterior
+from bayesvar.forecasters.har.estimate import GENERAL, HELD, HarEstimate, fitted, standardised
+from bayesvar.forecasters.har.history import History, closes_of, is_daily
+from bayesvar.forecasters.har.model import HAR, NAMES, STANDARDISED
+from bayesvar.forecasters.har.posterior import Posterior, Proposal
+from bayesvar.forecasters.har.prior import LearntPrior, PriorAtLevel, load_prior, prior_at_level
+from bayesvar.forecasters.har.recursion import Constants, outlooks
+from bayesvar.forecasters.har.standardised import Standardised
 from bayesvar.inference.inputs import robust_scale
-from bayesvar.inference.learnt_prior import Belief, LearntPrior, belief_at, load_prior
-from bayesvar.inference.pinball.asymptotics import Asymptotics
-from bayesvar.inference.plain import Saved, plain
-from bayesvar.inference.problem import Problem
-from bayesvar.models.har import HAR, NAMES, STANDARDISED
+from bayesvar.inference.plain import Saved
+from bayesvar.inference.pure import plain_evaluate
+from bayesvar.models.base import Array, Day
 
 # How much wider the prior is for data, or a VaR level, that it was not learnt for.
 OUT_OF_SCOPE = 2.5
-WINDOWS_TOGETHER = 16  # of a rolling backtest, in one batch
-
-
-class _OfStandardised(Caviar):
-    def problem(
-        self, sample: Sample, training: Sample, alpha: float, settings: Settings
-    ) -> Problem:
-        return Problem(self.model, sample, alpha, settings, 1.0, training)
-
-
-INNER = _OfStandardised.of(STANDARDISED)
-HELD = Caviar.of(HAR)  # for given coefficients, which may lie far from the prior
+WINDOWS_TOGETHER = 32  # of a rolling backtest, in one batch
 
 
 @dataclass(frozen=True, kw_only=True)
 class Har(Forecaster):
     async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         robust_scale(sample.returns)  # refuses returns that are nearly all zero
-        view = _view(History(sample), alpha, settings)
-        inner = await INNER.fit_async(view.sample, alpha, view.settings(settings))
-        return HarEstimate(view, alpha, inner)
+        history, view = await _read(sample, alpha, settings)
+        return HarEstimate(history, view, settings, await fitted(view, settings))
 
     async def roll_async(self, request: Rolling) -> list[Forecasts]:
-        sample, alphas, windows, settings, level, tick = request
-
-        async def one_level(history: History, own: Windows, alpha: float) -> Forecasts:
-            view = _view(history, alpha, settings)
-            inner = view.sample, [alpha], own, view.settings(settings), level, tick
-            return view.restored((await INNER.roll_async(Rolling(*inner)))[0], own, level)
+        sample, windows = request.sample, request.windows
 
         # The averages forget slowly, so a window that starts later is a series of its own.
         async def one_start(first: int, end: int) -> list[Forecasts]:
             start = windows.starts[first]
-            own = Windows(*(column[first:end] - start for column in windows))
-            history = History(sample.between(start, windows.dates[end - 1] + 1))
-            return await gather(one_level(history, own, alpha) for alpha in alphas)
+            own = request._replace(
+                sample=sample.between(start, windows.dates[end - 1]),
+                windows=Windows(*(column[first:end] - start for column in windows)),
+            )
+            return await gather(_roll(own._replace(alphas=[alpha])) for alpha in request.alphas)
 
         robust_scale(sample.returns[windows.starts[0] : windows.stops[0]])
         firsts = np.flatnonzero(np.diff(windows.starts, prepend=-1))
@@ -78,117 +65,92 @@ class Har(Forecaster):
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
     ) -> Estimate:
-        view = Standardised(History(sample), Belief(**saved["belief"]), alpha)
-        inner, own = (INNER, view.settings(settings)) if settings else (HELD, None)
-        return HarEstimate(view, alpha, inner.restore(view.sample, alpha, own, saved["inner"]))
+        prior, found = PriorAtLevel(**saved["belief"]), saved["inner"]
+        constants = Constants(prior.mean, alpha, believes_shocks=float(saved.get("shocks", False)))
+        history = run(History.of(sample, constants))
+        view = standardised(history, prior)
+        inner: Estimate | Posterior
+        if settings is None:
+            inner = HELD.restore(view.sample, alpha, None, found)
+        elif "proposal" in found:
+            fields = found | {"proposal": Proposal(**found["proposal"])}
+            inner = Posterior(view.sample, settings, **fields)
+        else:
+            inner = GENERAL.restore(view.sample, alpha, view.settings(settings), found)
+        return HarEstimate(history, view, settings, inner)
+
+    def functions(self) -> PureFunctions:
+        return PureFunctions(_outputs, _log_density, self.inputs)
 
     def parameter_names(self) -> list[str]:
         return list(NAMES)
 
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
-        view = _view(History(sample), alpha, Settings())
-        distances = (params - view.belief.mean) / view.belief.sd
-        return HarEstimate(view, alpha, HELD.fix(view.sample, alpha, distances))
+        history, view = run(_read(sample, alpha, Settings()))
+        inner = HELD.fix(view.sample, alpha, view.deviations(params))
+        return HarEstimate(history, view, None, inner)
 
 
-def _view(history: History, alpha: float, settings: Settings) -> Standardised:
-    prior = settings.prior if isinstance(settings.prior, LearntPrior) else load_prior()
-    belief = belief_at(prior, alpha)
-    if not (history.daily and prior.alphas[0] <= alpha <= prior.alphas[-1]):
-        belief = belief._replace(sd=OUT_OF_SCOPE * belief.sd)
-    return Standardised(history, belief, alpha)
+def _prior_for(sample: Sample, alpha: Array, settings: Settings) -> PriorAtLevel:
+    """In NumPy or in JAX, as `alpha` is."""
+    learnt = settings.prior if isinstance(settings.prior, LearntPrior) else load_prior()
+    prior, dates = prior_at_level(learnt, alpha), sample.inputs.get("dates")
+    in_scope = (learnt.alphas[0] <= alpha) & (alpha <= learnt.alphas[-1])
+    in_scope &= True if dates is None else is_daily(dates)
+    return prior._replace(sd=prior.sd * (OUT_OF_SCOPE - in_scope * (OUT_OF_SCOPE - 1)))
 
 
-@dataclass(frozen=True, eq=False)
-class _Point(Asymptotics):
-    """`HAR` at its own coefficients, on returns over their scale."""
-
-    history: History
-
-    def next_var(self, draws: np.ndarray, var: float, returns: np.ndarray) -> np.ndarray:
-        return next_var(self.history, self.params, draws, var, returns)
+async def _read(sample: Sample, alpha: float, settings: Settings) -> tuple[History, Standardised]:
+    prior = _prior_for(sample, alpha, settings)
+    history = await History.of(sample, Constants(prior.mean, alpha))
+    return history, standardised(history, prior)
 
 
-class HarEstimate(CaviarEstimate):
-    """An estimate on standardised returns, told in the terms of the returns themselves."""
+async def _roll(request: Rolling) -> Forecasts:
+    """One level's forecasts, from windows that start with the sample."""
+    _, view = await _read(request.sample, request.alphas[0], request.settings)
+    inner = request._replace(sample=view.sample, settings=view.settings(request.settings))
+    quick = await posterior.roll(inner) if posterior.is_nearly_normal(inner.settings) else None
+    parts, done = ([quick], len(quick.var)) if quick else ([], 0)
+    if done < len(request.windows.dates):
+        # The general sampler wants a sample that reaches the last date, which it never reads.
+        returns, signals, _ = view.sample
+        longer = Sample(np.append(returns, 0), np.vstack([signals, signals[-1]]))
+        rest = request.windows.take(slice(done, None))
+        parts += await GENERAL.roll_async(inner._replace(sample=longer, windows=rest))
+    return view.restored(Forecasts.joined(parts), request.windows, request.level)
 
-    def __init__(self, view: Standardised, alpha: float, inner: Estimate) -> None:
-        self._view, self._alpha, self._inner = view, alpha, inner
-        self.method, self.names, self.problems = inner.method, inner.names, inner.problems
-        self.diagnostics = inner.diagnostics | {"range_days": int(np.sum(view.history.ranges > 0))}
-        if "var_mcse" in self.diagnostics:
-            self.diagnostics["var_mcse"] *= float(view.prior_var[-1])
 
-    @cached_property
-    def params(self) -> np.ndarray:  # type: ignore[override]
-        return self._view.coefficients(self._inner.params)
+def _traced(returns: Array, alpha: Array, inputs: dict[str, Array]) -> Standardised:
+    sample = Sample(returns, 0 * returns, inputs)
+    alpha = jnp.asarray(alpha, returns.dtype)
+    prior = _prior_for(sample, alpha, Settings())
+    prior = PriorAtLevel(*(x.astype(returns.dtype) for x in prior))
+    outlook = outlooks(Constants(prior.mean, alpha), closes_of(sample))
+    return Standardised(returns, outlook, prior, alpha)
 
-    @cached_property
-    def draws(self) -> np.ndarray | None:  # type: ignore[override]
-        return None if self._inner.draws is None else self._view.coefficients(self._inner.draws)
 
-    @cached_property
-    def se(self) -> np.ndarray:  # type: ignore[override]
-        return np.asarray(self._inner.se * self._view.belief.sd)
+def _outputs(params: Array, returns: Array, alpha: Array, **inputs: Array) -> Array:
+    return _traced(returns, alpha, inputs).var_at(params)[:, None]
 
-    @cached_property
-    def point(self) -> Asymptotics:  # type: ignore[override]
-        history, scales = self._view.history, self._view.scales[:-1].copy()
-        scales[0] = self._view.prior_var[0]  # the scan starts from 1
-        scaled = Sample(history.sample.returns / scales, history.signals)
-        return _Point(HAR, scaled, self._alpha, self.params, scaled, history)
 
-    async def precompute(self, paths: bool) -> None:
-        await self._inner.precompute(paths)
-
-    def path(self) -> np.ndarray:
-        return np.asarray(self._inner.path() * self._view.prior_var[:-1])
-
-    def path_at_params(self) -> np.ndarray:
-        return self._view.var_at(self.params)[:-1]
-
-    def forecast(self, level: float) -> Forecasts:
-        days = len(self._view.returns)
-        tomorrow = Windows.expanding(days, days)
-        return self._view.restored(self._inner.forecast(level), tomorrow, level)
-
-    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
-        """The intervals are the next day's, in proportion."""
-        var, es = simulate_ahead(self._view.history, self.params, horizon, alpha)
-        day = self.forecast(level)
-        return Forecasts.of(
-            var,
-            low=var * day.var_low / day.var,
-            high=var * day.var_high / day.var,
-            es=es,
-            es_low=es * day.es_low / day.es,
-            es_high=es * day.es_high / day.es,
-            converged=day.status == "ok",
-        )
-
-    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
-        training, later = self._view.history, History(sample)
-        var, es = simulate_later(training, later, self.params, horizon, alpha)
-        return Ahead(replace(self._view, history=later).var_at(self.params)[-len(var) :], var, es)
-
-    def update(self, sample: Sample) -> "HarEstimate":
-        view = replace(self._view, history=History(sample))
-        return HarEstimate(view, self._alpha, self._inner.update(view.sample))
-
-    def saved(self) -> Saved:
-        # The training days set nothing in the model, and their signals would fill most of the file.
-        inner = self._inner.saved() | {"training": None}
-        return {"inner": inner, "belief": plain(self._view.belief)}
+def _log_density(
+    params: Array, returns: Array, alpha: Array, power: Array, **inputs: Array
+) -> Array:
+    view = _traced(returns, alpha, inputs)
+    target = posterior.target_of(len(returns), 0.5, 1.0, returns.dtype)
+    target = target._replace(alpha=view.alpha, power=jnp.asarray(power, returns.dtype))
+    days = Day.of(view.sample.returns, view.sample.exog)
+    return plain_evaluate(STANDARDISED, view.deviations(params), days, target).log_density
 
 
 def har(ranges: bool = True) -> Forecaster:
+    off = () if check_flag("ranges", ranges) else ("ranges",)
     return Har(
         name=HAR.name,
-        title=HAR.about.title,
-        equation=HAR.about.equation,
-        source=HAR.about.source,
-        methods=INNER.methods,
+        **HAR.about._asdict(),
+        methods=GENERAL.methods,
+        inputs=tuple(name for name in ("dates", "ranges", "market", "implied") if name not in off),
+        inputs_off=off,
         has_learnt_prior=True,
-        inputs=("dates", "ranges") if check_flag("ranges", ranges) else ("dates",),
-        inputs_off=() if ranges else ("ranges",),
     )

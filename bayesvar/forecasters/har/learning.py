@@ -14,48 +14,55 @@ import numpy as np
 from bayesvar.engine.batch import run_each
 from bayesvar.engine.devices import current
 from bayesvar.errors import InputError
-from bayesvar.forecasters.base import Settings, Tick
-from bayesvar.forecasters.har.forecaster import INNER
-from bayesvar.forecasters.har.standardised import History, Standardised
-from bayesvar.inference.learnt_prior import Belief
+from bayesvar.forecasters.base import Sample, Settings, Tick
+from bayesvar.forecasters.har.estimate import fitted, standardised
+from bayesvar.forecasters.har.history import History
+from bayesvar.forecasters.har.prior import PriorAtLevel
+from bayesvar.forecasters.har.recursion import Constants
+from bayesvar.forecasters.har.standardised import Standardised
 
 ALPHAS = (0.001, 0.01, 0.05, 0.1)
 # The fits' prior over the starting one, in width: enough that the data show in the posterior.
 WIDENING = 2.0
 # The starting widths count as this many markets, so a small book moves them only part of the way.
-START_WORTH = 4
+START_MARKETS = 4
 EM_STEPS = 200
+DRAWS = 2048  # in each population of a fit, since a covariance needs more than a mean
 # The bounds of what other markets' hits are worth in ES, in a market's own hits.
-MIN_WORTH, MAX_WORTH = 5, 100
+MIN_HITS, MAX_HITS = 5, 100
 
 
-def learn_beliefs(
-    histories: Sequence[History], starts: Sequence[Belief], seed: int, tick: Tick
-) -> list[Belief]:
-    """The belief at each of `ALPHAS`, from those to start with."""
+def learn_priors(
+    samples: Sequence[Sample], starts: Sequence[PriorAtLevel], seed: int, tick: Tick
+) -> list[PriorAtLevel]:
+    """The prior at each of `ALPHAS`, from those to start with."""
     found = [
-        _learn_level(histories, alpha, start, seed, tick)
+        _learn_level(samples, alpha, start, seed, tick)
         for alpha, start in zip(ALPHAS, starts, strict=True)
     ]
     # Hits at 0.1% are too few to tell the signals' weights, which are straight in the quantile.
     places = [NormalDist().inv_cdf(alpha) for alpha in ALPHAS]
-    means = np.array([belief.mean for belief in found])
+    means = np.array([prior.mean for prior in found])
     means[:, 1:] = np.vander(places, 2) @ np.polyfit(places, means[:, 1:], 1, w=np.sqrt(ALPHAS))
-    beliefs = [belief._replace(mean=mean) for belief, mean in zip(found, means, strict=True)]
-    return [belief._replace(shortfall=_shortfall(histories, belief)) for belief in beliefs]
+    priors = [prior._replace(mean=mean) for prior, mean in zip(found, means, strict=True)]
+    pairs = zip(priors, ALPHAS, strict=True)
+    return [own._replace(shortfall=_shortfall(samples, own, alpha)) for own, alpha in pairs]
+
+
+async def _unadapted(prior: PriorAtLevel, alpha: float, sample: Sample) -> Standardised:
+    """A scale that adapted to the hits would hide how far the prior is from a market."""
+    return standardised(await History.of(sample, Constants(prior.mean, alpha, adapts=0.0)), prior)
 
 
 def _learn_level(
-    histories: Sequence[History], alpha: float, start: Belief, seed: int, tick: Tick
-) -> Belief:
+    samples: Sequence[Sample], alpha: float, start: PriorAtLevel, seed: int, tick: Tick
+) -> PriorAtLevel:
     wide = start._replace(sd=WIDENING * start.sd)
-    fitted = run_each(
-        partial(_likelihood, wide, alpha, seed, tick), histories, current().plan.tasks
-    )
-    sound = [likelihood for likelihood in fitted if likelihood is not None]
-    if 2 * len(sound) <= len(fitted):
+    each = run_each(partial(_likelihood, wide, alpha, seed, tick), samples, current().plan.tasks)
+    sound = [likelihood for likelihood in each if likelihood is not None]
+    if 2 * len(sound) <= len(each):
         raise InputError(
-            f"Only {len(sound)} of {len(fitted)} fits at alpha={alpha:g} passed their checks. "
+            f"Only {len(sound)} of {len(each)} fits at alpha={alpha:g} passed their checks. "
             "Look at the markets with bayesvar.fit(y, 'har'), and leave out those that fail."
         )
     precisions, shifts = map(np.array, zip(*sound, strict=True))
@@ -64,15 +71,15 @@ def _learn_level(
 
 
 async def _likelihood(
-    belief: Belief, alpha: float, seed: int, tick: Tick, history: History
+    prior: PriorAtLevel, alpha: float, seed: int, tick: Tick, sample: Sample
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Its precision P and shift h, as in exp(h'x - x'Px / 2), for x in the belief's widths."""
-    sample = Standardised(history, belief).sample
-    estimate = await INNER.fit_async(sample, alpha, Settings("smc", seed=seed))
+    """Its precision P and shift h, as in exp(h'x - x'Px / 2), for x in the prior's widths."""
+    view = await _unadapted(prior, alpha, sample)
+    estimate = await fitted(view, Settings("smc", seed=seed, draws=DRAWS))
     tick(1)
     if estimate.problems or estimate.draws is None:
         return None
-    draws = estimate.draws.reshape(len(belief.mean), -1)
+    draws = estimate.draws.reshape(len(prior.mean), -1)
     values, axes = np.linalg.eigh(np.linalg.inv(np.cov(draws)))
     precision = (axes * np.maximum(values - 1, 0)) @ axes.T
     return precision, (precision + np.eye(len(draws))) @ draws.mean(axis=1)
@@ -92,22 +99,27 @@ def pooled(
         mean = np.linalg.solve(information, np.einsum("mij,mj->i", shrunk, shifts))
         own = np.einsum("mij,mj->mi", covariances, shifts + mean / variance)
         squares = ((own - mean) ** 2 + np.diagonal(covariances, axis1=1, axis2=2)).sum(axis=0)
-        variance = (squares + START_WORTH * width**2) / (markets + START_WORTH)
+        variance = (squares + START_MARKETS * width**2) / (markets + START_MARKETS)
     return mean, np.sqrt(variance)
 
 
-def _shortfall(histories: Sequence[History], belief: Belief) -> np.ndarray:
-    """By the method of moments, on the markets' excesses over the belief's VaR."""
-    each = [x[x > 0] for x in (Standardised(history, belief).excesses for history in histories)]
+def _shortfall(samples: Sequence[Sample], prior: PriorAtLevel, alpha: float) -> np.ndarray:
+    """By the method of moments, on the markets' excesses over the prior's VaR."""
+
+    async def excesses(sample: Sample) -> np.ndarray:
+        found = (await _unadapted(prior, alpha, sample)).excesses
+        return np.asarray(found[found > 0])
+
+    each = run_each(excesses, samples, current().plan.tasks)
     each = [x for x in each if len(x)]
     if len(each) < 2:
-        return belief.shortfall
-    usual, worth, variation = belief.shortfall
+        return prior.shortfall
+    usual, borrowed, variation = prior.shortfall
     hits, means = np.array([(len(x), x.mean()) for x in each]).T
-    excess = (worth * usual + hits @ means) / (worth + hits.sum())
-    within = sum(((x - x.mean()) ** 2).sum() for x in each) + worth * (variation * usual) ** 2
-    within /= (hits - 1).sum() + worth
+    excess = (borrowed * usual + hits @ means) / (borrowed + hits.sum())
+    within = sum(((x - x.mean()) ** 2).sum() for x in each) + borrowed * (variation * usual) ** 2
+    within /= (hits - 1).sum() + borrowed
     between = (hits @ (means - excess) ** 2 - (len(hits) - 1) * within) / hits.sum()
-    between = len(hits) * max(between, 0) + START_WORTH * within / worth
-    worth = np.clip(within / between * (len(hits) + START_WORTH), MIN_WORTH, MAX_WORTH)
-    return np.array([excess, worth, np.sqrt(within) / excess])
+    between = len(hits) * max(between, 0) + START_MARKETS * within / borrowed
+    borrowed = np.clip(within / between * (len(hits) + START_MARKETS), MIN_HITS, MAX_HITS)
+    return np.array([excess, borrowed, np.sqrt(within) / excess])

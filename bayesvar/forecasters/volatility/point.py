@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesvar.engine.horizon import History
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import (
     NOT_SIMULATED,
     Ahead,
     Estimate,
     Forecasts,
+    Horizon,
     Sample,
     Settings,
     Tick,
     Windows,
 )
-from bayesvar.forecasters.horizon import forecast_ahead, forecast_each_day
+from bayesvar.forecasters.horizon import Replay, forecast_ahead, forecast_each_day
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.quantiles import mixture
 from bayesvar.forecasters.volatility.spec import (
@@ -72,25 +72,27 @@ class PointEstimate(Estimate):
     def forecast(self, level: float) -> Forecasts:
         return Forecasts.of(self._var[-1], es=self._es[-1], converged=not self.problems)
 
-    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+    def ahead(self, horizon: Horizon, alpha: float, level: float) -> Forecasts:
         return self.ahead_over(self.params, horizon, alpha, level)
 
-    def ahead_over(self, draws: np.ndarray, horizon: int, alpha: float, level: float) -> Forecasts:
+    def ahead_over(
+        self, draws: np.ndarray, horizon: Horizon, alpha: float, level: float
+    ) -> Forecasts:
         """Simulate these draws on this point's standardised residuals."""
-        history = self._history(self._returns)
-        return forecast_ahead(self._spec.model, draws, history, horizon, alpha, level)
+        replay = self._replay(self._returns)
+        return forecast_ahead(self._spec.model, draws, replay, horizon, alpha, level)
 
-    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
-        history = self._history(sample.returns)
+    def ahead_each_day(self, sample: Sample, horizon: Horizon, alpha: float) -> Ahead:
+        replay = self._replay(sample.returns)
         held = PointEstimate(self._spec, sample, self._alpha, self._estimates, self._tail)
         var = held._var[len(self._returns) :]
-        return forecast_each_day(self._spec.model, self.params, history, var, horizon, alpha)
+        return forecast_each_day(self._spec.model, self.params, replay, var, horizon, alpha)
 
-    def _history(self, returns: np.ndarray) -> History:
+    def _replay(self, returns: np.ndarray) -> Replay:
         if self._spec.parametric_tail is mixture:  # its days have no single mean and volatility
             raise InputError(NOT_SIMULATED)
         shocks = standardised(self._returns, self._daily)
-        return History(returns, 0 * returns, self._estimates.firsts[0], shocks, with_mean=True)
+        return Replay(returns, 0 * returns, self._estimates.firsts[0], shocks, with_mean=True)
 
     def update(self, sample: Sample) -> Estimate:
         """More days extend the path, and change nothing already in it."""

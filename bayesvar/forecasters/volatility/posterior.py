@@ -6,7 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from bayesvar.forecasters.base import Ahead, Estimate, Forecasts, Sample, Settings, Tick, Windows
+from bayesvar.forecasters.base import (
+    Ahead,
+    Estimate,
+    Forecasts,
+    Horizon,
+    Sample,
+    Settings,
+    Tick,
+    Windows,
+)
 from bayesvar.forecasters.posterior import Solved
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.point import PointEstimate
@@ -62,10 +71,10 @@ class Sampled(Solved):
     def path_at_params(self) -> np.ndarray:
         return self._at_params().path()
 
-    def ahead(self, horizon: int, alpha: float, level: float) -> Forecasts:
+    def ahead(self, horizon: Horizon, alpha: float, level: float) -> Forecasts:
         return self._at_params().ahead_over(self._values, horizon, alpha, level)
 
-    def ahead_each_day(self, sample: Sample, horizon: int, alpha: float) -> Ahead:
+    def ahead_each_day(self, sample: Sample, horizon: Horizon, alpha: float) -> Ahead:
         return self._at_params().ahead_each_day(sample, horizon, alpha)
 
     def _at_params(self) -> PointEstimate:

@@ -9,9 +9,7 @@ from scipy import optimize, stats
 
 import bayesvar as bv
 from bayesvar.cli import main
-from bayesvar.forecasters.base import Sample
-from bayesvar.forecasters.har.standardised import History, Standardised, adaptation
-from bayesvar.inference.learnt_prior import belief_at, usual_level
+from bayesvar.forecasters.har.prior import usual_level
 
 
 @pytest.fixture(scope="module")
@@ -35,20 +33,10 @@ def test_usual_level_is_scipys():
         assert np.exp(usual_level(alpha)) == pytest.approx(stats.t(4).isf(alpha))
 
 
-def test_the_adaptation_is_that_of_a_plain_loop_and_mends_the_hit_rate():
-    losses = 1.2 * stats.t(4).rvs(20_000, random_state=0) / stats.t(4).isf(0.01)
-    expected = [0.0]
-    for loss in losses:
-        expected.append(expected[-1] + ((loss > np.exp(expected[-1])) / 0.01 - 1) / 5000)
-    assert_allclose(adaptation(losses, 0.01), expected, atol=1e-12)
-    assert np.mean(losses > 1) > 0.015
-    assert np.mean(losses > np.exp(expected[:-1])) == pytest.approx(0.01, rel=0.1)
-
-
 def test_the_posterior_is_that_of_plain_importance_sampling(student):
     y = student[:600]
     fitted = bv.fit(y, "har", 0.05)
-    view = Standardised(History(Sample(y, np.zeros(600))), belief_at(bv.load_prior(), 0.05), 0.05)
+    view = fitted._estimate.standardised
     scaled, columns, _ = view.sample
     var = np.exp(np.random.default_rng(0).normal(size=(20_000, 9)) @ columns.T)
     excess = scaled + np.column_stack([np.ones(len(var)), var[:, :-1]])
@@ -95,12 +83,11 @@ def test_sixty_days_give_a_forecast_with_a_wider_interval(alpha, student):
 
 def test_pinball_minimises_the_weighted_check_loss(student):
     fitted = bv.fit(student[:1000], "har", 0.1, "pinball")
-    history = History(Sample(student[:1000], np.zeros(1000)))
-    view = Standardised(history, belief_at(bv.load_prior(), 0.1), 0.1)
+    view = fitted._estimate.standardised
 
     def loss(params):
         excess = view.sample.returns[1:] + np.exp(
-            history.signals[:-1] @ (params - view.belief.mean)
+            view.outlook.signals[1:-1] @ (params - view.prior.mean)
         )
         return (excess * (0.1 - (excess < 0))).sum()
 

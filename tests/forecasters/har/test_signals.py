@@ -1,12 +1,23 @@
-"""What `har` reads from a series, against plain loops and under bad data. Nothing is compiled."""
+"""What `har` reads from a series, against plain loops and under bad data."""
+
+from collections import namedtuple
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from bayesvar.models import har_signals
-from bayesvar.models.har_signals import Memory, read_signals
+from bayesvar.engine.batch import run
+from bayesvar.forecasters.base import Sample
+from bayesvar.forecasters.har import history
+from bayesvar.forecasters.har.ahead import WEIGHTS
+from bayesvar.forecasters.har.history import History
+from bayesvar.forecasters.har.model import NAMES
+from bayesvar.forecasters.har.recursion import Constants
+from bayesvar.forecasters.har.scale import Averages, Mean
 
+Signals = namedtuple("Signals", ["scale", *NAMES[1:]])
+CONSTANTS = Constants(np.log(3.0) * np.eye(len(NAMES))[0], 0.01)
 DAYS = 1500
 DATES = np.busday_offset("2001-01-01", np.arange(DAYS)).astype(int)
 
@@ -20,8 +31,14 @@ def bars():
     return paths[:, -1], np.maximum(paths.max(axis=1), 0) - np.minimum(paths.min(axis=1), 0)
 
 
+def read(returns, ranges, dates=DATES, earlier=None):
+    inputs = {"ranges": ranges, "dates": dates[: len(returns)].astype(float)}
+    return run(History.of(Sample(returns, 0 * returns, inputs), CONSTANTS, earlier))
+
+
 def signals(returns, ranges, dates=DATES):
-    return read_signals(returns, ranges, dates[: len(returns)]).signals
+    outlook = read(returns, ranges, dates).outlook
+    return Signals(outlook.scale[1:], *outlook.signals[1:, 1:].T)
 
 
 @pytest.mark.parametrize("decay", [0.7, 0.999])
@@ -30,7 +47,31 @@ def test_running_mean_is_the_plain_loop(decay, bars):
     for value in bars[0]:
         total, weight = decay * total + value, decay * weight + 1
         expected.append(total / weight)
-    assert_allclose(har_signals._mean(bars[0], decay, 0.5, 3), expected, atol=1e-12)
+    mean = Mean(0.5, 3)
+    assert_allclose([(mean := mean.after(x, decay)).value for x in bars[0]], expected, atol=1e-12)
+
+
+def test_the_adaptation_is_that_of_a_plain_loop_and_mends_the_hit_rate():
+    returns = stats.t(3).rvs(20_000, random_state=0)
+    sample = Sample(returns, 0 * returns)
+    losses = -returns / run(History.of(sample, CONSTANTS)).outlook.scale[:-1]
+    too_low = np.quantile(losses, 0.99) / 1.25
+    constants = Constants(np.log(too_low) * np.eye(len(NAMES))[0], 0.01, believes_shocks=0.0)
+    outlook, losses, expected = run(History.of(sample, constants)).outlook, losses / too_low, [0.0]
+    for loss in losses:
+        lift = ((loss > np.exp(expected[-1])) / 0.01 - 1) / 5000
+        expected.append(min(expected[-1] + lift, 0.4))
+    assert_allclose(outlook.tilt, expected, atol=1e-12)
+    assert np.mean(losses > 1) > 0.015
+    assert np.mean(losses > np.exp(expected[:-1])) == pytest.approx(0.01, rel=0.1)
+
+
+def test_a_new_day_costs_one_step(bars, monkeypatch):
+    whole, earlier = read(*bars), read(*(x[:-1] for x in bars))
+    counts, row = [], history._run.row
+    monkeypatch.setattr(history._run, "row", lambda *args: counts.append(args[-1]) or row(*args))
+    assert_allclose(read(*bars, earlier=earlier).rows, whole.rows, 1e-12)
+    assert counts == [1]
 
 
 @pytest.mark.parametrize("days", [50, 333, 1499])
@@ -56,10 +97,11 @@ def test_ranges_sharpen_the_scale(bars):
 
 
 def test_a_simulated_day_is_a_real_day(bars):
-    reading = read_signals(*bars, DATES)
-    before, after = (Memory(*(x[:, [day]] for x in reading.memory)) for day in (-2, -1))
-    stepped = before.after(bars[0][-1:], reading.sizes[-1:])
-    assert_allclose(stepped.signals(), after.signals(), atol=1e-3)
+    found = read(*bars)
+    (sizes, trends), (size, ranged) = found.detail.averages, (x[-1] for x in found.detail[:3:2])
+    before = Averages(*(tuple(x[-2] for x in rows) for rows in (sizes, trends)))
+    stepped = before.after(size, bars[0][-1] / found.outlook.scale[-2], WEIGHTS).blend(ranged)
+    assert_allclose(stepped, [found.outlook.scale[-1], *found.outlook.signals[-1, 1:6]], atol=1e-3)
 
 
 def test_one_bad_tick_fades(bars):

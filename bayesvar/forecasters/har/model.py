@@ -1,9 +1,7 @@
-"""`har`: a CAViaR model on several time scales, after Corsi's (2009) heterogeneous autoregression.
+"""`har` as the samplers see it, after Corsi's (2009) heterogeneous autoregression.
 
-    VaR = scale * exp(level + fast * x_fast + ... + habit * x_habit)
-
-The scale and the signals x are recursions in the data alone (`har_signals`), so they run once for
-all the draws, and the scan is left with VaR over the scale.
+The scale and the signals are recursions in the data alone (`recursion`), so they run once for all
+the draws. What is left for a sweep is VaR over the scale: the exponential of the weighted signals.
 """
 
 from dataclasses import replace
@@ -12,10 +10,9 @@ from functools import reduce
 import jax.numpy as jnp
 
 from bayesvar.models.base import About, Array, Coefficients, Data, Day, Hints, Model, Parameter
-from bayesvar.models.har_signals import Signals
 
 # `level` multiplies a column of ones, and each other coefficient the signal of its name.
-NAMES = ("level", *Signals._fields[1:])
+NAMES = ("level", "fast", "slow", "trend", "momentum", "drift", "tails", "season", "habit")
 
 
 def _tilt(b: Coefficients, day: Day) -> Array:

@@ -9,21 +9,29 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtri
 
 from bayesvar.atomic import replacing
 from bayesvar.errors import InputError
-from bayesvar.models.har import NAMES
+from bayesvar.forecasters.har.model import NAMES
+from bayesvar.models.base import Array
+from bayesvar.outputs import PRIOR, check_output
 
 FORMAT = "bayesvar prior 1"
 # What is known of a hit's excess, (loss - VaR) / VaR: its mean across markets, the number of hits
 # that this knowledge is worth, and its standard deviation over its mean within a market.
-SHORTFALL = ("excess", "worth", "variation")
+SHORTFALL = ("excess", "hits", "variation")
+
+# Limits on a file's figures. `level` is counted from that of Student's t(4).
+MAX_COEFFICIENT, MAX_LEVEL, MAX_HITS, MAX_BYTES = 10.0, 3.0, 1e6, 100_000
 
 Table = tuple[tuple[float, ...], ...]  # (VaR level, coefficient)
 
 
-class Belief(NamedTuple):
+class PriorAtLevel(NamedTuple):
     """The prior at one VaR level. The fields are those of `LearntPrior`."""
 
     mean: np.ndarray
@@ -74,7 +82,7 @@ class LearntPrior:
         >>> bv.load_prior().save("prior.json")
         """
         try:
-            with replacing(Path(path).expanduser()) as stream:
+            with replacing(check_output(path, PRIOR)) as stream:
                 stream.write(as_text(self))
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Check the folder.") from None
@@ -84,24 +92,26 @@ class LearntPrior:
         return f"LearntPrior(har, {self.markets:,} markets, {self.days:,} days{until})"
 
 
-def belief_at(prior: LearntPrior, alpha: float) -> Belief:
-    """Interpolated in the normal quantile. Beyond the learnt levels only `level` goes on moving."""
-    places = [NormalDist().inv_cdf(each) for each in (alpha, *prior.alphas)]
+def prior_at_level(prior: LearntPrior, alpha: Array) -> PriorAtLevel:
+    """Interpolated in the normal quantile. Beyond the learnt levels only `level` goes on moving.
 
-    def between(table: np.ndarray) -> np.ndarray:
-        return np.array([np.interp(places[0], places[1:], column) for column in table.T])
-
+    In JAX if `alpha` is an array of JAX's, and else in NumPy.
+    """
+    xp, quantile = (jnp, ndtri) if isinstance(alpha, jax.Array) else (np, NormalDist().inv_cdf)
+    places = np.array([NormalDist().inv_cdf(each) for each in prior.alphas])
+    place = quantile(alpha)
+    shares = xp.stack([xp.interp(place, places, row) for row in np.eye(len(places))])
     mean, sd, shortfall = map(np.array, (prior.mean, prior.sd, prior.shortfall))
-    mean[:, 0] -= [usual_level(each) for each in prior.alphas]
-    belief = Belief(between(mean), between(sd), between(shortfall))
-    belief.mean[0] += usual_level(alpha)
-    return belief
+    mean[:, 0] -= usual_level(np.array(prior.alphas))
+    level = usual_level(xp.asarray(alpha)) * (np.arange(len(NAMES)) == 0)
+    return PriorAtLevel(shares @ mean + level, shares @ sd, shares @ shortfall)
 
 
-def usual_level(alpha: float) -> float:
+def usual_level(alpha: Array) -> Array:
     """The log of VaR over the mean absolute return for Student's t(4), which has a closed form."""
-    root = np.sqrt(4 * alpha * (1 - alpha))
-    return float(np.log(2 * np.sqrt(max(np.cos(np.arccos(root) / 3) / root - 1, 1e-6))))
+    xp = jnp if isinstance(alpha, jax.Array) else np
+    root = xp.sqrt(4 * alpha * (1 - alpha))
+    return xp.log(2 * xp.sqrt(xp.maximum(xp.cos(xp.arccos(root) / 3) / root - 1, 1e-6)))
 
 
 def tabulated(values: np.ndarray) -> Table:
@@ -116,22 +126,32 @@ def as_text(prior: LearntPrior) -> str:
 
 
 def from_text(text: str) -> LearntPrior:
-    """Raises ValueError, LookupError or TypeError for anything but a sound prior."""
+    """Raises one of the errors that `load_prior` catches for anything but a sound prior."""
     fields = json.loads(text)
     alphas = np.array(fields["alphas"], float)
-    tables = [np.array(fields[name], float) for name in Belief._fields]
+    tables = [np.array(fields[name], float) for name in PriorAtLevel._fields]
     shapes = [(len(alphas), len(names)) for names in (NAMES, NAMES, SHORTFALL)]
     if not (
         (fields["format"], tuple(fields["coefficients"])) == (FORMAT, NAMES)
         and [table.shape for table in tables] == shapes
         and (np.diff([0, *alphas, 0.5]) > 0).all()
-        and all(np.isfinite(table).all() for table in tables)
-        and all((table > 0).all() for table in tables[1:])
+        and len(alphas) > 0
+        and isinstance(fields["last_day"], str | None)
+        and _is_plausible(alphas, *tables)
     ):
         raise ValueError
     mean, sd, shortfall = map(tabulated, tables)
     origin = int(fields["markets"]), int(fields["days"]), fields["last_day"]
     return LearntPrior(tuple(alphas.tolist()), mean, sd, shortfall, *origin)
+
+
+def _is_plausible(alphas: np.ndarray, mean: np.ndarray, sd: np.ndarray, es: np.ndarray) -> bool:
+    """Whether the figures could describe markets. Beyond these limits VaR would overflow."""
+    mean = mean - np.outer(usual_level(alphas), np.arange(len(NAMES)) == 0)
+    positive = [(sd, MAX_COEFFICIENT), (es[:, 0], MAX_COEFFICIENT), (es[:, 1:], MAX_HITS)]
+    return bool(
+        (np.abs(mean) <= MAX_COEFFICIENT).all() and (np.abs(mean[:, 0]) <= MAX_LEVEL).all()
+    ) and all(((table > 0) & (table <= most)).all() for table, most in positive)
 
 
 def load_prior(path: str | PathLike[str] | None = None) -> LearntPrior:
@@ -156,16 +176,17 @@ def load_prior(path: str | PathLike[str] | None = None) -> LearntPrior:
     if path is None:
         return _shipped()
     try:
-        return from_text(Path(path).expanduser().read_text("utf-8"))
+        with Path(path).expanduser().open(encoding="utf-8-sig") as stream:
+            return from_text(stream.read(MAX_BYTES))
     except OSError as error:
         raise InputError(f"Cannot read the prior {path}: {error.strerror}.") from None
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
         raise InputError(
-            f"{path} is not a prior that this version of bayesvar saved, or it is damaged. Make "
+            f"{path} is not a prior that bayesvar saved, or it is damaged or out of range. Make "
             "it again with bayesvar.learn_prior(markets).save(path)."
         ) from None
 
 
 @cache
 def _shipped() -> LearntPrior:
-    return from_text(files("bayesvar.models").joinpath("har_prior.json").read_text("utf-8"))
+    return from_text(files("bayesvar.forecasters.har").joinpath("prior.json").read_text("utf-8"))

@@ -16,11 +16,10 @@ from bayesvar.execution.progress import progress_bar
 from bayesvar.fitting.inputs import inputs_by_market
 from bayesvar.fitting.options import check_length
 from bayesvar.fitting.position import Position
-from bayesvar.forecasters.har.learning import ALPHAS, learn_beliefs
-from bayesvar.forecasters.har.standardised import History
+from bayesvar.forecasters.har.learning import ALPHAS, learn_priors
+from bayesvar.forecasters.har.prior import LearntPrior, load_prior, prior_at_level, tabulated
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.inputs import robust_scale
-from bayesvar.inference.learnt_prior import LearntPrior, belief_at, load_prior, tabulated
 
 
 def learn_prior(
@@ -87,11 +86,11 @@ def learn_prior(
         )
 
     # A pair or a yield can be quoted either way, so each side is a market like any other.
-    histories = [History(replace(p, side=s).sample()) for p in held for s in ("long", "short")]
-    starts, fits = [belief_at(start, alpha) for alpha in ALPHAS], len(ALPHAS) * len(histories)
+    samples = [replace(p, side=s).sample() for p in held for s in ("long", "short")]
+    starts, fits = [prior_at_level(start, alpha) for alpha in ALPHAS], len(ALPHAS) * len(samples)
     with placed(find(device, fits)), progress_bar("Learning", fits, progress) as tick:
-        beliefs = learn_beliefs(histories, starts, seed, tick)
-    mean, sd, shortfall = (tabulated(np.array(field)) for field in zip(*beliefs, strict=True))
+        priors = learn_priors(samples, starts, seed, tick)
+    mean, sd, shortfall = (tabulated(np.array(field)) for field in zip(*priors, strict=True))
     indexes = [position.returns.index for position in held]
     ends = [str(days_of(x[-1:])[0]) for x in indexes if isinstance(x, pd.DatetimeIndex)]
     days = sum(map(len, indexes))
