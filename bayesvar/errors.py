@@ -1,16 +1,11 @@
-"""The errors and warnings that users can catch, and how a task's failure is recorded."""
+"""The errors and warnings that users can catch."""
 
 import sys
-import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
-from typing import Any, NamedTuple
-
-# Numbers, words and arrays of them by name: what can cross to another process, or be saved.
-Result = dict[str, Any]
 
 
 class InputError(ValueError):
@@ -60,35 +55,5 @@ def noted(notes: list[str]) -> Iterator[None]:
             warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
-class Failure(NamedTuple):
-    """Why a task gave nothing. Only an error that is not the input's fault has a `trace`."""
-
-    reason: str
-    trace: str = ""
-
-    @classmethod
-    def of(cls, error: BaseException) -> "Failure":
-        if isinstance(error, InputError):
-            return cls(str(error))
-        reason = f"Unexpected {type(error).__name__}: {error}".removesuffix(": ")
-        return cls(reason, "".join(traceback.format_exception(error)))
-
-
-Outcome = Result | Failure
-
-
 class StoppedError(OSError):
     """A run cannot go on, though its input is sound: the disk is full, or the workers are gone."""
-
-
-def nothing_left(failures: dict[str, Failure]) -> Exception:
-    """The error of a run in which every task failed."""
-    reasons = {failure.reason for failure in failures.values()}
-    lines = [f"{name}: {why.removeprefix(f'{name}: ')}" for name, (why, _) in failures.items()]
-    message = next(iter(reasons)) if len(reasons) == 1 else "\n".join(lines)
-    traces = [failure.trace for failure in failures.values() if failure.trace]
-    if not traces:
-        return InputError(message)
-    error = StoppedError(message)
-    error.add_note(traces[0])
-    return error

@@ -2,11 +2,13 @@
 
 import datetime
 import json
+import math
 import re
 import shlex
 import sys
 from collections.abc import Iterable
 from numbers import Integral
+from typing import Any
 
 # The reader compares names by their first 120 characters, so this many identify one.
 _LONGEST_CHOICE = 120
@@ -60,3 +62,16 @@ def printable(text: str) -> str:
 def say(message: object) -> None:
     """Put a message on standard error, inert, and in one write since threads speak together."""
     sys.stderr.write("".join(f"{printable(line)}\n" for line in str(message).split("\n")))
+
+
+def number(value: float) -> str:
+    """Four significant digits, with no exponent for the sizes that money comes in."""
+    if not math.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.4g}"
+
+
+def conjoined(names: Iterable[Any]) -> str:
+    """Such as 'a, b and c'."""
+    *first, last = (printable(str(name)) for name in names)
+    return f"{', '.join(first)} and {last}" if first else last

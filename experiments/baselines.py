@@ -23,7 +23,10 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 def peak_gigabytes() -> float:
     """Of this process, on Linux. `ru_maxrss` would start from the peak of its parent."""
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20
+    return (
+        int(Path("/proc/self/status").read_text(encoding="utf-8").split("VmHWM:")[1].split()[0])
+        / 2**20
+    )
 
 
 @numba.njit(fastmath=True)

@@ -28,7 +28,9 @@ RUN_HERE = [
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -59,10 +61,12 @@ def test_command_line_examples_run(line, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
 def test_links_lead_somewhere(page):
-    text = re.sub(r"^(\[\w+\]): (.*)", r"\1(\2)", page.read_text(), flags=re.MULTILINE)
+    text = re.sub(
+        r"^(\[\w+\]): (.*)", r"\1(\2)", page.read_text(encoding="utf-8"), flags=re.MULTILINE
+    )
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -21,18 +21,11 @@ from bayesvar.checks import check_alpha, check_count
 from bayesvar.data.series import Markets, as_returns, split_markets
 from bayesvar.engine import batch
 from bayesvar.engine.devices import find, placed
-from bayesvar.errors import (
-    ConvergenceWarning,
-    DataWarning,
-    Failure,
-    InputError,
-    Result,
-    nothing_left,
-    warn,
-)
+from bayesvar.errors import ConvergenceWarning, DataWarning, InputError, warn
 from bayesvar.evaluation.inputs import check_horizon
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
 from bayesvar.execution.tasks import devices_used, run_tasks
+from bayesvar.failures import Failure, Result, nothing_left
 from bayesvar.fitting.argument_types import Exog, ModelLike, Prior, Values
 from bayesvar.fitting.inputs import inputs_by_market
 from bayesvar.fitting.options import (

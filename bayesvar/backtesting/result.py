@@ -94,3 +94,13 @@ class Backtest:
         columns = [*KEYS, "days", "hits", "ratio", "loss", "uc_p", "cc_p", "dq_p", "flagged"]
         table = self.scores[columns].to_string(index=False, float_format="{:.4g}".format)
         return "\n".join([table, *(f"{name}: {why}" for name, why in self.errors.items())])
+
+
+def markets_of(run: Backtest) -> Mapping[Any, pd.Series]:
+    """Each market's returns, training days included; empty if the run was not given them."""
+    return run._returns
+
+
+def last_fit(run: Backtest, series: Any, model: str, alpha: float) -> Fit:
+    """A fresh fit to all of a market's days, since a backtest keeps none."""
+    return run._last_fit((series, model, alpha))

@@ -12,11 +12,10 @@ import pandas as pd
 from bayesvar.backtesting.horizon import ratios_ahead
 from bayesvar.data.series import check_varied
 from bayesvar.engine.batch import gather, on_a_core
-from bayesvar.errors import (
-    InputError,
-    Result,
-)
-from bayesvar.execution.manifest import Manifest, checksum, describe_model, describe_settings
+from bayesvar.errors import InputError
+from bayesvar.execution.descriptions import checksum, describe_model, describe_settings
+from bayesvar.execution.manifest import Manifest
+from bayesvar.failures import Result
 from bayesvar.fitting.exog import exog_by_day
 from bayesvar.fitting.inputs import INPUTS
 from bayesvar.fitting.options import (

@@ -82,7 +82,8 @@ def evaluate(
 
 def show_scores(scores: "pd.DataFrame", format: str) -> None:
     from bayesvar.export import write_records
-    from bayesvar.report.terminal import score_sentence, show_table, verdict
+    from bayesvar.report.sentences import score_sentence, verdict
+    from bayesvar.report.terminal import show_table
 
     if format != "table":
         write_records(scores, format)

@@ -52,7 +52,8 @@ def fit(
     from bayesvar.export import write_records
     from bayesvar.fitting.fit import fit as fit_model
     from bayesvar.fitting.options import check_level
-    from bayesvar.report.terminal import number, show_table
+    from bayesvar.report.terminal import show_table
+    from bayesvar.text import number
 
     check_level(level)
     if out is not None:

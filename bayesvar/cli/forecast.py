@@ -68,7 +68,8 @@ def forecast(
     from bayesvar.export import write_records
     from bayesvar.fitting.batch import fit_each, wanted_fits
     from bayesvar.fitting.options import check_level
-    from bayesvar.report.terminal import forecast_sentence, show_table, units_line
+    from bayesvar.report.sentences import forecast_sentence, units_line
+    from bayesvar.report.terminal import show_table
 
     check_level(level)
     check_count("horizon", horizon, 1)

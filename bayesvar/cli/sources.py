@@ -11,7 +11,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bayesvar.cli.reading_flags import FileFlags, ForecastReading, Reading
-from bayesvar.errors import DataWarning, Failure, InputError, nothing_left, warn
+from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.failures import Failure, nothing_left
 from bayesvar.text import counted, label, listing, printable, say
 
 if TYPE_CHECKING:

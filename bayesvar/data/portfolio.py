@@ -10,6 +10,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from bayesvar.checks import check_choice
+from bayesvar.data.alignment import side_by_side
 from bayesvar.data.names import SeriesNames
 from bayesvar.data.reader.tables.vocabulary import mentions
 from bayesvar.data.repairs import repaired
@@ -21,7 +22,6 @@ from bayesvar.data.series import (
     number_for_each,
     split_markets,
 )
-from bayesvar.data.time_zones import on_trading_days
 from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import label, listing, option, quote
@@ -215,13 +215,8 @@ def as_logs(name: Any, returns: pd.Series, units: str) -> pd.Series:
 
 def _on_common_days(logs: dict[Any, pd.Series]) -> pd.DataFrame:
     """The first shared day counts only if every market's history starts on it."""
-    logs = on_trading_days(logs)
-    if len({getattr(y.index, "tz", None) for y in logs.values()}) > 1:
-        logs = {name: y.tz_localize(None) for name, y in logs.items()}
-    dated = all(isinstance(y.index, pd.DatetimeIndex) for y in logs.values())
-    if not dated and len({y.index[-1] for y in logs.values()}) > 1:
-        raise InputError("Markets without dates must be equally long. Give each a DatetimeIndex.")
-    levels = pd.concat({k: y.cumsum() for k, y in logs.items()}, axis=1, join="inner", sort=True)
+    every = side_by_side(logs, keep_stamps=True)
+    levels, logs = every.cumsum().dropna(), {name: y.dropna() for name, y in every.items()}
     if len(levels) < 2:
         raise InputError("The markets share no days. Give series over the same dates.")
     for name, y in logs.items():

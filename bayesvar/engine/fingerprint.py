@@ -81,7 +81,7 @@ def _processor() -> tuple[str, ...]:
     """Machine code suits one kind of processor, and a home folder may be shared by many."""
     wanted = ("model name", "flags", "Features", "CPU part")
     try:
-        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
+        first = Path("/proc/cpuinfo").read_text(encoding="utf-8").partition("\n\n")[0]
     except OSError:
         first = ""
     lines = [line for line in first.splitlines() if line.startswith(wanted)]

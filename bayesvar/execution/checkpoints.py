@@ -16,8 +16,9 @@ from typing import TYPE_CHECKING, Any, TextIO, cast
 import numpy as np
 
 from bayesvar.atomic import PARTIAL, replaceable, replacing
-from bayesvar.errors import DataWarning, InputError, Result, StoppedError, warn
+from bayesvar.errors import DataWarning, InputError, StoppedError, warn
 from bayesvar.execution.manifest import MANIFEST, Manifest
+from bayesvar.failures import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,8 @@ from typing import Any
 
 from bayesvar import __version__
 from bayesvar.engine import cache_folder
-from bayesvar.errors import Failure, InputError, Outcome, StoppedError
+from bayesvar.errors import InputError, StoppedError
+from bayesvar.failures import Failure, Outcome
 
 # Enough to keep a large cluster busy, without a copy of every task's data waiting in a queue.
 MAX_SUBMITTED = 1000

@@ -8,11 +8,12 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
-from bayesvar.errors import Failure, InputError, Outcome, Result
+from bayesvar.errors import InputError
 from bayesvar.execution import remote
 from bayesvar.execution.checkpoints import NoCheckpoint
 from bayesvar.execution.progress import progress_bar
 from bayesvar.execution.remote import Finish
+from bayesvar.failures import Failure, Outcome, Result
 
 # A worker with a GPU runs its tasks as one batch, so it is given fewer and larger lots.
 GPU_BATCHES, LARGEST_GPU_BATCH = 16, 256

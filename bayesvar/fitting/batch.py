@@ -11,7 +11,8 @@ import pandas as pd
 from bayesvar.data.series import as_returns
 from bayesvar.engine.batch import run_each
 from bayesvar.engine.devices import current
-from bayesvar.errors import Failure, InputError
+from bayesvar.errors import InputError
+from bayesvar.failures import Failure
 from bayesvar.fitting.fit import FitRequest
 from bayesvar.fitting.inputs import inputs_by_market
 from bayesvar.fitting.options import (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.fitting.argument_types import Params, Values
 from bayesvar.fitting.joint_result import JointFit, gains_of
 from bayesvar.fitting.options import check_length, check_position, check_settings, warn_if_few_hits
+from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Settings
 from bayesvar.forecasters.caviar.forecaster import FOR_EVERY_MODEL
 from bayesvar.forecasters.joint.estimate import JointEstimate
@@ -82,7 +83,7 @@ def covar(
 
 def mvmq(
     markets: Any, alpha: float, position: str, settings: Settings, params: Any, device: str
-) -> JointFit:
+) -> Fit:
     each = split_markets(markets)
     if not 2 <= len(each) <= MAX_SERIES:
         raise InputError(
@@ -90,7 +91,7 @@ def mvmq(
             "column of returns for each, such as frame[['index', 'bank']]."
         )
     system, side = Mvmq(check_alpha(alpha)), check_position(position)
-    return _fitted(system, _shared_span(each), side, settings, params, device)
+    return cast(Fit, _fitted(system, _shared_span(each), side, settings, params, device))
 
 
 def _shared_span(markets: Mapping[Any, Any]) -> pd.DataFrame:

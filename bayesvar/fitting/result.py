@@ -10,7 +10,7 @@ from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.fitting.argument_types import Exog, Values
-from bayesvar.fitting.base_result import SUMMARY, BaseFit, on_its_device, summary_of  # noqa: F401
+from bayesvar.fitting.base_result import BaseFit, on_its_device
 from bayesvar.fitting.inputs import check_inputs
 from bayesvar.fitting.options import check_level
 from bayesvar.fitting.position import Position

@@ -223,6 +223,7 @@ class Forecaster(ABC):
         inputs: the names of what it reads in `Sample.inputs`.
         inputs_off: those that one of its options has switched off, which a user may still pass.
         has_learnt_prior: whether it takes a `LearntPrior`.
+        has_news_curve: whether its fits give `Fit.news_impact`.
         registered: whether its name is enough to build it again.
     """
 
@@ -236,6 +237,7 @@ class Forecaster(ABC):
     inputs: tuple[str, ...] = ()
     inputs_off: tuple[str, ...] = ()
     has_learnt_prior: bool = False
+    has_news_curve: bool = False
     registered: bool = False
 
     @property

@@ -1,8 +1,4 @@
-"""Estimates as plain data: nested mappings and lists of arrays, numbers and text.
-
-The keys are the file format. A field that is renamed or added here, or in a tuple or dataclass
-that passes through `plain`, must still be read from the files of earlier formats.
-"""
+"""A method's `Draws` to and from `plain` data, with the state from which a sampler goes on."""
 
 import jax
 

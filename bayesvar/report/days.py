@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesvar.backtesting.result import markets_of
 from bayesvar.data.units import Units, units_of
 from bayesvar.errors import InputError
 from bayesvar.evaluation.basel import YEAR, exceptions, zone
@@ -23,7 +24,7 @@ def units_in(run: "Backtest", series: Any) -> Units:
     """The units of one of the run's markets."""
     if notional := run.settings.get("notional"):
         return Units("money", notional)
-    return units_of(run._returns[series]) if series in run._returns else Units()
+    return units_of(markets_of(run)[series]) if series in markets_of(run) else Units()
 
 
 def choose(forecasts: pd.DataFrame, **wanted: Any) -> pd.DataFrame:

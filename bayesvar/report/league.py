@@ -22,7 +22,7 @@ from bayesvar.report.markup import (
     p_value,
     plain,
 )
-from bayesvar.report.terminal import verdict
+from bayesvar.report.sentences import verdict
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest

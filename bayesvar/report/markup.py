@@ -19,8 +19,8 @@ from bayesvar.atomic import replacing
 from bayesvar.data.units import Units
 from bayesvar.errors import BayesvarWarning
 from bayesvar.outputs import PAGE, check_output
-from bayesvar.report.terminal import SIZE, number
-from bayesvar.text import printable
+from bayesvar.report.sentences import SIZE
+from bayesvar.text import number, printable
 
 
 class Cell(NamedTuple):

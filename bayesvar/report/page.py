@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
+from bayesvar.backtesting.result import markets_of
 from bayesvar.report import images, provenance, refits, verdicts
 from bayesvar.report.days import horizon_of, level_name, units_in
 from bayesvar.report.league import COLUMNS, League, Standing, leagues
 from bayesvar.report.markup import Table, diagnostics_line, faults, plain, render, tabulate
-from bayesvar.report.terminal import conjoined, number
-from bayesvar.text import counted
+from bayesvar.text import conjoined, counted, number
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest
@@ -38,7 +38,7 @@ def page_html(run: "Backtest") -> str:
         refits=refits.inspected(fits),
         diagnostics_line=diagnostics_line,
         data=provenance.data_table(run),
-        whole_data=bool(run._returns),
+        whole_data=bool(markets_of(run)),
         settings=provenance.settings(run),
         versions=provenance.versions(),
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar import __version__
+from bayesvar.backtesting.result import markets_of
 from bayesvar.report.days import day_name, units_in
 from bayesvar.report.markup import Table, plain, tabulate
 from bayesvar.text import printable
@@ -31,7 +32,7 @@ def data_table(run: "Backtest") -> Table:
     for series, days in run.forecasts.drop_duplicates(["series", "date"]).groupby(
         "series", sort=False
     ):
-        returns = run._returns.get(series, days.set_index("date")["return"])
+        returns = markets_of(run).get(series, days.set_index("date")["return"])
         rows.append(
             {
                 "Series": str(series),

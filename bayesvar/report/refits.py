@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from bayesvar.backtesting.result import last_fit
 from bayesvar.checks import position_sign
 from bayesvar.engine.threads import in_parallel
-from bayesvar.errors import Failure
-from bayesvar.forecasters import caviar
+from bayesvar.errors import InputError
+from bayesvar.failures import Failure
+from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.registry import METHODS
 from bayesvar.report.days import case_name, day_name, horizon_of, units_in
 from bayesvar.report.league import COLUMNS, League
@@ -41,11 +43,11 @@ class Refit(NamedTuple):
 def refits(run: "Backtest", leagues: list[League]) -> list[Refit]:
     """Each market's best model, then its second best and so on, until the budget is spent.
 
-    The best CAViaR model is sure of a place, so that there is a news impact curve to show.
+    The best model that has a news impact curve is sure of a place, so that there is one to show.
     """
     scores = pd.concat([league.scores for league in leagues], ignore_index=True)
     scores["turn"] = scores.groupby(["series", "alpha"], sort=False).cumcount()
-    has_curve = scores["model"].str.partition("(")[0].isin(list(caviar.BUILDERS))
+    has_curve = scores["model"].map(_has_news_curve).to_numpy(bool)
     scores.loc[scores.index[has_curve][:1], "turn"] = -1
     chosen, left, horizon = [], BUDGET, horizon_of(run)
     for place, model in scores.sort_values("turn", kind="stable")["model"].items():
@@ -57,7 +59,7 @@ def refits(run: "Backtest", leagues: list[League]) -> list[Refit]:
 
     def refit(case: Mapping[Any, Any]) -> Refit:
         try:
-            fit = run._last_fit((case["series"], case["model"], case["alpha"]))
+            fit = last_fit(run, case["series"], case["model"], case["alpha"])
             forecast = fit.forecast(run.settings["level"], horizon)
         except Exception as error:  # which must not cost the backtest its page
             return Refit(case, None, None, [Failure.of(error).reason])
@@ -65,6 +67,13 @@ def refits(run: "Backtest", leagues: list[League]) -> list[Refit]:
 
     with noting():
         return in_parallel(refit, scores.loc[scores.index.isin(chosen)].to_dict("records"))
+
+
+def _has_news_curve(model: str) -> bool:
+    try:
+        return get_forecaster(model).has_news_curve
+    except InputError:  # a user's own model, which its name does not give
+        return False
 
 
 def inspected(refits: list[Refit]) -> list[Refit]:

@@ -9,8 +9,8 @@ from scipy.special import bdtr
 
 from bayesvar.evaluation.coverage import kupiec
 from bayesvar.report.league import MIN_TO_COMPARE, SET_SIZE, League
-from bayesvar.report.terminal import SIZE, conjoined, rejections
-from bayesvar.text import counted
+from bayesvar.report.sentences import SIZE, rejections
+from bayesvar.text import conjoined, counted
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest

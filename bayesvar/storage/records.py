@@ -6,7 +6,7 @@ Whatever imports JAX is imported late, since some models need none.
 import json
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pyarrow as pa
 from bayesvar.errors import InputError
 from bayesvar.fitting.options import check_prior
 from bayesvar.fitting.position import Position
-from bayesvar.fitting.result import Fit
+from bayesvar.fitting.result import Fit, parts_of
 from bayesvar.forecasters.base import Sample, Settings
 from bayesvar.forecasters.registry import get_forecaster, spelled_out
 from bayesvar.inference.inputs import PRIORS
@@ -59,7 +59,7 @@ class Key(NamedTuple):
 def record_of(fit: Fit) -> Saved:
     if isinstance(fit.returns, pd.DataFrame):
         return _joint_record(fit)
-    held, settings = fit._position, fit._settings
+    held, settings = parts_of(fit).position, parts_of(fit).settings
     name = "returns" if held.returns.name is None else str(held.returns.name)
     return {
         **Key(name, fit.model, fit.alpha, fit.position)._asdict(),
@@ -70,19 +70,21 @@ def record_of(fit: Fit) -> Saved:
         "inputs": {name: _saved_input(own) for name, own in held.inputs.items()},
         "sample": plain(held.sample()),
         "converged": fit.converged,
-        "estimate": fit._estimate.saved(),
+        "estimate": parts_of(fit).estimate.saved(),
     }
 
 
 def _joint_record(fit: Any) -> Saved:
-    returns = fit.returns
+    from bayesvar.fitting.joint_result import joint_estimate_of
+
+    returns, estimate = fit.returns, joint_estimate_of(fit)
     return {
         **Key(", ".join(map(str, returns.columns)), fit.model, fit.alpha, fit.position)._asdict(),
-        "definition": {"system": plain(fit._estimate.system)},
-        "settings": plain(fit._settings),
+        "definition": {"system": plain(estimate.system)},
+        "settings": plain(estimate.settings),
         "returns": [saved_series(series) for _, series in returns.items()],
         "converged": fit.converged,
-        "estimate": fit._estimate.saved(),
+        "estimate": estimate.saved(),
     }
 
 
@@ -95,7 +97,7 @@ def _joint_restored(record: Saved) -> Fit:
     returns = pd.concat(map(restored_series, record["returns"]), axis=1)
     settings = record["settings"] and Settings(**record["settings"])
     estimate = JointEstimate.restored(system, gains_of(returns, side), settings, record["estimate"])
-    return JointFit(estimate, returns, side)
+    return cast(Fit, JointFit(estimate, returns, side))
 
 
 def position_of(record: Saved) -> Position:
@@ -141,7 +143,7 @@ def restored(record: Saved, model: Any = None, prior: Any = None) -> Fit:
 
 
 def _definition(fit: Fit) -> Saved:
-    forecaster = fit._forecaster
+    forecaster = parts_of(fit).forecaster
     if forecaster.registered:
         builder, options = spelled_out(forecaster.name)
         return {"builder": builder, "options": options}

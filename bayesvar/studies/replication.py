@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvar.errors import Result
+from bayesvar.failures import Result
+from bayesvar.fitting.base_result import summary_of
 from bayesvar.fitting.options import ConfiguredModel
-from bayesvar.fitting.result import first_fitted_day, status_of, summary_of, training_loss
+from bayesvar.fitting.result import first_fitted_day, status_of, training_loss
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Sample, Tick
 from bayesvar.studies.dgp import simulated
 from bayesvar.studies.result import PATH_ERRORS

@@ -12,11 +12,14 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import check_alpha, check_count
-from bayesvar.errors import ConvergenceWarning, Failure, InputError, Outcome, nothing_left, warn
+from bayesvar.errors import ConvergenceWarning, InputError, warn
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
-from bayesvar.execution.manifest import SETTINGS, Manifest, describe_model, describe_settings
+from bayesvar.execution.descriptions import SETTINGS, describe_model, describe_settings
+from bayesvar.execution.manifest import Manifest
 from bayesvar.execution.tasks import devices_used, run_tasks
+from bayesvar.failures import Failure, Outcome, nothing_left
 from bayesvar.fitting.argument_types import ModelLike, Params
+from bayesvar.fitting.base_result import SUMMARY
 from bayesvar.fitting.fit import coefficients
 from bayesvar.fitting.options import (
     MIN_DAYS,
@@ -28,7 +31,6 @@ from bayesvar.fitting.options import (
     warn_ahead,
     with_method,
 )
-from bayesvar.fitting.result import SUMMARY
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Settings
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.studies.dgp import simulated

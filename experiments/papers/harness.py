@@ -77,7 +77,7 @@ def reproduce(
         parser.error(f"{flags.data} is no folder; see experiments/papers/README.md")
     out = flags.out or (RESULTS / ".finished" / "quick" if flags.quick else RESULTS) / paper
     stamp, used = out / ".finished" / "data.txt", _checksum(flags.data)
-    if stamp.exists() and stamp.read_text() != used:
+    if stamp.exists() and stamp.read_text(encoding="utf-8") != used:
         parser.error(f"{stamp.parent} holds work on other data; delete it, or give another --out")
     stamp.parent.mkdir(parents=True, exist_ok=True)
     stamp.write_text(used)

@@ -47,6 +47,6 @@ def test_a_model_that_cannot_be_simulated_is_refused(returns):
 
 def test_the_report_names_the_horizon(returns, tmp_path):
     run = bv.backtest(returns, "garch-n", 0.05, 300, refit_every=100, horizon=10)
-    page = run.report(tmp_path / "report.html").read_text()
+    page = run.report(tmp_path / "report.html").read_text(encoding="utf-8")
     assert "VaR over the next 10 days" in page
     assert "<h2>Traffic light" not in page

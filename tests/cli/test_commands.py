@@ -46,7 +46,9 @@ def test_forecast_gives_pythons_numbers_and_says_what_they_mean(run, returns):
 
 
 def test_forecast_reports_a_bad_market_and_goes_on(run, prices, tmp_path):
-    (short := tmp_path / "short.csv").write_text("".join(prices.read_text().splitlines(True)[:30]))
+    (short := tmp_path / "short.csv").write_text(
+        "".join(prices.read_text(encoding="utf-8").splitlines(True)[:30])
+    )
     shown = run("forecast", prices, short, "--alpha", 0.01, "--alpha", 0.05, status=1)
     assert "error: short: The series is too short" in shown.err
     assert shown.out.count("=index [usd]") == 4

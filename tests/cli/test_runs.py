@@ -85,7 +85,7 @@ def test_bad_markets_are_reported_and_the_rest_is_written(run, tmp_path, returns
     assert "empty.csv is left out" in shown.err
     assert "too short" in shown.err
     assert list(pd.read_csv(out / "scores.csv")["series"]) == ["sp500"]
-    assert "empty.csv" in (out / "report.html").read_text()
+    assert "empty.csv" in (out / "report.html").read_text(encoding="utf-8")
     assert "sp500" in run("backtest", *data[:2], *options, status=1).out
     assert not run("backtest", empty, tmp_path / "absent.csv", *options, status=2).out
     # A portfolio that lacked a member would be another portfolio.

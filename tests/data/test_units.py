@@ -4,7 +4,7 @@ import pytest
 
 import bayesvar as bv
 from bayesvar.data.units import Units, units_of
-from bayesvar.report.terminal import forecast_sentence
+from bayesvar.report.sentences import forecast_sentence
 
 NOTIONAL = 1e6
 

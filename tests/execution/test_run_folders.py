@@ -172,7 +172,7 @@ def test_foreign_files_are_never_overwritten(tmp_path, name):
     refused(tmp_path, name)
     (tmp_path / name).rename(tmp_path / "notes.txt")
     backtest(tmp_path)
-    assert (tmp_path / "notes.txt").read_text() == '{"mine": 1}'
+    assert (tmp_path / "notes.txt").read_text(encoding="utf-8") == '{"mine": 1}'
 
 
 def test_a_folder_in_use_is_refused(tmp_path, calls):
@@ -189,7 +189,7 @@ def test_a_run_that_was_all_bad_input_leaves_the_folder_free(tmp_path):
 
 def test_other_versions(tmp_path):
     backtest(tmp_path)
-    written = json.loads((path := tmp_path / "run.json").read_text())
+    written = json.loads((path := tmp_path / "run.json").read_text(encoding="utf-8"))
     path.write_text(json.dumps({"bayesvar_run_format": 2}))
     refused(tmp_path, "has format 2.*Upgrade")
     path.write_text(json.dumps(written | {"bayesvar": "0.0.9"}))

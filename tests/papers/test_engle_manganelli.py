@@ -50,13 +50,13 @@ def test_quick_run_and_resuming(tmp_path, monkeypatch):
     check_estimates(tmp_path)
     assert {path.stem for path in tmp_path.glob("*.png")} == {"figure4", "figure5"}
 
-    first = {path: path.read_text() for path in tmp_path.glob("*.csv")}
+    first = {path: path.read_text(encoding="utf-8") for path in tmp_path.glob("*.csv")}
     for path in first:
         path.unlink()
     for name in ("fit", "backtest"):
         monkeypatch.setattr(bv, name, lambda *_, **__: pytest.fail("finished work was done again"))
     main([*arguments, *(f"--only={p}" for p in ("simulation", "estimates", "journal", "audit"))])
-    assert {path: path.read_text() for path in tmp_path.glob("*.csv")} == first
+    assert {path: path.read_text(encoding="utf-8") for path in tmp_path.glob("*.csv")} == first
 
 
 def test_a_missing_file_is_named(tmp_path):

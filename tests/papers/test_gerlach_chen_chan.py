@@ -55,10 +55,10 @@ def test_quick_run_and_resuming(tmp_path, monkeypatch):
     check_forecasts(tmp_path)
     assert {path.stem for path in tmp_path.glob("*.png")} == {"figure1", "figure2"}
 
-    first = {path: path.read_text() for path in tmp_path.glob("*.csv")}
+    first = {path: path.read_text(encoding="utf-8") for path in tmp_path.glob("*.csv")}
     for path in first:
         path.unlink()
     for name in ("fit", "backtest"):
         monkeypatch.setattr(bv, name, lambda *_, **__: pytest.fail("finished work was done again"))
     main(arguments)
-    assert {path: path.read_text() for path in tmp_path.glob("*.csv")} == first
+    assert {path: path.read_text(encoding="utf-8") for path in tmp_path.glob("*.csv")} == first

@@ -51,10 +51,10 @@ def test_an_independent_search_reaches_ogarchs_optimum_and_no_higher(out):
 
 @pytest.mark.slow
 def test_a_second_run_estimates_nothing_and_gives_the_same_tables(out, monkeypatch):
-    first = {path: path.read_text() for path in out.glob("*.csv")}
+    first = {path: path.read_text(encoding="utf-8") for path in out.glob("*.csv")}
     for path in first:
         path.unlink()
     for name in ("fit", "backtest"):
         monkeypatch.setattr(bv, name, None)
     main(["--quick", "--out", str(out)])
-    assert {path: path.read_text() for path in out.glob("*.csv")} == first
+    assert {path: path.read_text(encoding="utf-8") for path in out.glob("*.csv")} == first

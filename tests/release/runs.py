@@ -15,7 +15,7 @@ STORED_DAYS = 400
 
 
 def recorded(name, release=RELEASE):
-    return json.loads((release / f"{name}.json").read_text())
+    return json.loads((release / f"{name}.json").read_text(encoding="utf-8"))
 
 
 def read_exactly(path):

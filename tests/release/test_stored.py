@@ -116,7 +116,7 @@ def test_a_run_folder_keeps_its_work_and_computes_the_rest(tmp_path, kind):
 
 def as_written_by(version, folder):
     """Give a folder another version, and twice the VaR, which no new computation would give."""
-    manifest = json.loads((folder / "run.json").read_text()) | {"bayesvar": version}
+    manifest = json.loads((folder / "run.json").read_text(encoding="utf-8")) | {"bayesvar": version}
     (folder / "run.json").write_text(json.dumps(manifest))
     # In format 1 every piece carries this digest of its run, the version included.
     text = json.dumps([manifest["kind"], manifest["identity"], version], sort_keys=True)

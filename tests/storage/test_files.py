@@ -16,7 +16,7 @@ from bayesvar.storage.records import FAMILIES, restored_prior, saved_prior
 from tests.storage.same import assert_round_trip, assert_same
 
 FORMAT_1 = Path(__file__).parent / "format-1"
-EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
+EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture
@@ -183,7 +183,7 @@ def test_saving_again_keeps_a_files_links_and_permissions(returns, path):
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "saved-formats.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "saved-formats.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec(page.split("```python\n")[1].split("```")[0], {})
     assert "var_low" in capsys.readouterr().out

@@ -131,7 +131,10 @@ def test_bad_input_is_refused(arguments, words):
 
 
 def test_the_manuals_examples_run(capsys):
-    page, names = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(), {}
+    page, names = (
+        (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8"),
+        {},
+    )
     for block in re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
         exec(block, names)
     assert "path_mae" in capsys.readouterr().out

@@ -21,9 +21,8 @@ from bayesvar.forecasters.base import (
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate, loss_ratios
 from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.forecasters.tails.distributions import Tail, pareto_tail, pareto_var_es
-from bayesvar.inference.plain import Saved
+from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Sample, Settings
-from bayesvar.inference.serialize import plain
 
 FIT_ALPHA = 0.075
 STEP = 1e-4  # of the numerical derivatives

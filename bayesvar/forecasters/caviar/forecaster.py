@@ -35,6 +35,7 @@ class Caviar(Forecaster):
         at_level: (alpha) -> the recursion, if its functions depend on the level.
     """
 
+    has_news_curve: bool = True
     model: Model
     at_level: Callable[[float], Model] | None = None
     _levels: dict[float, Model] = field(default_factory=dict, init=False, repr=False, compare=False)

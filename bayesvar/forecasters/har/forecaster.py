@@ -38,6 +38,8 @@ WINDOWS_TOGETHER = 32  # of a rolling backtest, in one batch
 
 @dataclass(frozen=True, kw_only=True)
 class Har(Forecaster):
+    has_news_curve: bool = True
+
     async def fit_async(self, sample: Sample, alpha: float, settings: Settings) -> Estimate:
         robust_scale(sample.returns)  # refuses returns that are nearly all zero
         history, view = await _read(sample, alpha, settings)

@@ -28,8 +28,7 @@ from bayesvar.forecasters.volatility.spec import (
     standardised,
 )
 from bayesvar.inference.mle.estimator import Optima, maximise
-from bayesvar.inference.plain import Saved
-from bayesvar.inference.serialize import plain
+from bayesvar.inference.plain import Saved, plain
 from bayesvar.models.garch_errors import MIN_DEGREES
 
 # Fits in one batch. More would save little time, and would leave a progress bar standing.

@@ -13,8 +13,7 @@ from bayesvar.report.book import words
 from bayesvar.report.days import day_name, level_name
 from bayesvar.report.league import COLUMNS, leagues
 from bayesvar.report.markup import STATUS, Cell, Table, formatted, plain, render, tabulate
-from bayesvar.report.terminal import conjoined
-from bayesvar.text import counted, printable
+from bayesvar.text import conjoined, counted, printable
 
 if TYPE_CHECKING:
     from bayesvar.book.result import Book

@@ -11,8 +11,8 @@ from bayesvar.data.calendar import describe_horizon
 from bayesvar.evaluation.basel import YEAR
 from bayesvar.report.days import day_name
 from bayesvar.report.league import outcome
-from bayesvar.report.terminal import conjoined, number, rejections
-from bayesvar.text import counted, listing, printable
+from bayesvar.report.sentences import rejections
+from bayesvar.text import conjoined, counted, listing, number, printable
 
 if TYPE_CHECKING:
     from bayesvar.book.result import Book

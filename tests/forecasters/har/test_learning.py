@@ -64,6 +64,6 @@ def test_misuse_is_refused(prior, book, tmp_path):
         bv.learn_prior({"a": book["a"], "b": book["b"][:20]})
     path = tmp_path / "prior.json"
     prior.save(path)
-    path.write_text(path.read_text().replace('"sd": [[', '"sd": [[-'))
+    path.write_text(path.read_text(encoding="utf-8").replace('"sd": [[', '"sd": [[-'))
     with pytest.raises(bv.InputError, match="damaged"):
         bv.load_prior(path)
