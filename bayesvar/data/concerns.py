@@ -179,7 +179,7 @@ def _filled_weekends(returns: np.ndarray, days: np.ndarray, usual: float) -> Con
 
 def _gap(returns: pd.Series, days: np.ndarray) -> Concern | None:
     steps = np.diff(days.astype(np.int64))
-    if not len(found := np.flatnonzero(steps > max(_LONG_GAP_DAYS, 4 * typical(steps)))):
+    if not len(found := np.flatnonzero(steps > max(_LONG_GAP_DAYS, int(4 * typical(steps))))):
         return None
     at = found[-1]
     return Concern(

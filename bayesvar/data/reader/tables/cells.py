@@ -79,6 +79,8 @@ def missing(cells: pa.Array) -> np.ndarray:
     """Which cells have no value."""
     # No mark begins with a digit, and a comparison rules out most cells cheaply.
     found = flags(pc.or_(pc.less(cells, "0"), pc.greater_equal(cells, ":")))
+    if not found.any():
+        return found
     lower = pc.utf8_lower(cells.filter(found))
     marked = pc.is_in(lower, pa.array(missing_marks()))
     found[found] = flags(pc.or_(marked, pc.starts_with(lower, "#n/a ")))
