@@ -59,6 +59,9 @@ Open Positions,Data,Lot,Stocks,USD,A,"2023-02-10, 15:10:44",10,,400,50,500
 Open Positions,Data,Lot,Stocks,USD,A,"2023-03-10, 15:10:44",20,,800,50,1000
 Open Positions,Data,Summary,Stocks,USD,B,-,-100,1,-2100,20,-2000
 Open Positions,Total,,Stocks,USD,,,,,-900,,-500
+Forex Balances,Header,Asset Category,Currency,Description,Quantity,Close Price,Value in USD
+Forex Balances,Data,Forex,USD,EUR,100,1.1,110
+Forex Balances,Data,Total,,,,,110
 Transfers,Header,Asset Category,Currency,Symbol,Date,Direction,Qty,Market Value
 Transfers,Data,Stocks,USD,C,2024-02-01,In,5,40
 Dividends,Header,Currency,Date,Description,Amount
@@ -178,8 +181,13 @@ It may change."
     "chinese": "证券代码,方向,证券数量,成本价,最新市值\nA,多,30,41,1500\nB,空,100,19,2000\n合计,,,,3500",
     "no heading over the names": ",shares\nA,30\nB,-100",
     "a header one cell short": "shares\nA,30\nB,-100",
+    "lots under their sum": "Ticker,Acquired,Quantity,Value\nA,Various,30,1500\nA,2023-01-02,10,500\n"
+    ",2023-02-01,20,1000\nB,2023-01-02,-100,-2000",
+    "two rows of headings": ",Bmrk,Port,,\nName,Mkt Val,Mkt Val,Pos\nA,7,1500,30\nB,9,-2000,-100",
+    "a sign for the side": "Ticker,Dir,Value\nA,1,1500\nB,-1,2000",
+    "abbreviated thousands": "Ticker,Position\nA,$1.5k\nB,-$2K",
     "counts": "Ticker,Shares\nA,30\nB,-100",
-    "counts and prices": "Financial Instrument,Position,Last,Avg Price\nA,15,100,3\nB,-50,40,4",
+    "counts and prices": "Financial Instrument,Qty,Last,Avg Price\nA,15,100,3\nB,-50,40,4",
     "contracts": "Symbol,Contracts,Multiplier\nA,3,10\nB,-2,50",
     "a column for each side": "Ticker,Long MV,Short MV\nA,1500,\nB,,2000",
     "a caption for each side": "Ticker,Amount\nLong positions\nA,1500\nShort positions\nB,2000",
@@ -235,6 +243,7 @@ def test_what_was_read_and_left_out_is_said(read):
         "Ticker,Weight\nA,60\nB,40",
         "Ticker;Gewichtung (%)\nA;60,000\nB;40,000",
         "Name,Ticker,Weight,Shares Held,Local Currency\nAlpha,A,60.0,3,USD\nBeta,B,40.0,5,USD",
+        ",% Wgt (P),% Wgt (B),% Wgt (+/-)\nMine,100,100,0\nA,60,50,10\nB,40,30,10\nC,,20,-20",
         "Ticker,% of Net Assets,Return %\nA,60,1\nB,40,2",
     ],
 )
@@ -249,6 +258,10 @@ def test_weights(read, text):
         ("Ticker,Position\nA,30", {}, 30, "--quantity-column Position"),
         ("Ticker,Holding\nA,30", {}, 30, "--quantity-column Holding"),
         ("Ticker,Amount,Price\nA,30,50", {}, 30, "--quantity-column Amount"),
+        ("Ticker,Position,Last\nA,30,49", {}, 1470, "read as a count"),
+        ("Desk,Stock,Holding\nx,A,30", {}, 1500, "--amount-column Holding"),
+        ("Coin,Amount\nA,0.25", {}, 0.25, "--quantity-column Amount"),
+        ("Ticker,Qty,Price,Value\nA,30,50,150", {}, 150, "far less than its count"),
         ("Ticker,Weight (%)\nA,1", {}, 1, "0.5 is read as 50%"),
         ("Ticker,Mix\nA,60\nA,40", {"notional": 1e6}, 1, "read as weights"),
         ("Ticker,Shares,Price\nA,2,5000", {}, 1e4, "the last close of A is 50"),
@@ -281,6 +294,9 @@ def test_options_choose_the_columns(read):
         ("Symbol,Ccy,Qty,Price,Value\nVOD.L,GBp,10,70,7\nB,GBP,3,2,6", "GBP GBP", "GBX GBP"),
         ("Symbol,Ccy,Qty,Price,Value\nVOD.L,GBX,10,70,700\nB,GBP,3,2,6", "GBX GBP", "GBX GBP"),
         ("Product,Amount,Closing,Local value,,Value in EUR\nA,2,50,USD,100,90", "EUR", "USD"),
+        ("Symbol,Shares,Value\n7203.T,100,251000\nA,5,250", "JPY USD", " "),
+        ("Symbol,Shares,Value\n7203.T,100,1700\nA,5,250", " ", " "),
+        ("Symbol,Shares,Value,Ccy\n7203.T,100,1700,JPY\nA,5,250,USD", "USD USD", "JPY USD"),
         ("Symbol,Shares\n7203.T,100\nA,5", "JPY USD", " "),
     ],
 )
@@ -321,6 +337,8 @@ def test_another_vendors_spelling_is_accepted_and_named(read, label, name):
         "A,1\n,2",
         "A,1\nB,2\nX,3",
         "A,1\nB,2\nTotal SA,5",
+        "A,1\nTotal Stock Market,1",
+        "X,1\nA,1\nY,2\nB,1\nC,1",
         "A,1\nB,2\nPacer Cash Cows,5",
         "A,1\nBRK.A,2",
         "A,1\nVOD US,2",
@@ -342,6 +360,9 @@ def test_no_position_is_passed_over(read, header, rows):
         ("Symbol,Side,Value\nA,Long,10\nB,Hedge,5", "leaves the side unclear"),
         ("Symbol,Put/Call,Value\nA,,10\nB,Put,5", "an option does not move"),
         ("Symbol,Qty,Value\nA,1,50\nB,-2,0", "such as a future's notional"),
+        ("Symbol,Value,Notional\nA,5,5\nESH4,0,-70", "No series matches the position 'ESH4'"),
+        ("Symbol,Trade,Value\nA,Buy,5\nB,Sell,7", "leaves the side unclear"),
+        ("Symbol,Position,Price\nA,1500.25,50", "--quantity-column"),
         ("Symbol,Contracts\nA,3", "Add a column named Multiplier"),
         ("Symbol,Shares,Value\nA,3000,150\nB,1000,20", "seems to be in thousands"),
         ("Symbol,Action,Quantity,Price\nA,Buy,3,50", "a list of trades"),

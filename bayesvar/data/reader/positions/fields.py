@@ -19,8 +19,10 @@ from bayesvar.errors import InputError
 from bayesvar.text import choices, counted, option, quote
 
 _CODE = "|".join(sorted({*CODES, *HUNDREDTHS}))
-# A number, with any currency's code or the p of pence.
-AMOUNT = rf"(?:(?:{_CODE}) ?)?{NUMBER}(?: ?(?:{_CODE}|p))?"
+_SCALES = {"k": 1e3, "K": 1e3, "m": 1e6, "M": 1e6, "mm": 1e6, "MM": 1e6, "bn": 1e9}
+_SCALE = re.compile(rf"(?<=\d) ?({'|'.join(_SCALES)})$")
+# A number, with any currency's code, the p of pence, or the k of 250k.
+AMOUNT = rf"(?:(?:{_CODE}) ?)?{NUMBER}(?: ?(?:{_CODE}|p|{'|'.join(_SCALES)}))?"
 _MARK = re.compile(rf"(?:{_CODE}|{CURRENCY}) ?(?=[-+(]?[\d.,])| ?(?:{_CODE}|{CURRENCY}|p)(?=\)?$)")
 _LONGEST_NUMBER = 80
 
@@ -110,9 +112,10 @@ class Fields:
         named = [cell if cell.strip("-–—.") and cell != "null" else "" for cell in cells]
         return np.array([" ".join(name.split()) for name in named], object)
 
-    def is_number(self, column: Column) -> np.ndarray:
-        """Which of a column's cells look like numbers."""
-        return matches(column.text, AMOUNT)
+    def has_number(self, columns: list[Column]) -> np.ndarray:
+        """The rows that have a number in any of these columns."""
+        found = [matches(column.text, AMOUNT) for column in columns]
+        return np.any([np.zeros(len(self), bool), *found], axis=0)
 
     def marks(self, column: Column) -> np.ndarray:
         """The currency that each cell is written with, as in "€5" or "USD 5", or ""."""
@@ -160,8 +163,10 @@ class Fields:
     def _readings(self, column: Column) -> dict[str, Numbers | InputError]:
         """The numbers, or the reason why not, with each decimal mark."""
         cells = self.cells[:, column.position]
-        rows = np.flatnonzero(self.is_number(column))
+        rows = np.flatnonzero(self.has_number([column]))
         bare = [_MARK.sub("", cell[:_LONGEST_NUMBER]) for cell in cells]
+        scales = np.array([_SCALES[end[1]] if (end := _SCALE.search(c)) else 1 for c in bare])
+        bare = [_SCALE.sub("", cell) for cell in bare]
         plain = replace(column, fetch=partial(pa.array, bare, pa.string()))
         readings: dict[str, Numbers | InputError] = {}
         for mark in ".,":
@@ -169,7 +174,7 @@ class Fields:
             try:
                 found = read_numbers(self.table, plain, rows, mark) if len(rows) else Numbers(rows)
                 values[rows] = found.values
-                readings[mark] = Numbers(values, found.percent)
+                readings[mark] = Numbers(values * scales, found.percent)
             except InputError as error:
                 readings[mark] = error
         return readings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvar.data.currency_codes import HUNDREDTHS, SHARED_SIGNS, currency_code
+from bayesvar.data.currency_codes import HUNDREDTHS, SHARED_SIGNS, currency_code, whole_unit
 from bayesvar.data.reader.positions.fields import Fields
 from bayesvar.data.reader.positions.words import COUNT_ROLES, PRICE_ROLES
 from bayesvar.data.reader.tables.table import Column
@@ -10,6 +10,7 @@ from bayesvar.data.reader.tables.vocabulary import key
 
 # Prices and weights are rounded, and may be of another hour than the values.
 ROUGHLY, SMALLEST_WEIGHT = 0.02, 2e-4
+DRIFT = 0.3  # how far a price may have moved between the file's date and the last close
 
 
 def priced_in(fields: Fields) -> np.ndarray:
@@ -95,31 +96,31 @@ def _has_local_twin(fields: Fields, column: Column) -> bool:
 def _checked(
     fields: Fields, local: np.ndarray, values: np.ndarray, closes: np.ndarray, converted: bool
 ) -> np.ndarray:
-    """The currencies of a column beside the values, unless the figures show those to be converted.
+    """The `local` currencies, unless the file's figures show the values to be converted.
 
-    Funds and brokers give the currency of the listing, and the value in their own.
+    Funds and brokers often give the currency of the listing, and the value in their own.
     """
     price, multiplier = fields.evidence(*PRICE_ROLES), fields.evidence("multiplier")
-    worth = fields.evidence(*COUNT_ROLES, "amount", "unclear") * np.nan_to_num(multiplier, nan=1)
+    own_prices = not np.isnan(price).all()
+    count = fields.evidence(*COUNT_ROLES, "amount", "unclear") * np.nan_to_num(multiplier, nan=1)
     with np.errstate(all="ignore"):
-        digits = np.log10(np.abs(worth * np.where(np.isnan(price), closes, price) / values))
-    # How many powers of ten lie between count times price, and the value, in each currency.
-    known = np.isfinite(digits) & (worth != values)
-    gaps = {code: np.median(digits[known & (local == code)]) for code in {*local[known]} - {""}}
-    loose = 0.15 if np.isnan(price).all() else ROUGHLY / 2
-    same = [
-        code
-        for code, gap in gaps.items()
-        if abs(gap) < loose
-        or (code in (*HUNDREDTHS, *HUNDREDTHS.values()) and abs(gap - 2) < loose)
-    ]
+        rates = np.abs(count * (price if own_prices else closes) / values)
+    known = np.isfinite(rates) & (rates > 0) & (count != values)
+    # For each currency that needs no exchange rate, the unit that its values are in.
+    units, codes = {}, {*local[known]} - {""}
+    for code in codes:
+        rate = np.median(rates[known & (local == code)])
+        tolerance = ROUGHLY if own_prices else DRIFT
+        if abs(rate - 1) < tolerance:
+            units[code] = code
+        elif whole_unit(code) in HUNDREDTHS.values() and abs(rate / 100 - 1) < tolerance:
+            units[code] = whole_unit(code)
     several = len({*local} - {""}) > 1
-    exact = not np.isnan(price).all()
-    converted |= exact and len(same) < len(gaps) and (several or known.sum() > 1)
+    if len(units) < len(codes):
+        converted |= (several or known.sum() > 1) if own_prices else bool(several and units)
     if several or (fields.having("listing_currency") and not fields.having("currency")):
         converted |= proportional(values, fields.evidence("weight"))
-    whole = {c: HUNDREDTHS[c] for c in same if c in HUNDREDTHS and abs(gaps[c] - 2) < loose}
-    if converted:
-        named = same[0] if exact and len(same) == 1 < len(gaps) else ""
-        return np.full(len(local), base_currency(fields) or whole.get(named, named), object)
-    return np.array([whole.get(code, code) for code in local], object)
+    if not converted:
+        return np.array([units.get(code, code) for code in local], object)
+    base = min(units.values()) if len(units) == 1 < len(codes) else ""
+    return np.full(len(local), base_currency(fields) or base, object)

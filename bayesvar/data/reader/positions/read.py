@@ -13,10 +13,19 @@ from bayesvar.data.reader.positions.choose import Named, choose_tables, name_row
 from bayesvar.data.reader.positions.fields import Fields
 from bayesvar.data.reader.positions.lots import Context, Positions, make_lots
 from bayesvar.data.reader.positions.money import priced_in
-from bayesvar.data.reader.positions.rows import cash_rows, last_snapshot, option_rows, repeated_rows
+from bayesvar.data.reader.positions.rows import (
+    benchmark_rows,
+    cash_rows,
+    empty_rows,
+    last_snapshot,
+    option_rows,
+    remark_rows,
+    repeated_rows,
+)
 from bayesvar.data.reader.positions.sides import signed
-from bayesvar.data.reader.positions.sizes import Sizer, Sizes
+from bayesvar.data.reader.positions.sizes import choose_sizes
 from bayesvar.data.reader.positions.totals import total_rows
+from bayesvar.data.reader.positions.valuation import Sizes, Valuation
 from bayesvar.data.reader.positions.words import has_word, is_word
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import counted, listing, option, quote
@@ -66,81 +75,70 @@ def _without_flags_of_prices(message: str) -> str:
 
 
 def _read_table(table: Named, context: Context) -> _Part:
-    fields, read_rows, words = table.fields, len(table.fields), []
-    current, dates = last_snapshot(fields, table.labels)
-    repeated = repeated_rows(fields, table.labels) & current
-    words += [dates] if dates else []
-    words += [f"left out {counted(int(repeated.sum()), 'lot')} that are summed or closed"] * int(
-        repeated.any()
-    )
-    if not (kept := current & ~repeated).any():
-        raise InputError("Every position is closed. Give at least one amount at risk.")
-    if not kept.all():
-        table = name_rows(fields := fields.only(kept), context)
-    labels, series = table.labels, table.series
+    rows = len(table.fields)
+    table, left_out = _current_rows(table, context)
+    fields, labels, series = table.fields, table.labels, table.series
     held = np.array([name is not None for name in series])
     cash = cash_rows(fields, labels, held)
-    # Without a series, any row with a name of its own tells what the columns hold.
-    likely = held if held.any() else ~cash & ~_called_totals(labels) & _has_number(fields)
+    likely = held if held.any() else _likely_positions(table) & ~cash
     fields.check_lined_up(likely)
-    sizes = Sizer(fields, context, table.column, series, likely).sizes()
+    sizes = choose_sizes(Valuation(fields, context, table.column, series, likely))
     values = signed(fields, sizes.values, likely & ~np.isnan(sizes.values))
-    if context.series is None:
-        totalled = np.array([has_word(label, "total") for label in labels])
-        held = likely & ~totalled & (fields.labels(table.column) != "")
-    totals = total_rows(fields, labels, held, cash, sizes, values)
-    remarks = np.isnan(values) & ~held & _is_remark(fields, labels, sizes)
-    empty = (~held & (values == 0) | cash & np.isnan(values)) & ~totals
+
+    held = likely if context.series is None else held
+    totals = total_rows(fields, labels, held, cash, sizes, values * sizes.values < 0)
+    empty = empty_rows(fields, values, cash) & ~held & ~totals
+    empty |= benchmark_rows(fields)
+    remarks = (
+        remark_rows(fields, labels, sizes.column) & np.isnan(values) & ~held & ~totals & ~empty
+    )
     used = ~totals & ~remarks & ~empty
     _check_rows(fields, labels, sizes, used, cash)
 
     risky, notes = used & ~cash, [*dict.fromkeys(fields.notes)]
     if context.series is None:
-        series = np.where(risky, labels, None)
+        series = np.where(risky, labels, np.full(len(labels), None))
     else:
         matched = context.series.find_all(labels[risky], advice=_other_names(table))
         notes += respelling_notes(dict(zip(labels[risky], matched, strict=True)))
     for doubt in sizes.doubts:
         warn(doubt, DataWarning)
-    for name, rows in (("cash", cash & used), ("totals", totals), ("empty", empty)):
-        if rows.any():
-            names = dict.fromkeys(
-                labels[row] or fields.table.place(row) for row in np.flatnonzero(rows)
-            )
-            words.append(f"{name}: {listing(names, 3)}")
-    own = np.array([currency_code(name) or currency_within(name) for name in labels], object)
-    trades_in = np.where(cash & (own != ""), own, priced_in(fields))
-    trades_in = np.where(cash & (trades_in == ""), sizes.currencies, trades_in)
-    lots = make_lots(
-        list(labels[used]),
-        list(series[used]),
-        values[used],
-        sizes.currencies[used],
-        trades_in[used],
-    )
-    origin = "; ".join([f"names in {quote(table.column.name)}, {sizes.words}", *words])
-    found = Positions(lots, sizes.unit, _details(fields)[used], origin, notes)
-    return _Part(found, read_rows - int((remarks & ~empty & ~totals).sum()))
+    words = [f"names in {quote(table.column.name)}, {sizes.words}", *left_out]
+    for kind, own in {"cash": cash & used, "totals": totals, "empty": empty}.items():
+        names = [labels[row] or fields.table.place(row) for row in np.flatnonzero(own)]
+        words += [f"{kind}: {listing(dict.fromkeys(names), 3)}"] if names else []
+    trades_in = np.where(cash, _cash_currencies(table, sizes), priced_in(fields))
+    lots = make_lots(list(labels), list(series), values, sizes.currencies, trades_in)
+    found = Positions(lots[used], sizes.unit, _details(fields)[used], "; ".join(words), notes)
+    return _Part(found, rows - int(remarks.sum()))
 
 
-def _called_totals(labels: np.ndarray) -> np.ndarray:
-    return np.array([not label or is_word(label, "total", "whole") for label in labels])
+def _current_rows(table: Named, context: Context) -> tuple[Named, list[str]]:
+    """A table without earlier dates or closed and summed lots, and words on what went."""
+    kept, words = last_snapshot(table.fields, table.labels)
+    if not kept.all():
+        table = name_rows(table.fields.only(kept), context)
+    repeated = repeated_rows(table.fields, table.labels)
+    if repeated.all():
+        raise InputError("Every position is closed. Give at least one amount at risk.")
+    if repeated.any():
+        words.append(f"left out {counted(int(repeated.sum()), 'summed or closed lot')}")
+        table = name_rows(table.fields.only(~repeated), context)
+    return table, words
 
 
-def _has_number(fields: Fields) -> np.ndarray:
-    return np.any([np.zeros(len(fields)), *(fields.is_number(c) for c in fields.numeric)], axis=0)
+def _likely_positions(table: Named) -> np.ndarray:
+    """Where no row has a series, those with a name and a number show what the columns hold."""
+    names = table.fields.labels(table.column)
+    named = [n and not has_word(n, "total") and not is_word(n, "group") for n in names]
+    return np.array(named, bool) & table.fields.has_number(table.fields.numeric)
 
 
-def _is_remark(fields: Fields, labels: np.ndarray, sizes: Sizes) -> np.ndarray:
-    """Of rows with neither a series nor a size, those that are no position with a missing cell."""
-    ticker = np.array([label.isupper() and " " not in label for label in labels])
-    figures = [fields.is_number(c) for c in fields.having(*_FIGURES)]
-    blank = fields.cells[:, sizes.column.position] == ""
-    prose = np.array([len(label.split()) > 4 or not label for label in labels])
-    return ~ticker & ~np.any([np.zeros(len(fields)), *figures], axis=0) & (blank | prose)
-
-
-_FIGURES = ("count", "contracts", "quote", "price", "money", "value", "notional", "weight")
+def _cash_currencies(table: Named, sizes: Sizes) -> np.ndarray:
+    """The currency that each row holds if it is cash: "EUR CASH" may be valued in dollars."""
+    named = (currency_code(label) or currency_within(label) for label in table.labels)
+    choices = zip(named, priced_in(table.fields), sizes.currencies, strict=True)
+    return np.array([next(filter(None, codes), "") for codes in choices], object)
 
 
 def _check_rows(
@@ -173,8 +171,8 @@ def _other_names(table: Named) -> str:
 
 
 def _details(fields: Fields) -> pd.DataFrame:
-    columns = {column.name: fields.text(column) for column in fields.columns[::-1]}
-    details = pd.DataFrame(dict(reversed(columns.items())), dtype=object)
+    columns = {column.name: fields.text(column) for column in fields.columns}
+    details = pd.DataFrame(columns, dtype=object)
     if len(set(fields.captions)) > 1 and "section" not in details:
         details["section"] = list(fields.captions)
     return details

@@ -13,8 +13,10 @@ from bayesvar.data.reader.positions.words import (
     COUNT_ROLES,
     NAME_ROLES,
     PRICE_ROLES,
+    SIZE_ROLES,
     has_word,
     is_word,
+    looks_like_ticker,
     names_cash,
 )
 from bayesvar.data.reader.tables.cells import CLOCK, is_date
@@ -24,11 +26,11 @@ from bayesvar.errors import InputError
 from bayesvar.text import counted, listing, quote
 
 MIN_OVERLAP = 0.5  # of the names on two dates in a row, if each date lists the whole book
+_LONGEST_NAME = 4  # words; a longer one may be a sentence
 
 
-def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, str]:
+def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The rows of the last date, where the book is listed once for each, and words on that."""
-    every = np.ones(len(fields), bool), ""
     unnamed = [c for c in fields.columns if c.holds == "dates" and not fields.meaning(c).role]
     for column in fields.having("date") + unnamed:
         stamps = fields.text(column)
@@ -41,9 +43,8 @@ def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, str]:
         books = [names[stamp] for stamp in order]
         overlaps = [len(a & b) / max(len(a), len(b)) for a, b in pairwise(books)]
         whole = len(books[-1]) > 1 or len(set(pairs["label"])) == 1 or len(books[0]) > 1
-        traded = any(
-            is_word(c, "short") and not has_word(c, "short_caption") for c in _sides(fields)
-        )
+        sides = {cell for side in fields.having("side") for cell in fields.text(side)}
+        traded = any(is_word(c, "short") and not has_word(c, "short_caption") for c in sides)
         if traded or not whole or min(overlaps[-1], np.median(overlaps)) < MIN_OVERLAP:
             raise InputError(
                 f"Some names come on several dates of column {quote(column.name)}, and those are "
@@ -53,12 +54,8 @@ def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, str]:
         if gone := sorted(books[-2] - books[-1]):
             fields.notes.append(f"Held on {order[-2]}, but not on the last date: {listing(gone)}.")
         words = f"{order[-1]}, the last of {counted(len(order), 'date')}"
-        return (stamps == order[-1]) | (stamps == ""), words
-    return every
-
-
-def _sides(fields: Fields) -> list[str]:
-    return [cell for column in fields.having("side") for cell in set(fields.text(column))]
+        return (stamps == order[-1]) | (stamps == ""), [words]
+    return np.ones(len(fields), bool), []
 
 
 def _in_order(stamps: list[str], fields: Fields, column: Column) -> list[str]:
@@ -87,6 +84,7 @@ def repeated_rows(fields: Fields, labels: np.ndarray) -> np.ndarray:
     """Tax lots whose sum another row gives, and positions that are marked as closed."""
     repeated = np.array([is_date(label) for label in labels])  # E*Trade names a lot by its date
     repeated &= not repeated[0]
+    repeated |= _under_their_sum(fields, labels)
     for column in fields.columns:
         if column in fields.numeric:
             continue
@@ -100,6 +98,40 @@ def repeated_rows(fields: Fields, labels: np.ndarray) -> np.ndarray:
         if fields.meaning(column).role == "status":
             repeated |= np.isin(cells, [kind for kind in kinds if is_word(kind, "closed")])
     return repeated
+
+
+def _under_their_sum(fields: Fields, labels: np.ndarray) -> np.ndarray:
+    """Dated lots below an undated row whose count is their sum, with its name or with none."""
+    lots = np.zeros(len(fields), bool)
+    for column in fields.having("opened")[:1]:
+        dated = np.array([is_date(cell) for cell in fields.text(column)])
+        size = fields.evidence(*COUNT_ROLES, "money", "value")
+        for head, end in pairwise([*np.flatnonzero(~dated), len(fields)]):
+            rows = np.arange(head + 1, end)
+            rows = rows[np.logical_and.accumulate(np.isin(labels[rows], ["", labels[head]]))]
+            lots[rows] = np.isclose(size[rows].sum(), size[head], rtol=1e-4)
+    return lots
+
+
+def empty_rows(fields: Fields, sizes: np.ndarray, cash: np.ndarray) -> np.ndarray:
+    """Rows that hold nothing. A future whose value is zero is not one of them."""
+    count, price = fields.evidence(*COUNT_ROLES, "unclear"), fields.evidence(*PRICE_ROLES)
+    open_contract = (count != 0) & (class_rows(fields, "future") | (np.abs(count) * price > 1))
+    return ((sizes == 0) & (cash | ~open_contract)) | (np.isnan(sizes) & cash)
+
+
+def benchmark_rows(fields: Fields) -> np.ndarray:
+    """Members of a benchmark that are not held, which a comparison with it lists too."""
+    columns = [c for c in fields.numeric if re.search(r"(?i:bench|bmrk)|\(B\)", c.name)]
+    return fields.has_number(columns) & ~fields.has_number(fields.having(*SIZE_ROLES))
+
+
+def remark_rows(fields: Fields, labels: np.ndarray, sizes: Column) -> np.ndarray:
+    """Rows that may be notes, rather than positions whose size is missing."""
+    figures = fields.has_number(fields.having(*SIZE_ROLES, *PRICE_ROLES))
+    ticker = np.array([looks_like_ticker(label) for label in labels])
+    prose = np.array([len(label.split()) > _LONGEST_NAME or not label for label in labels])
+    return ~figures & ~ticker & (prose | (fields.cells[:, sizes.position] == ""))
 
 
 def cash_rows(fields: Fields, labels: np.ndarray, held: np.ndarray) -> np.ndarray:

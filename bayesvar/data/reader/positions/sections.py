@@ -1,6 +1,7 @@
 """Cut a sheet into its tables. A broker's statement has many, among titles and footers."""
 
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +9,7 @@ import pyarrow as pa
 from bayesvar.data.names import SeriesNames
 from bayesvar.data.reader.positions.fields import AMOUNT, Fields
 from bayesvar.data.reader.positions.sheets import Sheet
-from bayesvar.data.reader.positions.words import is_heading, is_word, meaning
+from bayesvar.data.reader.positions.words import is_heading, looks_like_ticker, meaning
 from bayesvar.data.reader.tables.cells import DATE, is_missing, matches
 
 # The first cells of the rows with which Interactive Brokers opens and closes a part of a file.
@@ -47,6 +48,8 @@ def find_tables(sheet: Sheet, series: SeriesNames | None) -> list[Fields]:
         if not figures[row]:
             opens = above_figures[row] and (set_apart[row] or not current.has_figures)
             if header := _as_header(list(own), series, bool(opens), current.header):
+                if row and not figures[row - 1] and sheet.lines[row] == sheet.lines[row - 1] + 1:
+                    header = _with_upper_row(header, cells[row - 1])
                 caption = own[0] if "Header" in own[1:2] else caption
                 new = _Section(header, caption, max(int(sheet.widths[row]), len(header)))
                 current = sections.setdefault(header, new)
@@ -92,13 +95,20 @@ def _as_header(
     return ("", *header) if meaning(header[0], True).role in ("count", "weight") else ()
 
 
+def _with_upper_row(header: tuple[str, ...], above: np.ndarray) -> tuple[str, ...]:
+    """Headings that repeat, each with the label over it, as in "Port Wgt" and "Bmrk Wgt"."""
+    labels = accumulate(above, lambda last, label: label or last)
+    return tuple(
+        f"{label} {name}".strip() if name and header.count(name) > 1 else name
+        for name, label in zip(header, labels, strict=False)
+    )
+
+
 def _may_be_position(cell: str, series: SeriesNames | None, above_header: bool) -> bool:
     """Whether a lone cell is a name whose amount is missing, rather than a title or a note."""
     if series is not None and series.is_named(cell):
         return True
-    ticker = cell.isupper() and " " not in cell and len(cell) < 6
-    caption = is_heading(cell) or is_word(cell, "long", "short", "bond", "cash", "total")
-    return ticker and not caption and not above_header
+    return looks_like_ticker(cell) and not (above_header or is_heading(cell))
 
 
 def _upright(sheet: Sheet, series: SeriesNames | None) -> Sheet:

@@ -7,7 +7,7 @@ from bayesvar.data.reader.positions.words import COUNT_ROLES, NAME_ROLES, is_wor
 from bayesvar.data.reader.tables.table import Column
 from bayesvar.errors import InputError
 
-_SIGNS = {"1": 1, "+1": 1, "+": 1, "-1": -1, "-": -1}
+_SIGNS = {"1": 1, "+1": 1, "+": 1, "1.0": 1, "-1": -1, "-1.0": -1}
 
 
 def signed(fields: Fields, sizes: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -34,31 +34,35 @@ def signed(fields: Fields, sizes: np.ndarray, held: np.ndarray) -> np.ndarray:
 
 
 def _sides(fields: Fields, column: Column, held: np.ndarray, negative: np.ndarray) -> np.ndarray:
-    """1 for long, -1 for short and 0 for unsaid, if this is a column of sides."""
-    role, cells = fields.meaning(column).role, fields.cells[:, column.position]
-    flag = is_word(column.name.lower().removeprefix("is"), "short_caption")
-    flag &= all(is_word(cell, "yes", "no") or not cell for cell in cells[held])
-    named = role == "side" or flag
-    if not named and (column in fields.numeric or role == "symbol" or _is_term(column)):
-        return np.zeros(len(cells))
-    words = {cell: _side(cell, flag, named) for cell in set(cells)}
-    sides = np.array([words[cell] for cell in cells])
-    unread = held & (sides == 0) & (fields.text(column) != "")
-    if not unread.any() and (named or role not in NAME_ROLES or (sides[held] != 0).all()):
-        spelt = any(is_word(cell, "short") for cell in cells[held])
-        # Buy and Sell are also analysts' ratings, and S is also small.
-        plain = any(is_word(cell, "short_caption") for cell in cells[held])
-        both = {*sides[held]} == {1, -1} and not spelt
-        if named or plain or (both and role != "name") or (spelt and role == "class"):
-            return sides
-    doubtful = unread & named
-    doubtful |= held & ~negative & np.array([is_word(cell, "short_caption") for cell in cells])
-    if doubtful.any():
+    """1 for long, -1 for short and 0 for unsaid. A column with no sides gives all zeros."""
+    role, cells = fields.meaning(column).role, fields.text(column)
+    kinds, nothing = {*cells[held]} - {""}, np.zeros(len(cells))
+    headed_short = is_word(column.name.lower().removeprefix("is"), "short_caption")
+    if headed_short and all(is_word(kind, "yes", "no") for kind in kinds):
+        return -np.array([is_word(cell, "yes") for cell in cells], float)
+    if role != "side" and (column in fields.numeric or role == "symbol" or _is_term(column)):
+        return nothing
+    of_kind = {kind: _side(kind) for kind in kinds}
+    sides = np.array([of_kind.get(cell, 0) for cell in cells], float)
+    spelt_short = [kind for kind in kinds if is_word(kind, "short_caption")]
+    sold = [kind for kind in kinds if is_word(kind, "short") and kind not in spelt_short]
+    only_sides = all(of_kind.values())
+    # Under another heading, S alone may be small, and Sell an analyst's rating.
+    lettered = {*of_kind.values()} == {1, -1} and not sold and role not in NAME_ROLES
+    if only_sides and (role == "side" or spelt_short or lettered or (sold and role == "class")):
+        return sides
+    if spelt_short and role == "class":
+        return -np.isin(cells, spelt_short).astype(float)
+    if role == "side":
+        doubtful = (sides == 0) & (cells != "")
+    else:
+        doubtful = np.isin(cells, spelt_short + sold * (only_sides and not role)) & ~negative
+    if (doubtful := doubtful & held).any():
         raise InputError(
             f"{fields.table.cite(column, int(doubtful.argmax()))}, which leaves the side unclear. "
-            "Write only Long or Short in that column, or delete it and give shorts a minus sign."
+            "Head the column 'Side' and write only Long or Short in it, or delete it."
         )
-    return np.zeros(len(cells))
+    return nothing
 
 
 def _is_term(column: Column) -> bool:
@@ -66,9 +70,6 @@ def _is_term(column: Column) -> bool:
     return any(word in column.name.lower() for word in ("term", "period", "duration", "maturity"))
 
 
-def _side(cell: str, flag: bool, named: bool) -> int:
-    if flag:
-        return -1 if is_word(cell, "yes") else int(is_word(cell, "no"))
-    if named and cell in _SIGNS:
-        return _SIGNS[cell] if cell != "-" else 0
-    return int(is_word(cell, "long", "long_marks")) - int(is_word(cell, "short", "short_marks"))
+def _side(cell: str) -> int:
+    long, short = is_word(cell, "long", "long_marks"), is_word(cell, "short", "short_marks")
+    return _SIGNS.get(cell, int(long) - int(short))

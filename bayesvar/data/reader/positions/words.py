@@ -23,7 +23,7 @@ _ROLES_OF_PARTS = {
 _TOO_COMMON = ("total", "equity", "share", "number", "count", "id", "code", "balance", "nav", "cur")
 _SCALES = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
 _PARTIAL = 1000  # the rank of a heading that only contains an entry
-_LONGEST = 120
+_LONGEST, _LONGEST_TICKER = 120, 12
 _MONEY_MARKET_TICKER = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")
 
 
@@ -80,6 +80,8 @@ def meaning(heading: str, numeric: bool) -> Meaning:
     percent = "%" in heading or bool({"pct", "percent"} & {*words})
     pence = re.search(r"\(p\)", heading) is not None
     found = Meaning(currency="GBX" if pence else currency_within(heading), percent=percent)
+    if re.search(r"\+/-|\(B\)", heading):  # Bloomberg's active and benchmark columns
+        return found._replace(role="other")
     for role, entries in roles.items():
         if (whole := "".join(words)) in entries and not (percent and role in MONEY_ROLES):
             return found._replace(role=role, rank=entries[whole])
@@ -135,6 +137,17 @@ def is_word(cell: str, *names: str) -> bool:
 def has_word(cell: str, name: str) -> bool:
     """Whether some words of a cell are an entry of a list under [cells]."""
     return bool(_runs(_words(cell)) & _lists()["cells"][name].keys())
+
+
+def looks_like_ticker(label: str) -> bool:
+    """Whether a name is a short word in capitals, and no word for a group such as ETFS."""
+    short = " " not in label and len(label) <= _LONGEST_TICKER and label == label.upper()
+    return (
+        short
+        and label.isascii()
+        and key(label) != ""
+        and not is_word(label, "group", "total", "long", "short_caption")
+    )
 
 
 def names_cash(label: str) -> bool:
