@@ -121,7 +121,7 @@ def held_units(shares: np.ndarray, notional: float | None) -> Units:
 def check_notional(notional: object) -> float | None:
     if notional is None:
         return None
-    if not (isinstance(notional, Real) and 0 < notional <= sys.float_info.max):
+    if not (isinstance(notional, Real) and notional <= sys.float_info.max and float(notional) > 0):
         raise InputError(
             f"notional is the capital, a positive amount; got {notional!r:.40}. For a short "
             "position use a negative weight."

@@ -105,7 +105,7 @@ def _read_table(table: Named, context: Context) -> _Part:
         warn(doubt, DataWarning)
     words = [f"names in {quote(table.column.name)}, {sizes.words}", *left_out]
     for kind, own in {"cash": cash & used, "totals": totals, "empty": empty}.items():
-        names = [labels[row] or fields.table.place(row) for row in np.flatnonzero(own)]
+        names = [labels[row] or fields.table.place(row) for row in np.flatnonzero(own).tolist()]
         words += [f"{kind}: {listing(dict.fromkeys(names), 3)}"] if names else []
     trades_in = np.where(cash, _cash_currencies(table, sizes), priced_in(fields))
     lots = make_lots(list(labels), list(series), values, sizes.currencies, trades_in)

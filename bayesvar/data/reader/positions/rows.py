@@ -38,7 +38,7 @@ def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, list[
         pairs = pd.DataFrame({"stamp": stamps[dated], "label": labels[dated]}).drop_duplicates()
         if not pairs["label"].duplicated().any():
             continue
-        names = {stamp: set(own) for stamp, own in pairs.groupby("stamp", sort=False)["label"]}
+        names = {str(stamp): set(own) for stamp, own in pairs.groupby("stamp", sort=False)["label"]}
         order = _in_order(list(names), fields, column)
         books = [names[stamp] for stamp in order]
         overlaps = [len(a & b) / max(len(a), len(b)) for a, b in pairwise(books)]
@@ -71,7 +71,7 @@ def _in_order(stamps: list[str], fields: Fields, column: Column) -> list[str]:
             read = read_days(days, order, lambda row: "")[0]
         except InputError:
             continue
-        orders.append([stamps[at] for at in np.lexsort((clocks, read))])
+        orders.append([stamps[at] for at in np.lexsort((np.array(clocks), read))])
     if not orders or orders[0][-1] != orders[-1][-1]:
         raise InputError(
             f"Column {quote(column.name)} has several dates, such as {quote(stamps[-1])}, and "

@@ -97,7 +97,7 @@ def _as_header(
 
 def _with_upper_row(header: tuple[str, ...], above: np.ndarray) -> tuple[str, ...]:
     """Headings that repeat, each with the label over it, as in "Port Wgt" and "Bmrk Wgt"."""
-    labels = accumulate(above, lambda last, label: label or last)
+    labels = accumulate(map(str, above), lambda last, label: label or last)
     return tuple(
         f"{label} {name}".strip() if name and header.count(name) > 1 else name
         for name, label in zip(header, labels, strict=False)

@@ -63,7 +63,9 @@ def _by_headings(book: Valuation) -> Sizes:
     if vague and priced:
         raise _unclear(book.columns)
     sizes = _checked(book, book.as_money(column := _only_column(book)))
-    doubtful = sizes.unit == "money" and column.heading.name and not _has_currency(book, column)
+    doubtful = (
+        sizes.unit == "money" and bool(column.heading.name) and not _has_currency(book, column)
+    )
     return sizes.doubted(_other_reading(column, "money")) if doubtful else sizes
 
 

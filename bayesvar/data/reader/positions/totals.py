@@ -48,7 +48,7 @@ def total_rows(
     currencies = priced_in(fields) if fields.having("rate_to_base") else sizes.currencies
     of_positions = {*currencies[~possible]} - {""}
     totals, misfits = plain.copy(), []
-    for row in np.flatnonzero(possible & ~np.isnan(written)):
+    for row in np.flatnonzero(possible & ~np.isnan(written)).tolist():
         labelled = bool(plain[row] or named[row])
         converted = len(of_positions | ({currencies[row]} - {""})) > 1
         if sums.fit(row, written[row], labelled) or (labelled and converted):
