@@ -12,13 +12,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import bayesvar as bv
 from bayesvar.checks import check_count
 from bayesvar.cli.estimation_flags import SOME_FAILED
+from bayesvar.cpu import gpu_may_exist
 from bayesvar.engine.cache_folder import use_cache
 from bayesvar.errors import StoppedError
 
 if TYPE_CHECKING:
     from bayesvar.engine.devices import Placement
 
-DAYS, TEST_DAYS, ALPHAS = 2000, 250, (0.01, 0.05)
+DAYS, EXTRA_DAYS, TEST_DAYS, ALPHAS = 1500, 1500, 250, (0.01, 0.05)
+METROPOLIS = {"method": "metropolis", "warmup": 3000, "draws": 10_000, "refit_every": 125}
 
 
 class Check(NamedTuple):
@@ -52,7 +54,7 @@ def selftest(*, device: str = "auto", series: int = 32, cache: bool = True) -> i
     from bayesvar.report.terminal import show_table
 
     if device == "auto":  # a GPU that fails to start is an error here
-        device = "gpu" if gpus.may_exist() and any(gpus.local()) else "cpu"
+        device = "gpu" if gpu_may_exist() and any(gpus.local()) else "cpu"
     placement = devices.find(device)
     print(f"Comparing {placement.name} with the CPU. This takes about a minute.", file=sys.stderr)
     rows = []
@@ -82,14 +84,16 @@ def selftest(*, device: str = "auto", series: int = 32, cache: bool = True) -> i
 
 
 def _checks(series: int) -> list[Check]:
-    markets = {str(n): bv.simulate("gcc", DAYS, seed=n)["return"] for n in range(series)}
+    # Their lengths differ, as those of real markets do.
+    lengths = [DAYS + EXTRA_DAYS * n // series for n in range(series)]
+    markets = {str(n): bv.simulate("gcc", days, seed=n)["return"] for n, days in enumerate(lengths)}
 
     def path(device: str) -> Any:
         return bv.fix(markets["0"], "as", [0.1, 0.9, 0.05, 0.3], device=device).var
 
-    def backtest(model: str, count: int, device: str) -> Any:
+    def backtest(model: str, count: int, device: str, **options: Any) -> Any:
         chosen = dict(list(markets.items())[:count])
-        run = bv.backtest(chosen, model, ALPHAS, TEST_DAYS, device=device)
+        run = bv.backtest(chosen, model, ALPHAS, TEST_DAYS, device=device, **options)
         if run.errors:
             raise StoppedError(f"On {device}: {next(iter(run.errors.values()))}")
         return run.forecasts["var"]
@@ -99,6 +103,7 @@ def _checks(series: int) -> list[Check]:
         Check("as, a fixed path", path, 1e-5, 1e-4),
         Check("gjr-t, daily refits", partial(backtest, "gjr-t", 1), 1e-3, 0.01),
         Check(f"as, backtest of {series} series", partial(backtest, "as", series), 0.01, 0.1),
+        Check("as, by metropolis", partial(backtest, "as", 2, **METROPOLIS), 0.01, 0.1),
     ]
 
 

@@ -6,11 +6,13 @@ and arguments, so that the next process neither traces nor lowers them. JAX's ow
 does both on every hit, and is a global setting.
 """
 
+import multiprocessing
 import pickle
 import re
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from jax.stages import Compiled, Lowered
 
 from bayesvar.engine import cache_folder
 from bayesvar.engine.fingerprint import digest, environment, fingerprint, source_digest
+from bayesvar.text import say
 
 CPU_HINTS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
@@ -35,7 +38,10 @@ CPU_HINTS: dict[str, Any] = {
 # The search for tilings of each normalisation takes two thirds of the time to compile a sampler.
 GPU_HINTS: dict[str, Any] = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
 
+NOTICE_SECONDS = 0.5  # of compiling, after which the user is told
+
 _SOURCE = source_digest()
+_first_notice = threading.Lock()  # taken by the first, and never given back
 
 
 def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) -> Compiled:
@@ -51,7 +57,8 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
     """
     place = cache_folder.folder()
     if place is None:
-        return lower().compile(compiler_options(devices[0]))
+        with _announced("Compiling. With the cache off, every run does so."):
+            return lower().compile(compiler_options(devices[0]))
     setting = digest(environment(devices), CPU_HINTS, GPU_HINTS)
     own = fingerprint(key)
     shortcut = own and digest(setting, _SOURCE, own)
@@ -62,7 +69,8 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
     name = _name(lowered, text, setting)
     executable = _load(place, name, trees, devices) if name else None
     if executable is None:
-        executable = lowered.compile(compiler_options(devices[0]))
+        with _announced("Compiling for the first use of these settings. Later runs skip this."):
+            executable = lowered.compile(compiler_options(devices[0]))
         if name and not _jax_keeps_programs():
             _store(place, name, executable, "@lapack_" in text)
     # If the files have changed since they were imported, nobody knows which code was traced.
@@ -82,6 +90,30 @@ def compiler_options(device: Any) -> dict[str, Any] | None:
     except jax.errors.JaxRuntimeError:
         return None
     return hints
+
+
+@contextmanager
+def _announced(message: str) -> Iterator[None]:
+    """Tell a person at a terminal or a notebook, once, if the work inside keeps them waiting."""
+
+    def announce() -> None:
+        if _first_notice.acquire(blocking=False):
+            say(message)
+
+    timer = threading.Timer(NOTICE_SECONDS, announce)
+    if _is_watched() and not _first_notice.locked():
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def _is_watched() -> bool:
+    if multiprocessing.parent_process():  # a worker's parent shows the progress
+        return False
+    # A progress bar stands in for sys.stderr while it is shown.
+    return "ipykernel" in sys.modules or bool(sys.__stderr__ and sys.__stderr__.isatty())
 
 
 def _name(lowered: Lowered, text: str, setting: str) -> str | None:

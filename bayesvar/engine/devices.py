@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from bayesvar import cpu
 from bayesvar.checks import check_choice
 from bayesvar.engine import gpus
 from bayesvar.errors import BayesvarWarning, InputError, warn
@@ -56,7 +57,7 @@ class FirstCpu(Sequence[Any]):
         return 1
 
     def __getitem__(self, index: Any) -> Any:
-        return _cpus()[:1][index]
+        return cpu.cpu_devices()[:1][index]
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def check_name(device: object) -> str:
 def find(device: object = "auto", problems: int = 1) -> Placement:
     """The placement for a device's name: "auto" gives many problems to any GPUs."""
     name = check_name(device)
-    if name == "auto" and _wants_gpu(problems):
+    if name == "auto" and wants_gpu(problems):
         found = gpus.local()
         if found.failure:
             warn(f"CUDA failed to start, so the CPU is used: {found.failure}.", BayesvarWarning)
@@ -122,9 +123,10 @@ def placed(placement: Placement) -> Iterator[None]:
         _placement.reset(token)
 
 
-def _wants_gpu(problems: int) -> bool:
+def wants_gpu(problems: int) -> bool:
+    """Whether "auto" would look for a GPU. Asking does not start one."""
     no_cpu = "cpu" not in (os.environ.get("JAX_PLATFORMS") or "cpu")
-    return (problems >= MIN_GPU_PROBLEMS or no_cpu) and gpus.may_exist()
+    return (problems >= MIN_GPU_PROBLEMS or no_cpu) and cpu.gpu_may_exist()
 
 
 @cache
@@ -133,7 +135,7 @@ def _find(device: str, forced_plan: str) -> Placement:
     plan = PLANS[check_choice(f"plan in {PLAN_VARIABLE}:", forced_plan or kind, PLANS)]
     if kind == "cpu" and not number and not plan.batched:
         return Placement(FirstCpu(), plan, UNKNOWN_MEMORY, device)
-    found = _cpus() if kind == "cpu" else gpus.local().devices
+    found = cpu.cpu_devices() if kind == "cpu" else gpus.local().devices
     if not found:
         raise InputError(
             f"device is {device!r}, but {gpus.why_none(gpus.local())}, or use device 'cpu'."
@@ -145,18 +147,6 @@ def _find(device: str, forced_plan: str) -> Placement:
     # The CPU plan's threads already use every core, however many devices JAX makes of them.
     devices = devices if plan.batched else devices[:1]
     return Placement(devices, plan, min(map(_budget, devices)), device)
-
-
-@cache
-def _cpus() -> tuple[Any, ...]:
-    import jax
-
-    try:
-        return tuple(jax.local_devices(backend="cpu"))
-    except RuntimeError as error:
-        raise InputError(
-            f"JAX cannot start on the CPU: {error} Set JAX_PLATFORMS=cpu to use the CPU alone."
-        ) from None
 
 
 def _budget(device: Any) -> int:

@@ -5,8 +5,9 @@ import os
 import subprocess
 import sys
 from functools import cache
-from importlib.util import find_spec
 from typing import Any, NamedTuple
+
+from bayesvar import cpu
 
 VISIBLE = "CUDA_VISIBLE_DEVICES"
 
@@ -16,11 +17,6 @@ class Gpus(NamedTuple):
 
     devices: tuple[Any, ...] = ()
     failure: str = ""
-
-
-def may_exist() -> bool:
-    """Whether JAX has a plug-in for an accelerator. Asking does not import JAX."""
-    return find_spec("jax_plugins") is not None and os.environ.get("JAX_PLATFORMS") != "cpu"
 
 
 @cache
@@ -51,7 +47,7 @@ def local() -> Gpus:
 
 def visible() -> Gpus:
     """The GPUs by their names in `VISIBLE`. Another process looks, so that this one holds none."""
-    if not may_exist():
+    if not cpu.gpu_may_exist():
         return Gpus()
     code = f"from {__name__} import local; g = local(); print(len(g.devices), g.failure)"
     variables = os.environ | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}

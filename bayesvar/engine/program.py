@@ -11,15 +11,18 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from bayesvar.cpu import on_cpu
 from bayesvar.engine.batch import Call, result_of
 from bayesvar.engine.cache import compiled
 from bayesvar.engine.devices import Placement, current, placed
 from bayesvar.engine.rows import over_rows
+from bayesvar.models.base import Day
 
 R = TypeVar("R")
 
-# A batch may be padded to this many times its rows, to use a size that is already compiled.
-MAX_PADDING = 4
+# To use a size that is already compiled, a batch may be padded to this many times its rows, or to
+# this many rows, which do not fill a GPU.
+MAX_PADDING, FREE_ROWS = 4, 32
 # A batch's array of this many equal numbers, such as particles yet to be drawn, is made on the
 # device and not sent there.
 MADE_ON_DEVICE = 2**14
@@ -68,8 +71,16 @@ def observed(observer: Callable[[Execution], None]) -> Iterator[None]:
 
 @contextmanager
 def own_settings(x64: bool) -> Iterator[None]:
-    """For this thread, set aside the JAX settings of the user's that would stop a program."""
-    with jax.enable_x64(x64), jax.numpy_dtype_promotion("standard"), jax.transfer_guard("allow"):
+    """For this thread, set aside the JAX settings of the user's that would stop a program.
+
+    An operation outside a program, which has its own devices, then runs on the CPU.
+    """
+    with (
+        jax.enable_x64(x64),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard("allow"),
+        on_cpu(),
+    ):
         yield
 
 
@@ -85,6 +96,7 @@ class Program(Generic[R]):
         self._executables: dict[tuple[Signature, int], Any] = {}
         self._locks: dict[tuple[Signature, int], threading.Lock] = {}
         self._max_rows: dict[Signature, int] = {}  # on a device, where memory has set a limit
+        self._lengths: dict[Signature, set[int]] = {}  # that batches' series have been padded to
 
     @property
     def name(self) -> str:
@@ -98,12 +110,17 @@ class Program(Generic[R]):
 
         One row's draws already fill a CPU's vector units and its cache, so there each core takes
         a row at a time. Under the GPU plan the rows are an axis of arrays, split over the devices.
+        A `Day` of series is then padded to the batch's longest, so a result by day can be longer.
 
         `without` names a field of the result that is not fetched from the device, and is None.
         """
-        signature = _signature(static, args)
-        group = (self, signature, without) if signature.placement.plan.batched else None
-        result: R = await result_of(Call(group, partial(self._together, signature, without), args))
+        if current().plan.batched:
+            kind = _signature(static, _with_days(args, 0))
+            call = Call((self, kind, without), partial(self._together, kind, without), args)
+        else:
+            alone = partial(self._execute, _signature(static, args), rows=0, without=without)
+            call = Call(None, lambda calls: [alone(calls[0])], args)
+        result: R = await result_of(call)
         return result
 
     def traced(self, signature: Signature, rows: int = 0) -> tuple[Any, Any]:
@@ -137,8 +154,15 @@ class Program(Generic[R]):
             observer(Execution(self, signature, rows, args, result, time.perf_counter() - begun))
         return result
 
-    def _together(self, signature: Signature, without: str, calls: list[Any]) -> list[R]:
-        if len(calls) == 1:
+    def _together(self, kind: Signature, without: str, calls: list[Any]) -> list[R]:
+        """The results of calls whose signatures would be `kind` if their series had no days."""
+        longest = max((len(day.ret) for call in calls for day in _days_in(call)), default=0)
+        lengths = self._lengths.setdefault(kind, set())
+        lengths.add(length := min((x for x in lengths.copy() if x >= longest), default=longest))
+        calls = [_with_days(call, length) for call in calls]
+        with placed(kind.placement):
+            signature = _signature(kind.static, calls[0])
+        if len(calls) == 1 and not self._compiled_rows(signature, 1):
             return [self._execute(signature, calls[0], 0, without)]
         devices = signature.placement.devices
         rows = self._rows(signature, -(-len(calls) // len(devices)))
@@ -160,8 +184,7 @@ class Program(Generic[R]):
     def _rows(self, signature: Signature, wanted: int) -> int:
         """Rows on each device: about as many as are wanted, or as the memory budget holds."""
         wanted = min(wanted, self._max_rows.get(signature, wanted))
-        known = [rows for own, rows in list(self._executables) if own == signature]
-        fitting = [rows for rows in known if wanted <= rows <= MAX_PADDING * wanted]
+        fitting = self._compiled_rows(signature, wanted)
         rows = min([*fitting, self._max_rows.get(signature, np.inf)]) if fitting else wanted
         while True:
             with own_settings(signature.x64):
@@ -170,6 +193,11 @@ class Program(Generic[R]):
             if needed <= signature.placement.budget or rows == 1:
                 return int(rows)
             rows = self._max_rows[signature] = max(rows * signature.placement.budget // needed, 1)
+
+    def _compiled_rows(self, signature: Signature, wanted: int) -> list[int]:
+        """The sizes of batch that are compiled, and that so many rows may be padded to."""
+        known = [rows for own, rows in list(self._executables) if own == signature]
+        return [rows for rows in known if wanted <= rows <= max(MAX_PADDING * wanted, FREE_ROWS)]
 
     def _executable(self, signature: Signature, rows: int) -> Any:
         key = (signature, rows)
@@ -194,6 +222,23 @@ def program(function: Callable[..., R]) -> Program[R]:
 def _signature(static: Any, args: Any) -> Signature:
     leaves, structure = jax.tree.flatten(args)
     return Signature(static, current(), structure, tuple([(x.shape, x.dtype) for x in leaves]))
+
+
+def _days_in(args: Any) -> list[Day]:
+    return [x for x in jax.tree.leaves(args, lambda x: isinstance(x, Day)) if isinstance(x, Day)]
+
+
+def _with_days(args: Any, length: int) -> Any:
+    """The arguments with each `Day` of series cut or padded to `length`."""
+
+    def resized(series: np.ndarray) -> np.ndarray:
+        more = length - len(series)
+        return np.pad(series, (0, more)) if more > 0 else series[:length]
+
+    def each(x: Any) -> Any:
+        return jax.tree.map(resized, x) if isinstance(x, Day) else x
+
+    return jax.tree.map(each, args, is_leaf=lambda x: isinstance(x, Day))
 
 
 def _stacked(devices: Sequence[Any], *rows: Any) -> Any:

@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
+from bayesvar.engine.devices import find, placed, wants_gpu
 from bayesvar.errors import InputError
 from bayesvar.execution import remote
 from bayesvar.execution.checkpoints import NoCheckpoint
@@ -63,18 +64,18 @@ def run_tasks(
         if not isinstance(outcome, Failure):
             store.add(name, outcome)
 
-    if device.startswith("gpu"):
+    if device.startswith("gpu") or (device == "auto" and wants_gpu(len(left))):
         batch = max(batch, min(len(left) // GPU_BATCHES, LARGEST_GPU_BATCH))
     with progress_bar(description, sum(map(work.size, left.values())), progress) as tick:
         if executor is None:
-            _run_here(work, device, left, finish, tick)
+            _run_here(work, device, len(left), left, finish, tick)
         else:
 
             def arrived(name: str, outcome: Outcome) -> None:
                 finish(name, outcome)
                 tick(work.size(tasks[name]))
 
-            runner = partial(_run_batch, work, device)
+            runner = partial(_run_batch, work, device, len(left))
             remote.run_on(executor, runner, left, batch, arrived, store.flush)
     store.flush()
     return {name: outcomes[name] for name in tasks}
@@ -86,14 +87,22 @@ def devices_used(outcomes: Mapping[str, Outcome]) -> str:
 
 
 def _run_here(
-    work: Work, device: str, tasks: Mapping[str, Any], finish: Finish, tick: Callable[[float], None]
+    work: Work,
+    device: str,
+    problems: int,
+    tasks: Mapping[str, Any],
+    finish: Finish,
+    tick: Callable[[float], None],
 ) -> None:
-    """The one place where tasks run, in the user's process and in a worker alike."""
+    """The one place where tasks run, in the user's process and in a worker alike.
+
+    `problems` counts the tasks of the whole run, by which "auto" chooses, and of which a worker
+    sees only some. `finish` is given each task's outcome, and `tick` its progress.
+    """
     from bayesvar.engine.batch import run_each
-    from bayesvar.engine.devices import find, placed
     from bayesvar.engine.threads import on_one_core
 
-    placement, over = find(device, len(tasks)), threading.Event()
+    placement, over = find(device, problems), threading.Event()
 
     def watchful_tick(done: float) -> None:
         if over.is_set():
@@ -116,7 +125,9 @@ def _run_here(
         over.set()
 
 
-def _run_batch(work: Work, device: str, tasks: Mapping[str, Any]) -> dict[str, Outcome]:
+def _run_batch(
+    work: Work, device: str, problems: int, tasks: Mapping[str, Any]
+) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
-    _run_here(work, device, tasks, outcomes.__setitem__, lambda _: None)
+    _run_here(work, device, problems, tasks, outcomes.__setitem__, lambda _: None)
     return outcomes

@@ -19,7 +19,7 @@ def short(monkeypatch):
 def test_the_cpu_agrees_with_itself_and_says_what_that_is_worth(capsys):
     assert main(["selftest", "--series", "1", "--device", "cpu"]) == 0
     shown = capsys.readouterr().out
-    assert shown.count(" ok") == 3
+    assert shown.count(" ok") == 4
     assert "the CPU with itself, and says nothing of any GPU" in shown
 
 

@@ -14,6 +14,7 @@ from bayesvar.engine.batch import gather, on_a_core, run, run_each
 from bayesvar.engine.devices import placed
 from bayesvar.engine.program import program
 from bayesvar.engine.rows import when
+from bayesvar.engine.scan import pad
 
 pytestmark = pytest.mark.versions
 SIZE = 1000
@@ -77,6 +78,19 @@ def test_stragglers_go_again_in_a_size_that_is_compiled(count, forced, calls):
     with placed(forced):
         assert run(gather(map(problem, range(8))))[4:] == [[5], [6, 7], [7, 8], [8, 9]]
     assert [call.rows for call in calls] == [4, 4]
+
+
+def test_series_of_unequal_lengths_share_one_executable(forced, calls):
+    total = program(lambda _, days: days.ret.sum() + days.exog[1].sum())
+
+    async def summed(length):
+        return await total.row(None, pad(np.ones(length), np.ones((length, 2))))
+
+    with placed(forced):
+        for lengths in ([300, 5000, 1200, 2500], [700, 4000], [100]):
+            assert run(gather(map(summed, lengths))) == [2 * length for length in lengths]
+    assert len(calls) == 3
+    assert len({(call.signature, call.rows) for call in calls}) == 1
 
 
 def test_problems_may_make_different_calls_and_end_at_different_times(count, forced):

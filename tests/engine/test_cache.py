@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 from collections import namedtuple
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ import pytest
 from bayesvar.cli import main
 from bayesvar.engine import cache, cache_folder
 from bayesvar.engine.fingerprint import environment, fingerprint
+from bayesvar.engine.program import program
 from bayesvar.models import absolute, extra_terms
 from bayesvar.models.base import check_loss
 
@@ -169,3 +171,14 @@ def test_a_program_from_the_cache_of_jax_is_not_stored_again(tmp_path):
     solve(BAYESVAR_CACHE="off", **theirs)
     solve(**theirs)
     assert solve()[-1] == "7.0"
+
+
+@pytest.mark.parametrize("watched", [True, False])
+def test_a_long_compilation_is_announced_once_to_a_person(watched, monkeypatch, capsys):
+    monkeypatch.setattr(cache, "_is_watched", lambda: watched)
+    monkeypatch.setattr(cache, "_first_notice", threading.Lock())
+    monkeypatch.setattr(cache, "NOTICE_SECONDS", 0)
+    monkeypatch.setenv("BAYESVAR_CACHE", "off")
+    for power in (2, 3):
+        program(lambda power, x: x**power)(power, np.ones(3, np.float32))
+    assert capsys.readouterr().err.count("Compiling") == watched

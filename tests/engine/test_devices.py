@@ -8,6 +8,7 @@ import jax
 import pytest
 
 import bayesvar as bv
+from bayesvar import cpu
 from bayesvar.engine import devices, gpus
 from bayesvar.execution.pools import variables_of_workers
 
@@ -19,7 +20,8 @@ A100 = SimpleNamespace(platform="gpu", id=0, device_kind="A100", memory_stats=di
 def machine(monkeypatch):
     def with_gpus(answer):
         real = jax.local_devices
-        monkeypatch.setattr(gpus, "may_exist", lambda: True)
+        cpu.cpu_devices()
+        monkeypatch.setattr(cpu, "gpu_may_exist", lambda: True)
         monkeypatch.setattr(
             jax, "local_devices", lambda backend: real() if backend == "cpu" else answer(backend)
         )
