@@ -1,13 +1,26 @@
-"""What today's holdings would have lost in the past."""
+"""What today's holdings would have lost in the past, or would lose in a shock."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bayesvar.book.function import MEMORY, SLOW_DECAY
+from bayesvar.book.grid import Grid
 from bayesvar.book.history import History
+from bayesvar.book.holdings import MIN_RETURNS
+from bayesvar.book.lags import MAX_MOVE, leads_or_lags, standardised
+from bayesvar.errors import InputError
 from bayesvar.evaluation.basel import YEAR
+from bayesvar.text import label, quote
 
 WORST_DAYS = 10
+MAX_RISE = 10  # of a shock, as a simple return
+COLLINEAR = 1e-6  # shocked series that differ by less are one
+LONG_WEEKEND = 4  # days by which a replay may reach beyond the data
 
 
 def worst_days(history: History, amounts: pd.Series) -> pd.DataFrame:
@@ -38,3 +51,73 @@ def worst_year(history: History, amounts: pd.Series, alpha: float) -> pd.Series:
     first = tied[windows[tied].std(axis=1).argmax()]
     start, end = losses.index[[first, first + length - 1]]
     return pd.Series({"start": start, "end": end, "days": length, "es": es[first]}, dtype=object)
+
+
+def shocked(grid: Grid, shocks: pd.Series) -> pd.DataFrame:
+    """Each holding's `move`: its shock, or else what a regression on the shocked ones expects.
+
+    One that closes at other hours than they do is given its move of the days either side too.
+    """
+    if (wild := shocks[(shocks < -1) | (shocks > MAX_RISE)]).size:
+        raise InputError(
+            f"A shock is a simple return from -1 to {MAX_RISE}, such as -0.1 or -10% for a fall of "
+            f"a tenth; got {wild.iloc[0]:g} for {quote(wild.index[0])}."
+        )
+    given, rows = grid.names.get_indexer(shocks.index), slice(-MEMORY, None)
+    returns, ages = grid.filled.expected[rows], np.arange(len(grid.days))[rows][::-1]
+    cap = MAX_MOVE * np.abs(returns).mean(axis=0)
+    # A whole day is scaled down for a wild cause, so that exact relations stay exact.
+    excess = np.abs(returns[:, given]) / np.maximum(cap[given], 1e-300)
+    returns = np.clip(returns / np.maximum(excess.max(axis=1), 1)[:, None], -2 * cap, 2 * cap)
+    known = ~grid.missing[rows][:, given].any(axis=1)
+    if known.sum() < max(MIN_RETURNS, 2 * len(given)):
+        known[:] = True
+    roots = np.sqrt(SLOW_DECAY ** (ages - ages[-1]) * known)[:, None]
+    solution = np.linalg.pinv(roots * returns[:, given], rcond=COLLINEAR)
+    slopes = solution @ (roots * returns)
+
+    moves = standardised(returns)
+    apart = np.any([leads_or_lags(moves, moves[:, [column]]) for column in given], axis=0)
+    if apart.any():
+        padded = np.pad(returns, ((1, 1), (0, 0)))
+        sums = solution @ (roots * (padded[:-2] + returns + padded[2:]))
+        slopes[:, apart] = np.linalg.lstsq(sums[:, given], sums[:, apart], rcond=COLLINEAR)[0]
+    move = np.maximum(shocks.to_numpy() @ slopes, -1)
+    move[given] = shocks.to_numpy()
+    return pd.DataFrame({"move": move, "estimated": ~grid.names.isin(shocks.index)}, grid.names)
+
+
+def replayed(grid: Grid, returns: Sequence[pd.Series], start: Any, end: Any) -> pd.DataFrame:
+    """Each holding's `move` over these days, from its own `returns` if they cover them."""
+    first, last = (_day(grid.days, day) for day in (start, end))
+    if first > last:
+        raise InputError(f"The replay would end on {label(last)}, before it starts. Swap the days.")
+    rows = np.flatnonzero((grid.days >= first) & (grid.days <= last) & grid.traded.any(axis=1))
+    slack = pd.Timedelta(days=LONG_WEEKEND) if isinstance(first, pd.Timestamp) else 0
+    if first < grid.days[0] - slack or last > grid.days[-1] + slack or not len(rows):
+        raise InputError(
+            f"The book has no returns for {'all of ' * bool(len(rows))}{label(first)} to "
+            f"{label(last)}. Its data run from {label(grid.days[0])} to {label(grid.days[-1])}."
+        )
+    logs, estimated = np.log1p(grid.filled.expected[rows]).sum(axis=0), grid.missing[rows[[0, -1]]]
+    for column in np.flatnonzero(grid.missing[rows].any(axis=0) & ~estimated.any(axis=0)):
+        own = slice(*grid.seen[[rows[0], rows[-1] + 1], column])
+        logs[column] = returns[column].iloc[own].sum() / 100  # a gap inside hides nothing
+    return pd.DataFrame({"move": np.expm1(logs), "estimated": estimated.any(axis=0)}, grid.names)
+
+
+def with_losses(moves: pd.DataFrame, amounts: pd.Series) -> pd.DataFrame:
+    """The rows of the holdings, with the `loss` that each position makes."""
+    held = moves.reindex(amounts.index)
+    return held.assign(loss=0.0 - held["move"] * amounts)[["move", "loss", "estimated"]]
+
+
+def _day(days: pd.Index, day: Any) -> Any:
+    try:
+        if not isinstance(days, pd.DatetimeIndex):
+            return int(day)
+        if not isinstance(day, Real) and pd.notna(stamp := pd.Timestamp(day)):
+            return stamp.tz_localize(None)
+    except (ValueError, TypeError):
+        pass
+    raise InputError(f"A replay takes days such as {label(days[-1], '')}; got {quote(day)}.")

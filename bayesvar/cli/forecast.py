@@ -66,8 +66,8 @@ def forecast(
     from bayesvar.engine.devices import find, placed
     from bayesvar.execution.progress import progress_bar
     from bayesvar.export import write_records
-    from bayesvar.fitting.batch import fit_each, wanted_fits
     from bayesvar.fitting.options import check_level
+    from bayesvar.morning import fit_each, wanted_fits
     from bayesvar.report.sentences import forecast_sentence, units_line
     from bayesvar.report.terminal import show_table
 

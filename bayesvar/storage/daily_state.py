@@ -2,21 +2,25 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from filelock import FileLock, Timeout
 
+from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
 from bayesvar.data.units import with_units
 from bayesvar.errors import InputError
 from bayesvar.fitting.fit import FitRequest
-from bayesvar.fitting.inputs import INPUTS
+from bayesvar.fitting.inputs import INPUTS, check_inputs
 from bayesvar.fitting.options import warn_ahead
 from bayesvar.fitting.position import Position
-from bayesvar.fitting.result import Fit
+from bayesvar.fitting.result import Fit, parts_of
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.storage import as_path, check_replaceable, netcdf, posterior_of, revisions
 from bayesvar.storage.records import (
@@ -27,9 +31,10 @@ from bayesvar.storage.records import (
     restored_series,
     saved_prior,
 )
-from bayesvar.text import label
+from bayesvar.text import counted, label
 
 LONGEST_WAIT = 3600  # seconds, after which the other job is taken to have hung
+MAX_TOLD = 12  # series, beyond which a brief state tells of those alike together
 
 Tell = Callable[[str], None]
 
@@ -37,31 +42,61 @@ Tell = Callable[[str], None]
 class DailyState:
     """The fits of one file. Those that a run does not ask for, or fails to renew, stay as they are.
 
-    `markets` names all of this morning's series, and `start` is the first day wanted, if any.
+    `markets` names all of this morning's series, `start` is the first day wanted, if any, and
+    `tell` hears what is done with each fit. If `brief`, it hears of many alike in one line.
+
+    Attributes:
+        renamed: the name that a saved series was found to have today, by its old one.
     """
 
-    def __init__(self, path: Path, markets: Collection[str], start: str | None, tell: Tell) -> None:
+    def __init__(
+        self, path: Path, markets: Collection[str], start: str | None, tell: Tell, brief: bool
+    ) -> None:
         self._path, self._markets, self._start, self._tell = path, markets, start, tell
-        records = netcdf.read(path) if netcdf.has_content(path) else []
+        records, self._books = netcdf.read_state(path) if netcdf.has_content(path) else ([], [])
         self._saved = {Key.of(record): record for record in records}
         self._renewed: dict[Key, tuple[Key, Saved]] = {}
+        self._has_new_report, self._brief = False, brief and len(markets) > MAX_TOLD
+        self._news: dict[str, list[tuple[Key, str]]] = defaultdict(list)
+        self._by_series: dict[str, list[Key]] = defaultdict(list)
+        for key in self._saved:
+            self._by_series[key.series].append(key)
+        self.renamed: dict[str, str] = {}
 
-    async def fit(self, wanted: FitRequest) -> Fit:
-        """The fit for this morning's data, by the least work that is right. Threads may call it."""
-        fit = await self._fit(wanted)
-        with_units(fit._position.returns, wanted.held.units)  # which a saved history may lack
+    def has(self, wanted: FitRequest) -> bool:
+        return self._find(wanted) is not None
+
+    async def fit(self, wanted: FitRequest, derived: bool = False) -> Fit:
+        """The fit for this morning's data, by the least work that is right. Threads may call it.
+
+        Returns that are `derived` from others, as a portfolio's are, come whole each morning. They
+        are never joined to the saved ones, which may be those of other positions.
+        """
+        fit = await self._fit(wanted, derived)
+        with_units(
+            parts_of(fit).position.returns, wanted.held.units
+        )  # a saved history may lack them
         return fit
 
-    async def _fit(self, wanted: FitRequest) -> Fit:
-        def tell(text: str) -> None:
-            self._tell(f"{_key(wanted)}: {text}")
+    def reports(self, key: Saved) -> list[Saved]:
+        """What a book with these settings has reported, oldest first."""
+        return next((book["reports"] for book in self._books if book["key"] == key), [])
 
+    def keep_reports(self, key: Saved, reports: list[Saved]) -> None:
+        self._books = [book for book in self._books if book["key"] != key]
+        self._books.append({"key": key, "reports": reports})
+        self._has_new_report = True
+
+    async def _fit(self, wanted: FitRequest, derived: bool) -> Fit:
+        tell = partial(self._say, _key(wanted))
         key = self._find(wanted)
         if key is None:
-            others = [str(k) for k in self._saved if k.series == wanted.series]
+            others = list(map(str, self._by_series.get(wanted.series, ())))
             differing = f", only with other settings: {'; '.join(others)}" if others else ""
             tell(f"not in the state{differing}. Fitting.")
             return self._kept(await wanted.fit(), wanted, _key(wanted))
+        if key.series != wanted.series:
+            self.renamed[key.series] = wanted.series
         record = self._saved[key]
         saved = position_of(record)
         last = label(saved.returns.index[-1])
@@ -72,6 +107,8 @@ class DailyState:
             )
             return await wanted.fit()
         held, change = revisions.compare(saved, wanted.held, self._start)
+        if derived and (change or len(held.returns) > len(wanted.held.returns)):
+            held, change = wanted.held, "its positions, or the days that go into it, have changed"
         held = _with_saved_inputs(held, saved, len(held.returns) - len(wanted.held.returns))
         if revisions.is_later(saved.returns, wanted.held.returns) and (
             doubt := self._doubt(saved, wanted)
@@ -85,7 +122,7 @@ class DailyState:
             tell(f"no new days since {last}.")
             return restored(record)
         if change is None:
-            fit = _updated(restored(record), held, days)
+            fit = await _updated(restored(record), held, days)
             if fit is not None:
                 tell(f"took in {days:,} new day{'s' * (days > 1)}, making {len(held.returns):,}.")
                 return self._kept(fit, wanted, key)
@@ -94,42 +131,60 @@ class DailyState:
         return self._kept(await wanted.fit(), wanted, key)
 
     def save(self) -> None:
-        """Write the file, if any fit has changed."""
-        if not self._renewed:
+        """Write the file, if any fit or report has changed."""
+        for (key, text), *rest in self._news.values():
+            self._tell(f"{key}: {text}" + f" Likewise {counted(len(rest), 'other')}." * bool(rest))
+        if not (self._renewed or self._has_new_report):
             return
         replaced = {old for old, _ in self._renewed.values()}
         records = {key: record for key, record in self._saved.items() if key not in replaced}
         records |= {key: record for key, (_, record) in self._renewed.items()}
         fits = [records[key] for key in sorted(records)]
-        netcdf.write(self._path, fits, posterior_of(restored(fits[0])) if len(fits) == 1 else None)
+        posterior = posterior_of(restored(fits[0])) if len(fits) == 1 else None
+        netcdf.write(self._path, fits, posterior, self._books)
+
+    def _say(self, key: Key, text: str) -> None:
+        if self._brief:
+            self._news[re.sub(r"\d[\d,]*|only with.*", "", text)].append((key, text))
+        else:
+            self._tell(f"{key}: {text}")
 
     def _find(self, wanted: FitRequest) -> Key | None:
         """By its returns before its name: vendors put the date in a file's name, and files of one
         name are numbered in the order in which they could be read."""
         own, returns = _key(wanted), wanted.held.returns
         named = own in self._saved
-        others = [
-            key
-            for key in self._saved
-            if key[1:] == own[1:] and key != own and (named or key.series not in self._markets)
-        ]
-        for key in [own] * named + others:
-            saved = self._saved[key]["returns"]
-            likely = revisions.shares_values(saved["values"], returns.to_numpy())
-            if likely and revisions.is_same_market(restored_series(saved), returns):
+
+        def is_same(key: Key) -> bool:
+            return revisions.is_same_market(restored_series(self._saved[key]["returns"]), returns)
+
+        if named and is_same(own):
+            return own
+        for key in self._index.sharing_values(returns.to_numpy()):
+            free = key != own and (named or key.series not in self._markets)
+            if key[1:] == own[1:] and free and is_same(key):
                 return key
         return own if named else None
+
+    @cached_property
+    def _index(self) -> revisions.ValueIndex[Key]:
+        return revisions.ValueIndex({key: _values(record) for key, record in self._saved.items()})
 
     def _doubt(self, saved: Position, wanted: FitRequest) -> str | None:
         """Why returns that bear the saved ones' name may yet be of something else."""
         before, now = (held.returns.attrs.get("holding") for held in (saved, wanted.held))
         if before not in (None, now):
             return f"the settings differ: {before or 'no flag'} then, and {now or 'no flag'} now"
-        stem, names = re.sub(r"_\d+$", "", wanted.series), {key.series for key in self._saved}
-        numbered = {name for name in names if re.fullmatch(rf"{re.escape(stem)}_\d+", name)}
-        if stem in names and (absent := sorted(numbered.difference(self._markets))):
-            return f"with {absent[0]} absent and no day in common, this may be another {stem}"
+        stem = re.sub(r"_\d+$", "", wanted.series)
+        if stem in self._by_series and (absent := self._absent_namesakes.get(stem)):
+            return f"with {absent} absent and no day in common, this may be another {stem}"
         return None
+
+    @cached_property
+    def _absent_namesakes(self) -> dict[str, str]:
+        """The first saved series, such as prices_2, that is not given today, by its stem."""
+        absent = sorted(self._by_series.keys() - set(self._markets), reverse=True)
+        return {found[1]: name for name in absent if (found := re.fullmatch(r"(.*)_\d+", name))}
 
     def _kept(self, fit: Fit, wanted: FitRequest, found: Key) -> Fit:
         own = _key(wanted)
@@ -137,13 +192,13 @@ class DailyState:
             key = found if own in self._saved else own  # never take another market's place
             self._renewed[key] = found, record_of(fit) | {"series": key.series}
         else:
-            self._tell(f"{own}: the fit is flagged, and so is not kept in the state.")
+            self._say(own, "the fit is flagged, and so is not kept in the state.")
         return fit
 
 
 @contextmanager
 def opened(
-    path: object, markets: Collection[str], start: str | None, tell: Tell
+    path: object, markets: Collection[str], start: str | None, tell: Tell, brief: bool = False
 ) -> Iterator[DailyState]:
     """The state at `path`, which other jobs wait for until the block ends."""
     path = as_path(path)
@@ -163,7 +218,12 @@ def opened(
             ) from None
         except OSError:
             pass  # a folder that takes no lock can still be read, and saving will say what is wrong
-        yield DailyState(path, markets, start, tell)
+        yield DailyState(path, markets, start, tell, brief)
+
+
+def _values(record: Saved) -> np.ndarray:
+    joint = isinstance(record["returns"], list)
+    return np.zeros(0) if joint else record["returns"]["values"]
 
 
 def _key(wanted: FitRequest) -> Key:
@@ -215,17 +275,19 @@ def _with_saved_inputs(held: Position, saved: Position, days: int) -> Position:
     return replace(held, inputs=inputs)
 
 
-def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
+async def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
     """None if the update is refused or flagged, when a fit from the start may still succeed."""
-    new, saved = held.returns.iloc[-days:], fit._position
+    (forecaster, estimate, saved, settings), new = parts_of(fit), held.returns.iloc[-days:]
     if not revisions.dated(new):
         new = new.set_axis(following(saved.returns.index, days))
     pairs = zip(saved.exog, held.exog, strict=True)
     exog = {f"exog {i}": revisions.later_values(*pair, days) for i, pair in enumerate(pairs)}
     inputs = {name: own for name, own in held.last_inputs(days).items() if name != "dates"}
     try:
-        fit = fit.update(new, exog or None, **inputs)
+        longer = saved.extended(new, exog or None, check_inputs(inputs, [forecaster]))
+        estimate = await estimate.update_async(longer.sample())
     except InputError:
         return None
-    fit._position.returns.attrs["holding"] = held.returns.attrs.get("holding")
+    longer.returns.attrs["holding"] = held.returns.attrs.get("holding")
+    fit = Fit(forecaster, estimate, longer, fit.alpha, settings)
     return fit if fit.converged else None

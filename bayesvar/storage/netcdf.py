@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from bayesvar.storage.migrations import migrated
 
 FORMAT = 2
 MARK, ARRAY = "bayesvar_format", "$array"
+TREES = ("fits", "books")
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 HEAD_BYTES = 4096  # the mark is the first attribute, and so lies within them
 # The seal follows the netCDF data, where readers ignore it. It can then be checked before HDF5
@@ -28,10 +30,12 @@ SEAL = b"\nbayesvar sha256 "
 SEAL_BYTES = len(SEAL) + 64
 
 
-def write(path: Path, fits: list[Saved], posterior: Any = None) -> None:
-    """Replace `path` with a file of these fits, and of a `posterior` Dataset for arviz."""
+def write(
+    path: Path, fits: list[Saved], posterior: Any = None, books: Sequence[Saved] = ()
+) -> None:
+    """Replace `path` with a file of fits, a `posterior` Dataset for arviz, and books' records."""
     check_target(path)
-    content = _content(fits, posterior)
+    content = _content(fits, posterior, books)
     try:
         with replacing(path, binary=True) as stream:
             stream.write(content + _seal(content))
@@ -43,7 +47,11 @@ def write(path: Path, fits: list[Saved], posterior: Any = None) -> None:
 
 
 def read(path: Path) -> list[Saved]:
-    """The fits in a file, once it has proved to be ours, whole, and of a known format."""
+    return read_state(path)[0]
+
+
+def read_state(path: Path) -> tuple[list[Saved], list[Saved]]:
+    """A file's fits and books, once it has proved to be ours, whole, and of a known format."""
     check_ours(path)
     sealed = path.read_bytes()
     content = sealed[:-SEAL_BYTES]
@@ -58,11 +66,13 @@ def read(path: Path) -> list[Saved]:
                 f"{path} has format {format}, which is newer than the format {FORMAT} "
                 f"that bayesvar {__version__} reads. Upgrade bayesvar."
             )
-        text, arrays = (file["bayesvar"][name][...].tobytes() for name in ("fits", "arrays"))
-    fits: list[Saved] = json.loads(
-        text, object_hook=lambda item: _unpacked(arrays, **item[ARRAY]) if ARRAY in item else item
-    )
-    return [migrated(record, format) for record in fits]
+        parts = {name: each[...].tobytes() for name, each in file["bayesvar"].variables.items()}
+
+    def with_arrays(item: Saved) -> Any:
+        return _unpacked(parts["arrays"], **item[ARRAY]) if ARRAY in item else item
+
+    fits, books = (json.loads(parts.get(name, "[]"), object_hook=with_arrays) for name in TREES)
+    return [migrated(record, format) for record in fits], books
 
 
 def check_ours(path: Path) -> None:
@@ -97,13 +107,16 @@ def _seal(content: bytes) -> bytes:
     return SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
-def _content(fits: list[Saved], posterior: Any) -> bytes:
+def _content(fits: list[Saved], posterior: Any, books: Sequence[Saved]) -> bytes:
     arrays, buffer = _Arrays(), io.BytesIO()
-    text = json.dumps(arrays.packed(fits), allow_nan=False, separators=(",", ":"))
+    texts = {
+        name: json.dumps(arrays.packed(tree), allow_nan=False, separators=(",", ":")).encode()
+        for name, tree in zip(TREES, (fits, books), strict=True)
+    }
     with h5netcdf.File(buffer, "w") as file:
         file.attrs[MARK], file.attrs["bayesvar_version"] = FORMAT, __version__
         group = file.create_group("bayesvar")
-        for name, data in (("fits", text.encode()), ("arrays", b"".join(arrays.offsets))):
+        for name, data in (texts | {"arrays": b"".join(arrays.offsets)}).items():
             _add(group, name, (f"{name}_byte",), np.frombuffer(data, np.uint8))
         if posterior is not None:
             group = file.create_group("posterior")

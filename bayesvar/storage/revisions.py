@@ -1,7 +1,8 @@
 """How this morning's series stand to those that a saved fit has seen."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from bayesvar.text import label
 # Of the largest value. Another machine's logarithm differs by far less, and a cent by far more.
 ROUNDING = 1e-10
 ENOUGH_TO_RECOGNISE = 20
+LATEST_INDEXED = 500  # of a saved series' returns, by which it is found under another name
+
+K = TypeVar("K")
 
 
 class Comparison(NamedTuple):
@@ -34,9 +38,30 @@ def is_later(saved: pd.Series, new: pd.Series) -> bool:
     return dated(saved, new) and bool(_local(new).index[0] > _local(saved).index[-1])
 
 
-def shares_values(saved: np.ndarray, new: np.ndarray) -> bool:
-    """A quick test that most other markets fail, and `is_same_market` implies."""
-    return len(set(saved.astype(np.float32).tolist()) & set(new.astype(np.float32).tolist())) > 1
+class ValueIndex(Generic[K]):
+    """Finds the saved series that may be a given one, without a look at each of them."""
+
+    def __init__(self, saved: Mapping[K, np.ndarray]) -> None:
+        self._keys = list(saved)
+        values = [self._distinct(each[-LATEST_INDEXED:]) for each in saved.values()]
+        owners = np.repeat(np.arange(len(values)), [len(each) for each in values])
+        every = np.concatenate([np.zeros(0, np.float32), *values])
+        order = np.argsort(every)
+        self._values, self._owners = every[order], owners[order]
+
+    def sharing_values(self, new: np.ndarray) -> list[K]:
+        """The few that share the most values with it, and more than chance would explain."""
+        wanted = self._distinct(new)
+        starts, stops = (np.searchsorted(self._values, wanted, side) for side in ("left", "right"))
+        places = [np.arange(starts[i], stops[i]) for i in np.flatnonzero(stops > starts)]
+        found = self._owners[np.concatenate([np.zeros(0, int), *places])]
+        owners, counts = np.unique(found, return_counts=True)
+        likely = counts >= max(ENOUGH_TO_RECOGNISE, counts.max(initial=0)) / 4
+        return [self._keys[owner] for owner in owners[likely]]
+
+    @staticmethod
+    def _distinct(values: np.ndarray) -> np.ndarray:
+        return np.unique(values[values != 0].astype(np.float32))
 
 
 def is_same_market(saved: pd.Series, new: pd.Series, fewest: int = ENOUGH_TO_RECOGNISE) -> bool:

@@ -1,15 +1,18 @@
 """A book's risk as one self-contained HTML page."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayesvar.book.holdings import PORTFOLIO
-from bayesvar.data.calendar import describe_horizon
+from bayesvar.book.result import assessment_of
 from bayesvar.report import images, provenance, verdicts
 from bayesvar.report.book import words
+from bayesvar.report.book.answers import COLUMNS as ANSWERS
+from bayesvar.report.book.answers import Answer, cell_text
 from bayesvar.report.days import day_name, level_name
 from bayesvar.report.league import COLUMNS, leagues
 from bayesvar.report.markup import STATUS, Cell, Table, formatted, plain, render, tabulate
@@ -34,18 +37,21 @@ class Bar(NamedTuple):
     text: str
 
 
-def book_html(book: "Book") -> str:
+def book_html(book: "Book", answers: list[Answer]) -> str:
     names, table = book.contributions.index, words.whole_table(book)
     return render(
         "book.html",
         subject=conjoined(names) if len(names) <= MAX_NAMED else counted(len(names), "holding"),
         scope=(
-            f"{level_name(book.settings['alpha'])} for {describe_horizon(book.returns.index)}, by "
-            f"{book.settings['model']}. Losses are in {words.units(book)}."
+            f"{level_name(book.settings['alpha'])} for {words.period(book)}, by "
+            f"{book.settings['model']}. Losses are in {words.units(book)}. {words.exposure(book)}"
         ),
         level=f"{100 * book.settings['level']:g}%",
         alerts=[*words.alerts(book), *map(printable, book.errors)],
         cards=_cards(book),
+        answers=[(answer, _answer_table(book, answer.table)) for answer in answers],
+        read=printable(assessment_of(book).holdings.summary),
+        converted=bool(book.settings["currency"]),
         forecast=words.forecast(book),
         sources=words.sources(book),
         trust=words.trust(book),
@@ -72,23 +78,37 @@ def _cards(book: "Book") -> list[tuple[str, str, str, str]]:
         ends = [words.amount(book, row[f"{name}_{end}"]) for end in ("low", "high")]
         return " to ".join(ends) if pd.notna(row[f"{name}_low"]) else ""
 
-    relative = row["var_change"] / (row["var"] - row["var_change"] or math.nan)
+    name, change, remark = "Since yesterday", row["var_change"], "for the same positions"
+    if book.record is not None and len(book.record) > 1:
+        name, change = "Since the last report", book.record["var_change"].iloc[-1]
+        remark = f"with {words.amount(book, book.record['trades'].iloc[-1], True)} from trades"
+    relative = change / (row["var"] - change or math.nan)
+    remark = f"{relative:+z.1%}, {remark}" if math.isfinite(relative) else ""
+    days = f"{book.settings['horizon']}-day " * (book.settings["horizon"] > 1)
+    var, es = (words.amount(book, row[figure]) for figure in ("var", "es"))
     cards = [
-        (level_name(book.settings["alpha"]), words.amount(book, row["var"]), interval("var"), ""),
-        ("Expected shortfall", words.amount(book, row["es"]), interval("es"), ""),
-        (
-            "Since yesterday",
-            words.amount(book, row["var_change"], signed=True),
-            f"{relative:+z.1%} of the VaR" if math.isfinite(relative) else "",
-            "",
-        ),
+        (days + level_name(book.settings["alpha"]), var, interval("var"), ""),
+        ("Expected shortfall", es, interval("es"), ""),
+        (name, words.amount(book, change, signed=True), remark, ""),
     ]
     scores = [] if book.backtest is None else book.backtest.scores.to_dict("records")
     for own in scores:
         if own["model"] == book.settings["model"] and own["days"]:
             hits = f"{counted(int(own['zone_hits']), 'hit')} in {min(own['days'], 250)} days"
-            cards.append(("Traffic light", own["zone"], hits, f"zone-{own['zone']}"))
+            light = own["zone"], f"{hits}. It judges the model, not the size of the risk"
+            if words.estimated_days(book):
+                light = "inconclusive", "too much of the book has no history"
+            cards.append(("The model's traffic light", *light, f"zone-{light[0]}"))
     return cards
+
+
+def _answer_table(book: "Book", table: pd.DataFrame) -> Table:
+    def cell(column: str, value: Any) -> Cell:
+        return Cell(cell_text(book, column, value), float(value))
+
+    columns: Any = {"row": (table.index.name, plain)}
+    columns |= {name: (ANSWERS[name][0], partial(cell, name)) for name in table.columns}
+    return tabulate(table.assign(row=list(map(str, table.index))), columns)
 
 
 def _charts(book: "Book", held: pd.DataFrame) -> dict[str, Any]:
@@ -182,12 +202,15 @@ def _backtest(book: "Book") -> dict[str, Any]:
     scores = league.overall.table
     pictures = images.var_pictures(run, [league])
     own = list(scores["model"] == book.settings["model"])
+    estimated = words.estimated_days(book)
+    if estimated:
+        scores = scores.assign(outcome="inconclusive", zone=None)
     return {
         "flags": verdicts.alerts(run),
-        "paragraphs": verdicts.paragraphs(league),
+        "paragraphs": [words.trust(book)] if estimated else verdicts.paragraphs(league),
         "scores": tabulate(scores, {name: COLUMNS[name] for name in SCORES}),
         "pictures": [picture for picture, wanted in zip(pictures, own, strict=True) if wanted],
-        "lights": images.light_pictures(run, [league]),
+        "lights": [] if estimated else images.light_pictures(run, [league]),
     }
 
 

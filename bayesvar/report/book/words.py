@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayesvar.book.backtest import ESTIMATED
 from bayesvar.book.holdings import PORTFOLIO
+from bayesvar.book.result import assessment_of
 from bayesvar.data.calendar import describe_horizon
 from bayesvar.evaluation.basel import YEAR
 from bayesvar.report.days import day_name
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from bayesvar.book.result import Book
 
 MAX_SHOWN = 12  # holdings in a terminal's table or a chart
+MAX_ESTIMATED_DAYS = 0.25  # of a backtest's, beyond which it is inconclusive
 HEADINGS = {
     **{"series": "series", "weight": "weight", "var": "VaR", "var_low": "low", "var_high": "high"},
     **{"es": "ES", "var_change": "change", "component_var": "component", "share": "share"},
@@ -39,7 +42,31 @@ def units(book: "Book") -> str:
     notional = book.settings["notional"]
     if notional is None:
         return "percent of the capital"
-    return f"money, on a capital of {number(notional)}"
+    return f"{book.settings.get('currency') or 'money'}, on a capital of {number(notional)}"
+
+
+def exposure(book: "Book") -> str:
+    sizes = {name: value for name, value in book.exposure.items() if name != "gross"}
+    shown = {name: value for name, value in sizes.items() if value or name != "cash"}
+    text = ", ".join(f"{name} {size(book, value)}" for name, value in shown.items())
+    return f"Exposure: {text}."
+
+
+def size(book: "Book", value: float) -> str:
+    """An amount held."""
+    if book.settings["notional"] is None:
+        return f"{value:z.1f}%"
+    return f"{value:z,.{0 if book.settings['notional'] >= 1000 else 2}f}"
+
+
+def period(book: "Book") -> str:
+    """The days that the forecast covers. They are named where a coin makes them a question."""
+    horizon, portfolio = book.settings["horizon"], assessment_of(book).portfolio
+    text, grid = describe_horizon(book.returns.index, horizon), portfolio.grid
+    if grid.weeks[~grid.week].any():
+        end = grid.following(horizon, portfolio.history.edges[-1] - 1)[-1]
+        text += f" (to the close of {end:%A %Y-%m-%d})"
+    return text
 
 
 def whole_table(book: "Book") -> pd.DataFrame:
@@ -74,14 +101,18 @@ def summary(book: "Book") -> str:
         names.remove("status")
     cells = [[_cell(book, name, row.get(name, math.nan)) for name in names] for row in rows]
     cells.insert(0, [HEADINGS[name] for name in names])
+    sentences = [*alerts(book), forecast(book), sources(book), " ".join(trust(book)), past(book)]
+    text = "\n\n".join(filter(None, sentences)).replace("`", "")
+    return "\n".join([*aligned(cells), f"Losses are in {units(book)}. {exposure(book)}", "", text])
+
+
+def aligned(cells: list[list[str]]) -> list[str]:
+    """The lines of a table whose first row is its headings."""
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
     ]
-    lines.insert(1, "─" * len(lines[0]))
-    sentences = [*alerts(book), forecast(book), sources(book), " ".join(trust(book)), past(book)]
-    text = "\n\n".join(filter(None, sentences)).replace("`", "")
-    return "\n".join([*lines, f"Losses are in {units(book)}.", "", text])
+    return [lines[0], "-" * len(lines[0]), *lines[1:]]
 
 
 def _cell(book: "Book", name: str, value: Any) -> str:
@@ -104,18 +135,15 @@ def alerts(book: "Book") -> Iterator[str]:
         yield f"DO NOT RELY ON THIS: the portfolio's forecast is {status[PORTFOLIO]}."
     for word, own in status.iloc[:-1].groupby(status.iloc[:-1].to_numpy()):
         if word == "stale":
-            yield f"Prices have stopped for {listing(own.index)}. See the notes on the data."
+            yield f"Prices are late or have stopped for {listing(own.index)}. See the notes."
         elif word != "ok":
-            yield (
-                f"Do not rely on the stand-alone figures of {listing(own.index)} ({word}). The "
-                "portfolio's and the components do not use them."
-            )
+            yield f"Do not rely on the stand-alone figures of {listing(own.index)} ({word})."
 
 
 def forecast(book: "Book") -> str:
     row, settings = book.forecasts.loc[PORTFOLIO].to_dict(), book.settings
     text = (
-        f"Over {describe_horizon(book.returns.index)}, the portfolio has a "
+        f"Over {period(book)}, the portfolio has a "
         f"{100 * settings['alpha']:g}% chance of losing more than {amount(book, row['var'])}."
     )
     if pd.notna(row["es"]):
@@ -147,11 +175,16 @@ def sources(book: "Book") -> str:
         saved = f"{amount(book, benefit)} ({benefit / (benefit + total):.0%} of that sum)"
         text += f"{alone}, so diversification saves {saved}."
     elif benefit <= 0:
-        text += (
-            f"{alone}, so diversification saves nothing. The portfolio's VaR can exceed that sum "
-            "because it is estimated apart."
-        )
+        text += f"{alone}, so diversification saves nothing."
     return text
+
+
+def estimated_days(book: "Book") -> int:
+    """The backtest's days that rest on estimates, if they are too many for a verdict; else 0."""
+    if book.backtest is None:
+        return 0
+    days = (book.backtest.forecasts["status"] == ESTIMATED).groupby(book.backtest.forecasts["date"])
+    return int(days.any().sum()) if days.any().mean() > MAX_ESTIMATED_DAYS else 0
 
 
 def trust(book: "Book") -> tuple[str, str]:
@@ -161,6 +194,11 @@ def trust(book: "Book") -> tuple[str, str]:
     own = next((row for row in scores if row["model"] == model and row["days"]), None)
     if own is None:
         return "The forecast has not been backtested.", ""
+    if estimated := estimated_days(book):
+        return f"The backtest of `{model}` is inconclusive.", (
+            f"On {estimated:,} of its {counted(own['days'], 'day')}, much of the book's risk "
+            "lay in holdings that had no data, or too few to be tested."
+        )
     word, tests = outcome(own), rejections(own)
     answer = {
         "fails": f"The model `{model}` fails the backtest ({conjoined(tests or [''])})",
@@ -171,7 +209,8 @@ def trust(book: "Book") -> tuple[str, str]:
         f"`{row['model']}` {outcome(row)} ({row['zone']})" for row in scores if row is not own
     ]
     return f"{answer}, and the traffic light is {own['zone']}.", (
-        f"Losses exceeded its VaR on {own['hits']} of {counted(own['days'], 'day')}, against "
+        f"Losses exceeded its {'one-day ' * (book.settings['horizon'] > 1)}VaR on {own['hits']} of "
+        f"{counted(own['days'], 'day')}, against "
         f"{own['days'] * own['alpha']:.3g} expected."
         + f" Beside it, {conjoined(others)}."
         * bool(others)

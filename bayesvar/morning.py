@@ -1,10 +1,10 @@
 """The morning job: a fit for each market, model and level, afresh or from a saved state."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Awaitable, Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -24,6 +24,9 @@ from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Settings, Tick
 from bayesvar.forecasters.registry import get_forecasters
+
+if TYPE_CHECKING:
+    from bayesvar.storage.daily_state import DailyState
 
 R = TypeVar("R")
 
@@ -63,31 +66,58 @@ def fit_each(
     tell: Callable[[str], None],
     tick: Tick,
 ) -> tuple[list[R], list[str]]:
-    """What `use` makes of each series' name and fit, and the errors of those that failed.
+    """Fit each request and call `use(name, fit)`. Return those results, and the errors.
 
     With a `path` the fits go on from the state there, which is then renewed. The results
     stand even if that fails.
     """
-    state = None
+    unsaved: list[str] = []
+    with kept_state(path, {job.series for job in wanted}, start, tell, unsaved) as state:
+        outcomes = fit_all(wanted, FitRequest.fit if state is None else state.fit, use, tick)
+    errors = dict.fromkeys(str(x) for x in outcomes if isinstance(x, InputError))
+    return [x for x in outcomes if not isinstance(x, InputError)], [*errors, *unsaved]
+
+
+def fit_all(
+    wanted: Sequence[FitRequest],
+    fit: Callable[[FitRequest], Awaitable[Fit]],
+    use: Callable[[str, Fit], R],
+    tick: Tick,
+) -> list[R | InputError]:
+    """For each request, as one batch, `use(name, await fit(request))` or else its error."""
 
     async def one(job: FitRequest) -> R | InputError:
         try:
-            return use(job.series, await (job.fit() if state is None else state.fit(job)))
+            return use(job.series, await fit(job))
         except Exception as error:
             return InputError(f"{job.series}: {Failure.of(error).reason}")
         finally:
             tick(1)
 
-    with ExitStack() as stack:
-        if path is not None:
-            from bayesvar.storage.daily_state import opened
+    return run_each(one, wanted, current().plan.tasks)
 
-            state = stack.enter_context(opened(path, {job.series for job in wanted}, start, tell))
-        outcomes = run_each(one, wanted, current().plan.tasks)
+
+@contextmanager
+def kept_state(
+    path: object,
+    markets: Collection[str],
+    start: str | None,
+    tell: Callable[[str], None],
+    errors: list[str],
+    brief: bool = False,
+) -> Iterator["DailyState | None"]:
+    """The state at `path`, if there is a path. It is saved when the block ends without an error.
+
+    A failure to save it is added to `errors`. The other arguments are those of `DailyState`.
+    """
+    if path is None:
+        yield None
+        return
+    from bayesvar.storage.daily_state import opened  # netCDF is slow to import
+
+    with opened(path, markets, start, tell, brief) as state:
+        yield state
         try:
-            if state is not None:
-                state.save()
+            state.save()
         except InputError as error:
-            outcomes.append(error)
-    errors = dict.fromkeys(str(x) for x in outcomes if isinstance(x, InputError))
-    return [x for x in outcomes if not isinstance(x, InputError)], list(errors)
+            errors.append(str(error))

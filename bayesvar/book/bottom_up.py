@@ -1,0 +1,159 @@
+"""The book's forecast under `har`: `book_figures`, fed with the holdings' own forecasts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from bayesvar.book.function import MAX_SHOCK, MEMORY, Array, Window, book_figures, day_weights
+from bayesvar.book.grid import Grid
+from bayesvar.book.standalone import Standalone
+from bayesvar.engine.program import program
+from bayesvar.forecasters.base import FORECAST_COLUMNS
+from bayesvar.forecasters.har.prior import usual_level
+
+VAR, ES = FORECAST_COLUMNS.index("var"), FORECAST_COLUMNS.index("es")
+# A book is padded to a multiple of this many holdings, so that few programs are ever compiled.
+FEWEST_COLUMNS, COLUMNS_STEP = 16, 4
+# For days on which a holding has no forecast of its own: the decay of its mean absolute return,
+# and its figures over the VaR of a Student-t(4).
+ESTIMATED_DECAY, USUAL_FIGURES = 0.95, np.array([1, 0.7, 1.4, 1.35, 0.9, 2])
+# A late holding's volatility grows as the others' has, up to this factor. That counts for less as
+# their share of the risk falls toward FEW_REPORTING.
+MAX_GROWTH, FEW_REPORTING = 4, 0.05
+
+
+class BottomUp(NamedTuple):
+    """Positions in the grid's holdings, with each one's forecast on the side that is held."""
+
+    grid: Grid
+    amounts: np.ndarray
+    held: Sequence[Standalone]
+    alpha: float
+
+    def past(self, origins: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """The figures, as (figure, forecast), that were known at the close of each of these rows.
+
+        `spans` is (forecast, holding): its own trading days in the day that is forecast.
+        """
+        window, _ = self._window(origins, spans)
+        return np.asarray(book_figures(self.amounts, window))
+
+    def today(self, horizon: int, marginal: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The figures of `FIGURES`; the same for each position by itself, as (holding, figure);
+        and, if asked for, the gradients of VaR and ES as (2, holding)."""
+        origins = len(self.grid.days) - np.array([2, 1])
+        spans = np.array([self.grid.spans(horizon, row) for row in origins])
+        window, stretch = self._window(origins, spans, horizon)
+        if marginal:
+            figures, gradients = _figures_and_gradients(None, *_padded(self.amounts, window))
+        else:
+            figures, gradients = book_figures(self.amounts, window), np.zeros((2, 0))
+        own = np.array([each.losses(each.figures) for each in self.held])
+        alone = own * np.abs(self.amounts)[:, None] * stretch[[1] * len(FORECAST_COLUMNS) + [0]].T
+        return np.append(figures[:, 1], figures[VAR, 0]), alone, gradients[:, : len(self.amounts)]
+
+    def _window(
+        self, origins: np.ndarray, spans: np.ndarray, horizon: int | None = None
+    ) -> tuple[Window, np.ndarray]:
+        """The window, and by how much it stretches each holding's forecast, as (forecast, holding).
+
+        With a `horizon` the origins are yesterday and today, and the fits' own forecasts are used.
+        """
+        grid = self.grid
+        rows = np.arange(max(origins[0] + 1 - MEMORY, 0), origins[-1] + 1)
+        at, seen = origins - rows[0], grid.seen[rows[0] : rows[-1] + 2]
+        returns, traded = grid.filled.returns[rows], grid.traded[rows]
+        scales, means, figures = self._own(returns, seen, at, horizon is not None)
+        counts = np.diff(seen, axis=0)
+        surprises = returns - np.sign(self.amounts) * means[:-1] * traded
+        shocks = surprises / (scales[:-1] * np.sqrt(np.maximum(counts, 1)))
+        shocks = np.clip(shocks, -MAX_SHOCK, MAX_SHOCK)
+
+        means, next_scales = means[at + 1] * ~grid.missing[origins], scales[at + 1]
+        stretch = np.sqrt(spans) * _growth(scales, grid.missing[rows], at, self.amounts)
+        multiples = np.log(np.maximum(figures + means[None], 1e-3 * next_scales) / next_scales)
+        open_ = traded.any(axis=1)
+        regular = traded.copy()
+        regular[np.flatnonzero(open_)[1:]] &= traded[open_][:-1]
+        window = Window(
+            shocks,
+            scales[:-1],
+            regular.astype(float),
+            *day_weights(origins[:, None] - rows),
+            (shocks * traded)[at],
+            next_scales * stretch,
+            means * stretch,
+            multiples,
+            np.float64(horizon or 1),
+        )
+        return window, stretch
+
+    def _own(
+        self, returns: np.ndarray, seen: np.ndarray, at: np.ndarray, live: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As shares of each position: scales and means before each row and after the last, and
+        figures as (figure, forecast, holding) after the rows `at`."""
+        scales, means = np.zeros(seen.shape, order="F"), np.zeros(seen.shape, order="F")
+        figures = np.full((len(FORECAST_COLUMNS), len(at), len(self.held)), np.nan)
+        for column, (own, days) in enumerate(zip(self.held, seen.T, strict=True)):
+            if own.paths is not None:
+                days = np.append(days[:-1], -1) if live else days  # with a coin's weekend
+                scales[:, column] = own.paths.scale[days] / 100 * (days != 0)
+                means[:, column] = own.paths.mean[days] / 100
+                if not live:
+                    figures[:, :, column] = own.losses(own.paths.figures[:, days[at + 1]])
+            if live:
+                today = own.losses(own.figures)
+                figures[:, 1, column] = figures[:, 0, column] = today[:-1]
+                figures[VAR, 0, column] = today[-1] if days[-2] != seen[-1, column] else today[VAR]
+        if len(lacking := np.flatnonzero((scales <= 0).any(axis=0))):
+            sizes = np.abs(returns[:, lacking])
+            start = np.tile(sizes[: at[0] + 1][:60].mean(axis=0), (20, 1))
+            running = pd.DataFrame(np.r_[start, sizes]).ewm(alpha=1 - ESTIMATED_DECAY).mean()
+            estimates = np.maximum(running.to_numpy()[len(start) - 1 :], 1e-9)
+            scales[:, lacking] = np.where(scales[:, lacking] > 0, scales[:, lacking], estimates)
+        usual = np.exp(usual_level(self.alpha)) * USUAL_FIGURES[:, None, None] * scales[at + 1]
+        return scales, means, np.where(np.isfinite(figures), figures, usual)
+
+
+def _growth(scales: np.ndarray, missing: np.ndarray, at: np.ndarray, amounts: Array) -> np.ndarray:
+    """As (forecast, holding), how the others' volatility has grown since a holding last traded."""
+    if not missing[at].any():
+        return np.ones((len(at), len(amounts)))
+    risks = np.abs(amounts) * scales[at[0] + 1]
+    reporting = ~missing * risks / risks.sum()
+    changes = (reporting * np.diff(np.log(scales), axis=0)).sum(axis=1)
+    level = np.cumsum(changes / (reporting.sum(axis=1) + FEW_REPORTING))
+    last = np.maximum.accumulate(np.arange(len(missing))[:, None] * ~missing)[at]
+    return np.asarray(np.clip(np.exp(level[at, None] - level[last]), 1, MAX_GROWTH))
+
+
+def _padded(amounts: np.ndarray, window: Window) -> tuple[np.ndarray, Window]:
+    """With days of no weight first, and holdings of no size last."""
+    columns = FEWEST_COLUMNS
+    while columns < len(amounts):
+        columns *= COLUMNS_STEP
+    more, earlier = (0, columns - len(amounts)), (MEMORY + 1 - len(window.shocks), 0)
+
+    def pad(name: str, values: np.ndarray) -> np.ndarray:
+        if name in ("slow", "fast"):
+            return np.pad(values, ((0, 0), earlier))
+        days = earlier if name in ("shocks", "scales", "regular") else (0, 0)
+        widths = [(0, 0)] * (values.ndim - 2) + [days, more]
+        return np.pad(values, widths, constant_values=float(name.endswith("scales")))
+
+    arrays = {name: pad(name, values) for name, values in window._asdict().items() if values.ndim}
+    return np.pad(amounts, more), window._replace(**arrays)
+
+
+@program
+def _figures_and_gradients(_: None, amounts: Array, window: Window) -> tuple[Array, Array]:
+    def var_and_es(amounts: Array) -> tuple[Array, Array]:
+        figures = book_figures(amounts, window)
+        return figures[np.array([VAR, ES]), -1], figures
+
+    gradients, figures = jax.jacrev(var_and_es, has_aux=True)(amounts)
+    return figures, gradients
