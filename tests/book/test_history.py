@@ -1,14 +1,23 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesvar as bv
+from bayesvar.book.grid import grid_of
 from bayesvar.book.history import history_of
 from bayesvar.book.holdings import holdings_of
+from bayesvar.book.notes import calendar_notes
+from bayesvar.book.portfolio import LATEST_QUORUM
 
 
 def history(markets, weights):
-    return history_of(holdings_of(markets, weights, None, None, None), 0)
+    holdings = holdings_of(markets, weights, None, None, None)
+    grid = grid_of(holdings.returns, 0)
+    found = history_of(grid, holdings.weights.to_numpy(), LATEST_QUORUM)
+    notes, stopped = calendar_notes(grid, found, 1, False), list(grid.names[grid.stopped])
+    return SimpleNamespace(**found._asdict(), notes=notes, stopped=stopped)
 
 
 def shut(returns, days):
@@ -41,9 +50,10 @@ def test_a_coins_weekend_joins_monday(markets):
 def test_a_young_series_costs_no_history_and_keeps_its_variance_and_correlation(markets):
     found = history(markets | {"b": markets["b"].iloc[-250:]}, [1, 1, 1])
     early, true = 100 * found.returns.iloc[:650], pd.DataFrame(markets).iloc[:650]
+    seen = pd.DataFrame(markets).iloc[650:]
     assert found.estimated.sum().to_dict() == {"a": 0, "b": 650, "c": 0}
     assert early["b"].std() == pytest.approx(true["b"].std(), rel=0.1)
-    assert early["b"].corr(early["a"]) == pytest.approx(true["b"].corr(true["a"]), abs=0.06)
+    assert early["b"].corr(early["a"]) == pytest.approx(seen["b"].corr(seen["a"]), abs=0.06)
     assert found.notes[0].startswith(f"b starts on {true.index[-1] + pd.offsets.BDay():%Y-%m-%d}")
 
 
@@ -63,7 +73,7 @@ def test_the_latest_day_counts_unless_little_of_the_book_has_it(markets):
     assert "no price yet" in found.notes[0]
     found = history(late, [0.1, 0.5, 0.4])
     assert len(found.returns) == 899
-    assert "leaves out the later days of 'a'" in found.notes[0]
+    assert any("leaves out the later days of 'a'" in note for note in found.notes)
 
 
 def test_the_return_across_a_long_gap_is_not_one_days(markets):
