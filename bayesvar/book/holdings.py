@@ -18,32 +18,25 @@ from bayesvar.book.currencies import (
 from bayesvar.checks import check_choice
 from bayesvar.data.closes import last_close
 from bayesvar.data.concerns import summary
-from bayesvar.data.names import SeriesNames, respelling_notes
+from bayesvar.data.names import SeriesNames
 from bayesvar.data.portfolio import (
     as_logs,
     cash_note,
     check_notional,
     check_sizes,
-    check_weights,
     is_riskless,
-    split_weights,
 )
-from bayesvar.data.reader.open_table import is_file
+from bayesvar.data.reader.positions.given import given_positions, labels_and_numbers
 from bayesvar.data.reader.positions.lots import (
     ColumnChoice,
     Context,
-    Positions,
     exposure_words,
-    make_lots,
 )
-from bayesvar.data.reader.positions.read import read_positions
 from bayesvar.data.reader.tables.table import same_name
 from bayesvar.data.repairs import repaired
 from bayesvar.data.series import (
     as_returns,
     as_series,
-    check_all_read,
-    number_for_each,
     split_markets,
 )
 from bayesvar.data.units import UNITS, Units, units_of, with_units
@@ -132,7 +125,7 @@ class Holdings(NamedTuple):
 
     def by_name(self, numbers: Any) -> pd.Series:
         """The user's numbers under the names that `find` gives."""
-        labels, values = _labelled(numbers, "Each name needs")
+        labels, values = labels_and_numbers(numbers)
         return _totals([self.find(label) for label in labels], values)
 
     def returns_of(self, name: Any) -> pd.Series:
@@ -153,7 +146,6 @@ class Holdings(NamedTuple):
             weights=weights,
             sources=_own_sources(weights, self.universe),
             lots=pd.concat([self.lots, new], ignore_index=True),
-            details=self.details.reset_index(drop=True),
         )
 
     def groups(self, by: Any) -> pd.DataFrame:
@@ -215,55 +207,39 @@ def holdings_of(
     context = Context(
         universe.names, lambda name: last_close(universe.given[name]), columns, wanted, notional
     )
-    weights = split_weights(weights)
-    if positions is None and not isinstance(weights, Mapping | pd.Series | pd.DataFrame):
-        check_all_read(markets)
-    read = _positions(weights, positions, context)
+    read = given_positions(markets, weights, positions, context)
     check_sizes(read.lots["size"], list(read.lots["name"]))
-    lots = in_whole_units(read.lots, wanted)
-    named = set(lots["series"][lots["size"] != 0].dropna())
-    constant = [
-        name for name, y in universe.given.items() if name in named and is_riskless(name, y)
-    ]
     notes = [*read.notes]
-    if constant:
-        notes.append(cash_note(constant))
-        lots.loc[lots["series"].isin(constant), "series"] = None
+    lots = _without_riskless(in_whole_units(read.lots, wanted), universe, notes)
     universe.rates = Rates(wanted or common_currency(lots), fx)
     lots = _in_one_currency(lots, universe, notes)
 
     risky = lots[lots["holding"].notna()]
     sizes = _totals(list(risky["holding"]), risky["size"].to_numpy())
-    order = [name for name in (*universe.sources, *sizes.index) if sizes.get(name, 0)]
+    order = dict.fromkeys(name for name in (*universe.sources, *sizes.index) if sizes.get(name, 0))
     if not order:
         raise InputError("Every position is zero or cash. Give at least one amount at risk.")
-    sizes = sizes.reindex(_index(dict.fromkeys(order)))
+    sizes, capital = sizes.reindex(_index(order)), 1.0
     if read.unit == "money":
-        notional = notional or float(sizes.abs().sum())
-    capital = notional if notional and read.unit == "money" else 1.0
+        capital = notional = notional or float(sizes.abs().sum())
     largest = float(sizes.abs().max()) / capital
-    check_sizes(
-        [largest, largest * (notional or 1)], ["the largest weight", "the largest position"]
-    )
-    if idle := [n for n in universe.given if _as_holding(n) not in sizes and n not in constant]:
-        notes.append(f"Not held, and so left out: {listing(idle)}.")
+    check_sizes([largest, largest * (notional or 1)], ["the largest weight", "its amount"])
 
+    by_lot = pd.DataFrame({"holding": risky["holding"], "weight": risky["size"] / capital})
     holdings = Holdings(
-        universe.returns_of(sizes.index),
-        sizes / capital,
-        notional,
-        _own_sources(sizes, universe),
-        notes,
-        universe.rates.currency or None,
-        "",
-        float(lots["size"][lots["holding"].isna()].sum()) / capital,
-        pd.DataFrame({"holding": risky["holding"], "weight": risky["size"] / capital}).reset_index(
-            drop=True
-        ),
-        read.details.reindex(risky.index).reset_index(drop=True),
-        universe,
+        returns=universe.returns_of(sizes.index),
+        weights=sizes / capital,
+        notional=notional,
+        sources=_own_sources(sizes, universe),
+        notes=notes,
+        currency=universe.rates.currency or None,
+        summary="",
+        cash=float(lots["size"][lots["holding"].isna()].sum()) / capital,
+        lots=by_lot.reset_index(drop=True),
+        details=read.details.reindex(risky.index).reset_index(drop=True),
+        universe=universe,
     )
-    return holdings._replace(summary=_summary(read.origin, holdings) if read.origin else "")
+    return holdings._replace(summary=_summary(read.origin, holdings)) if read.origin else holdings
 
 
 def concerns(holdings: Holdings) -> list[str]:
@@ -271,49 +247,18 @@ def concerns(holdings: Holdings) -> list[str]:
     return summary(holdings.returns)
 
 
-def _positions(weights: Any, positions: Any, context: Context) -> Positions:
-    """Any form of weights or positions, as the reader of files gives them."""
-    if weights is not None and positions is not None:
-        raise InputError(f"Give {option('weights')} or {option('positions')}, and not both.")
-    if isinstance(weights, pd.DataFrame):
-        return read_positions(weights, context._replace(weights=True))
-    if isinstance(positions, pd.DataFrame) or is_file(positions):
-        return read_positions(positions, context)
-    if context.choice != _NO_CHOICE:
-        raise InputError(
-            f"A column or sheet of positions is chosen, so give {option('positions')} their file."
-        )
-    assert context.series is not None
-    names, notes = context.series.names, []
-    if positions is not None or isinstance(weights, Mapping | pd.Series):
-        labels, sizes = _labelled(weights if positions is None else positions, "Each position is")
-        fits = context.series.fitting
-        risky = [label for label in labels if fits(label) or str(label).casefold() != "cash"]
-        found = dict(zip(risky, context.series.find_all(risky), strict=True))
-        series, notes = [found.get(label) for label in labels], respelling_notes(found)
-        if positions is None and sizes.any():
-            check_weights(sizes, labels)
-    elif weights is not None:
-        labels, series, sizes = names, names, check_weights(weights, names)
-    else:
-        labels, series, sizes = names, names, np.full(len(names), 1 / len(names))
-        if len(names) > 1:
-            notes = ["No weights or positions were given, so the weights are equal."]
-    unit = "weights" if positions is None else "money"
-    return Positions(make_lots(labels, series, sizes), unit, notes=notes)
-
-
-def _labelled(numbers: Any, opening: str) -> tuple[list[Any], np.ndarray]:
-    if not isinstance(numbers, Mapping | pd.Series):
-        raise InputError(
-            "Positions and trades are amounts by name, such as {'AAPL': 1000}; positions may also "
-            f"be a file. Got {numbers!r:.60}."
-        )
-    labels = list(numbers.keys())
-    given = [value for _, value in numbers.items()]
-    values = number_for_each(labels, given, f"{opening} one finite number.")
-    check_sizes(values, labels)
-    return labels, values
+def _without_riskless(lots: pd.DataFrame, universe: Universe, notes: list[str]) -> pd.DataFrame:
+    """Lots in which a series that cannot lose counts as cash. Those not held get a note too."""
+    net = _totals(list(lots["series"]), lots["size"].to_numpy())
+    held = {name for name, size in net.items() if size}
+    if idle := [name for name in universe.given if name not in held]:
+        notes.append(f"Not held, and so left out: {listing(idle)}.")
+    given = universe.given.items()
+    if riskless := [name for name, y in given if name in held and is_riskless(name, y)]:
+        notes.append(cash_note(riskless))
+        lots = lots.copy()
+        lots.loc[lots["series"].isin(riskless), "series"] = None
+    return lots
 
 
 def _totals(names: list[Any], values: np.ndarray) -> pd.Series:

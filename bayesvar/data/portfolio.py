@@ -92,6 +92,8 @@ def portfolio(
 
 def is_riskless(name: Any, values: Any) -> bool:
     """Whether returns are all zero, or are named as cash and never fall."""
+    if isinstance(values, pd.Series) and values.dtype.kind == "f" and (values.to_numpy() < 0).any():
+        return False  # without the checks below, which a thousand holdings would wait for
     returns = as_series(values, f"The returns of {name}").to_numpy()
     accrues = _is_named_cash(name) and (returns >= 0).all()
     return len(returns) > 1 and bool(accrues or not returns.any())

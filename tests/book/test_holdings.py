@@ -101,6 +101,7 @@ def test_a_market_without_prices_is_an_error_unless_it_is_not_held(markets):
     "options",
     [
         {"positions": {"a": 1e308, "b": 1e308}},
+        {"positions": {"a": 10**400}},
         {"positions": {"a": 1e6}, "notional": 1e-305},
         {"weights": [1e308, 1, 1]},
         {"notional": 1e308},
@@ -109,5 +110,7 @@ def test_a_market_without_prices_is_an_error_unless_it_is_not_held(markets):
     ],
 )
 def test_amounts_that_would_overflow_are_refused(markets, options):
-    with pytest.raises(bv.InputError, match=r"the most that can be used|a positive amount"):
+    with pytest.raises(
+        bv.InputError, match=r"the most that can be used|a positive amount|too large"
+    ):
         held(markets, **options)

@@ -36,14 +36,14 @@ def total_rows(
     unknown = ~held & ~cash & ~np.isnan(written)
     plain = _called_totals(fields, labels, held) & ~cash
     unknown &= ~plain
+    if not (plain | unknown).any():
+        return plain
     named = unknown & _called_subtotals(fields, labels)
     unnamed = unknown & (
         _lack_details(fields, labels, held) | _is_outline(fields, unknown, held | cash)
     )
     unnamed &= ~np.array([looks_like_ticker(label) for label in labels])
     possible = plain | named | unnamed
-    if not possible.any():
-        return possible
     sums = _Sums(fields, np.where(possible, 0, np.nan_to_num(written)), cash, possible)
     currencies = priced_in(fields) if fields.having("rate_to_base") else sizes.currencies
     of_positions = {*currencies[~possible]} - {""}
