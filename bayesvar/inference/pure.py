@@ -4,6 +4,8 @@ The samplers' sweep takes its bounds as data, which rules out reverse-mode diffe
 run the same step and density under a plain scan, and any array that they take may be traced.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -27,6 +29,7 @@ def plain_evaluate(model: Model, params: Array, days: Day, target: Target) -> Ev
     return evaluated(model, params, last, jnp.where(loss < jnp.inf, loss, jnp.inf), target)
 
 
+@partial(jax.jit, static_argnums=0)
 def outputs(model: Model, params: Array, sample: Sample, alpha: Array) -> Array:
     """The model's outputs as (day + 1, output), for coefficients and data in the user's units."""
     returns = sample.returns
@@ -35,6 +38,7 @@ def outputs(model: Model, params: Array, sample: Sample, alpha: Array) -> Array:
     return path(model, params, days, model.data.initial_value(returns, alpha))
 
 
+@partial(jax.jit, static_argnums=0)
 def log_density(model: Model, params: Array, sample: Sample, alpha: Array, power: Array) -> Array:
     """The log posterior under the default prior, for the same."""
     problem = Problem(model, sample, alpha, Settings(), scale_of(sample.returns))

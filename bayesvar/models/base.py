@@ -177,6 +177,7 @@ class Hints(NamedTuple):
         starts: (coefficients drawn from the prior) -> better places to begin a search.
         regions: (context) -> (region, 2, parameter) lower and upper bounds of boxes that an
             optimiser must search one by one.
+        stand_in: the same recursion at a known level, to be probed if its own is being traced.
     """
 
     smooth: bool = True
@@ -186,6 +187,7 @@ class Hints(NamedTuple):
     persistence: Callable[[Coefficients], Array] | None = None
     starts: Callable[[Coefficients], list[Array]] | None = None
     regions: Callable[[Context], np.ndarray] | None = None
+    stand_in: "Model | None" = None
 
 
 class About(NamedTuple):

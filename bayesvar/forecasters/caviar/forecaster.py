@@ -1,12 +1,14 @@
 """A CAViaR recursion as a forecaster: each level has its own fit, by any method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.engine.batch import gather
-from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, Rolling
+from bayesvar.forecasters.base import Estimate, Forecaster, Forecasts, PureFunctions, Rolling
 from bayesvar.forecasters.caviar.estimates import (
     CaviarEstimate,
     Fixed,
@@ -16,12 +18,13 @@ from bayesvar.forecasters.caviar.estimates import (
     loss_ratios,
     with_shortfall,
 )
+from bayesvar.inference import pure
 from bayesvar.inference.method import few_draws, mean_var
 from bayesvar.inference.plain import Saved
 from bayesvar.inference.problem import Problem, Sample, Settings, robust_scale
 from bayesvar.inference.registry import METHODS, SAMPLERS
 from bayesvar.inference.serialize import restored_draws
-from bayesvar.models.base import Model
+from bayesvar.models.base import Array, Model
 
 FOR_EVERY_MODEL = (*SAMPLERS, "pinball", "evolution")
 
@@ -57,9 +60,10 @@ class Caviar(Forecaster):
         """The recursion for a level. It is kept, since compiled programs belong to the object."""
         if self.at_level is None:
             return self.model
-        if not isinstance(alpha, float):  # it is being traced
-            return self.at_level(alpha)
-        return self._levels.setdefault(alpha, self.at_level(alpha))
+        model = self.at_level(alpha)
+        if isinstance(alpha, jax.core.Tracer):
+            return replace(model, hints=model.hints._replace(stand_in=self.model))
+        return self._levels.setdefault(alpha, model)
 
     def problem(
         self, sample: Sample, training: Sample, alpha: float, settings: Settings
@@ -124,3 +128,17 @@ class Caviar(Forecaster):
 
     def fix(self, sample: Sample, alpha: float, params: np.ndarray) -> Estimate:
         return Fixed(self.at(alpha), sample, alpha, params)
+
+    def functions(self) -> PureFunctions:
+        def sample(returns: Array, exog: Array) -> Sample:
+            return Sample(returns, jnp.zeros_like(returns) if exog is None else exog)
+
+        def outputs(params: Array, returns: Array, alpha: Array, exog: Array = None) -> Array:
+            return pure.outputs(self.at(alpha), params, sample(returns, exog), alpha)
+
+        def log_density(
+            params: Array, returns: Array, alpha: Array, power: Array, exog: Array = None
+        ) -> Array:
+            return pure.log_density(self.at(alpha), params, sample(returns, exog), alpha, power)
+
+        return PureFunctions(outputs, log_density, ("exog",) * self.needs_exog)

@@ -1,4 +1,4 @@
-"""`realised-es`: Realized-ES-CAViaR-M (Wang, Gerlach and Chen), for one realised measure x.
+"""`realised-es`: Realized-ES-CAViaR-M (Peiris, Wang, Gerlach and Tran, 2024), for one measure x.
 
 With z a day's loss over its VaR, the measurement equation has normal errors u:
 
@@ -96,5 +96,5 @@ def realised_es() -> Forecaster:
         model=replace(defined.model, data=defined.model.data._replace(check=_check_measure)),
         title="Realised ES-CAViaR",
         equation="log V follows the return and the surprise in a realised measure; ES = V + gap",
-        source="Wang, Gerlach and Chen",
+        source="Peiris, Wang, Gerlach and Tran (2024)",
     )
