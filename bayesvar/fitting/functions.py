@@ -139,7 +139,8 @@ class Functions:
         --------
         >>> import bayesvar as bv
         >>> y, params = bv.example("sp500"), [0.1, 0.9, 0.25]
-        >>> round(float(bv.functions("sav").loss(params, y, 0.01)) / bv.fix(y, "sav", params).loss, 4)
+        >>> loss = bv.functions("sav").loss(params, y, 0.01)
+        >>> round(float(loss) / bv.fix(y, "sav", params).loss, 4)
         1.0
         """
         (params, returns, alpha), given = self._arguments(params, y, alpha, inputs)
