@@ -66,7 +66,7 @@ def path(
 
 
 def simulate(model: str, days: int, seed: int, alpha: float = 0.05) -> pd.DataFrame:
-    """Returns whose true VaR and ES follow the model: a hit exceeds VaR by an exponential amount."""
+    """Returns whose true VaR and ES follow the model. A hit's excess over VaR is exponential."""
     random, b, count = np.random.default_rng(seed), TRUTHS[model], BURN_IN + days
     ranks, excesses = random.uniform(size=count), random.exponential(size=count)
     shocks, noise = BODY.ppf(ranks) / -BODY.ppf(alpha), random.normal(size=count)
