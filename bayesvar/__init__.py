@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bayesvar.data.weekly import weekly
     from bayesvar.evaluation import compare, dq_test, evaluate, rank_models, traffic_light
     from bayesvar.fitting.fit import fit, fix
+    from bayesvar.fitting.functions import Functions, functions
     from bayesvar.fitting.joint import covar
     from bayesvar.fitting.joint_result import JointBacktest, JointFit
     from bayesvar.fitting.learn_prior import learn_prior
@@ -51,6 +52,7 @@ __all__ = [
     "DataWarning",
     "FewHitsWarning",
     "Fit",
+    "Functions",
     "InputError",
     "JointBacktest",
     "JointFit",
@@ -66,6 +68,7 @@ __all__ = [
     "example",
     "fit",
     "fix",
+    "functions",
     "learn_prior",
     "load",
     "load_prior",
@@ -98,6 +101,7 @@ _MODULES = {
     "data.weekly": ("weekly",),
     "evaluation": ("compare", "dq_test", "evaluate", "rank_models", "traffic_light"),
     "fitting.fit": ("fit", "fix"),
+    "fitting.functions": ("functions", "Functions"),
     "fitting.joint": ("covar",),
     "fitting.joint_result": ("JointBacktest", "JointFit"),
     "fitting.result": ("Fit",),

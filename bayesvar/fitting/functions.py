@@ -12,11 +12,12 @@ import pandas as pd
 from jax.typing import ArrayLike
 
 from bayesvar.checks import check_alpha
-from bayesvar.data.calendar import align_exog, days_of
+from bayesvar.data.series import as_returns
 from bayesvar.errors import InputError
 from bayesvar.fitting.argument_types import ModelLike, Params, Values
 from bayesvar.fitting.fit import coefficients
-from bayesvar.fitting.inputs import check_exog
+from bayesvar.fitting.inputs import INPUTS, check_exog, check_inputs
+from bayesvar.fitting.position import Position
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.models.base import check_loss, fz0_loss
@@ -79,7 +80,8 @@ class Functions:
         alpha
             The tail probability.
         **inputs
-            What else the model reads, such as `exog`. Row `t` may enter the VaR of day `t + 1`.
+            What else the model reads, such as `exog` or `ranges`, as in `fix`. If JAX is tracing
+            them or `y`, they need one row for each return, and are neither aligned nor screened.
 
         Returns
         -------
@@ -183,27 +185,55 @@ class Functions:
 
     def _arguments(
         self, params: Any, y: Any, alpha: Any, inputs: Mapping[str, Any]
-    ) -> tuple[tuple[jax.Array, jax.Array, Any], dict[str, Any]]:
-        """The checked coefficients, returns and level, and the inputs that were given."""
-        name, known = self._forecaster.name, self._pure.inputs
+    ) -> tuple[tuple[jax.Array, jax.Array, Any], dict[str, jax.Array]]:
+        """The checked coefficients, returns and level, and the model's inputs by day."""
         given = {key: value for key, value in inputs.items() if value is not None}
-        for key in given.keys() - set(known):
-            takes = f"It takes {', '.join(known)}." if known else "It takes only the returns."
-            raise InputError(f"{name} would ignore {key}. {takes}")
-        params, returns = self._coefficients(params), _array(y, "y")
-        if returns.ndim != 1 or not returns.size:
+        for key in given.keys() - set(self._pure.inputs):
+            takes = ", ".join(("y", *self._pure.inputs))
+            raise InputError(f"{self._forecaster.name} would ignore {key}. It takes {takes}.")
+        if "exog" not in given:
+            check_exog(None, [self._forecaster])
+        if _array(y).ndim != 1 or not len(y):
             raise InputError(
-                f"y holds the returns of one series, and has shape {returns.shape}. For several "
+                f"y holds the returns of one series, and has shape {_array(y).shape}. For several "
                 "markets, use jax.vmap."
             )
+        can_look = not _is_traced((y, given)) and (given or isinstance(y, pd.Series))
+        returns, by_day = (self._as_in_fix if can_look else self._as_given)(y, given)
+        params = self._coefficients(params)
         dtype = jnp.result_type(params, returns, 0.0)
-        if "exog" in known:
-            given["exog"] = self._exog(given.get("exog"), y).astype(dtype)
-        if "dates" in known and isinstance(getattr(y, "index", None), pd.DatetimeIndex):
-            given.setdefault("dates", days_of(y.index).astype(float))
         if not _is_traced(alpha):
             alpha = check_alpha(alpha.item() if isinstance(alpha, jax.Array) else alpha)
-        return (params.astype(dtype), returns.astype(dtype), alpha), given
+        by_day = {key: jnp.asarray(values, dtype) for key, values in by_day.items()}
+        return (params.astype(dtype), jnp.asarray(returns, dtype), alpha), by_day
+
+    def _as_in_fix(self, y: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """The returns and inputs, checked and matched by their dates."""
+        y, given = jax.tree.map(
+            lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, (y, given)
+        )
+        dates = {"dates": given.pop("dates")} if "dates" in given else {}
+        models = [self._forecaster]
+        sample = Position.of(as_returns(y), "long", check_inputs(given, models), models).sample()
+        exog = {"exog": sample.exog} if "exog" in given else {}
+        return sample.returns, {**sample.inputs, **exog, **self._as_given(sample.returns, dates)[1]}
+
+    def _as_given(self, y: Any, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """The same for arrays that JAX may be tracing, whose rows are matched by position."""
+        if not _is_traced(y) and not np.isfinite(np.asarray(y, float)).all():
+            raise InputError("y has missing or infinite values. Drop those days first.")
+        by_day, columns = {}, self._forecaster.exog_columns
+        for key, values in given.items():
+            values = _array(values)
+            if values.shape[:1] != (len(y),) or (key == "exog" and values[0].size != columns):
+                raise InputError(
+                    f"{key} must have {len(y)} rows, one for each return"
+                    + f", and {columns} series" * (key == "exog")
+                    + f"; got shape {values.shape}."
+                )
+            flat = values.reshape(len(y)) if values[0].size == 1 else values
+            by_day[key] = flat if key == "exog" else INPUTS[key].unchecked(flat)
+        return _array(y), by_day
 
     def _coefficients(self, params: Any) -> jax.Array:
         if not _is_traced(params):
@@ -219,32 +249,12 @@ class Functions:
             )
         return values
 
-    def _exog(self, exog: Any, y: Any) -> jax.Array:
-        """As (day,) for one series, and otherwise (day, column)."""
-        days, columns = len(y), self._forecaster.exog_columns
-        if exog is None or (
-            isinstance(y, pd.Series) and isinstance(exog, pd.Series | pd.DataFrame)
-        ):
-            exog = np.column_stack(
-                [align_exog(series, y.index) for series in check_exog(exog, [self._forecaster])]
-            )
-        values = _array(exog, "exog")
-        if values.shape[:1] != (days,) or values.size != days * columns:
-            raise InputError(
-                f"exog must have {days} rows, one for each return, and {columns} column(s); got "
-                f"shape {values.shape}."
-            )
-        return values.reshape(days) if columns == 1 else values
-
 
 def _is_traced(value: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-def _array(values: Any, name: str) -> jax.Array:
-    """Values that are being traced cannot be looked at; others must be finite."""
-    if _is_traced(values):
-        return jnp.asarray(values)
-    if not np.isfinite(np.asarray(values, float)).all():
-        raise InputError(f"{name} has missing or infinite values. Drop those days first.")
-    return values if isinstance(values, jax.Array) else jnp.asarray(np.asarray(values, float))
+def _array(values: Any) -> jax.Array:
+    return jnp.asarray(
+        values.to_numpy(float) if isinstance(values, pd.Series | pd.DataFrame) else values
+    )

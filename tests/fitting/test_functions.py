@@ -103,6 +103,21 @@ def test_each_market_and_draw_under_vmap_gets_its_own_start_and_scale(y):
     assert f.loss(draws[0], y, ALPHA) == pytest.approx(bv.fix(y, "as", draws[0], ALPHA).loss)
 
 
+def test_har_is_that_of_fix_and_has_gradients_in_its_data(returns):
+    f, ranges = bv.functions("har"), bv.read_ranges("example:sp500")
+    params, y = bv.fit(returns, "har", ALPHA).params, returns.to_numpy()
+    fixed = bv.fix(returns, "har", params, ALPHA, ranges=ranges)
+    assert_allclose(f.path(params, returns, ALPHA, ranges=ranges)[:-1], fixed.var, 1e-5)
+
+    def both(y):
+        return jnp.stack([f.path(params, y, ALPHA)[-1], f.log_density(params, y, ALPHA, 0.2)])
+
+    step = 1e-6 * np.random.default_rng(0).normal(size=len(y))
+    lower, middle, upper = jax.jit(jax.vmap(both))(np.stack([y - step, y, y + step]))
+    assert middle[0] == pytest.approx(bv.fix(y, "har", params, ALPHA).forecast()["var"], rel=1e-5)
+    assert_allclose(jax.jit(jax.jacrev(both))(y) @ step, (upper - lower) / 2, 1e-3)
+
+
 def test_a_dated_exog_is_aligned_as_in_fix(returns):
     exog = bv.example("nasdaq").iloc[::2]
     params = dict(zip(bv.functions("tcavx").names[::-1], TWO_REGIMES[::-1], strict=True))
@@ -122,7 +137,10 @@ def test_a_dated_exog_is_aligned_as_in_fix(returns):
         (lambda y: bv.functions("as").path(PARAMS["as"], y, 99), "alpha"),
         (lambda y: bv.functions("as").path(PARAMS["as"], y, ALPHA, exog=y), "would ignore exog"),
         (lambda y: bv.functions("tcavx").path(TWO_REGIMES, y, ALPHA), "needs an exogenous"),
-        (lambda y: bv.functions("tcavx").path(TWO_REGIMES, y, ALPHA, exog=y[1:]), "400 rows"),
+        (
+            lambda y: jax.jit(bv.functions("tcavx").path)(TWO_REGIMES, y, ALPHA, exog=y[1:]),
+            "400 rows",
+        ),
     ],
 )
 def test_bad_arguments_are_refused(call, words, y):

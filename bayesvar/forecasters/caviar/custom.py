@@ -237,15 +237,3 @@ def _parameters(priors: Any, units: dict[str, int]) -> tuple[Parameter, ...]:
         Parameter(name, float(mean), float(sd), units.get(name, 0))
         for name, (mean, sd) in priors.items()
     )
-
-
-def probes(model: Model) -> np.ndarray:
-    from bayesvar.forecasters.caviar import identity
-
-    return identity._probes(model)
-
-
-def behaviour(model: Model, points: np.ndarray) -> np.ndarray:
-    from bayesvar.forecasters.caviar import identity
-
-    return identity._behaviour(model, points)
