@@ -66,7 +66,7 @@ def test_the_density_is_that_of_the_samplers_sweep(model, y):
     density = jax.jit(bv.functions(model).log_density)
     found = density(problem.in_user_units(params), y, ALPHA, 0.3, **inputs)
     assert np.isfinite(found)
-    assert found == pytest.approx(sweep.log_density[0], rel=1e-7)
+    assert_allclose(found, sweep.log_density[0], 1e-7)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_gradients_in_the_coefficients_and_the_returns_match_differences(model, 
         step = [0 * params, 0 * y]
         step[moved] = 1e-7 * np.random.default_rng(0).normal(size=len(step[moved]))
         change = value(params + step[0], y + step[1]) - value(params - step[0], y - step[1])
-        assert change / 2 == pytest.approx(slopes[moved] @ step[moved], rel=1e-4, abs=0)
+        assert_allclose(change / 2, slopes[moved] @ step[moved], 1e-4)
 
 
 def test_each_market_and_draw_under_vmap_gets_its_own_start_and_scale(y):
