@@ -110,7 +110,9 @@ class Problem:
     def in_user_units(self, params: Array) -> Array:
         """(parameter, ...) coefficients, from the units that methods work in to the user's."""
         rows = self.model.in_units(params, self.unit, self.exog_scales)
-        return numpy_for(*rows).stack(rows)
+        if numpy_for(*rows) is np:  # in the same memory order, so that sums round as they did
+            return np.stack(rows, out=np.empty_like(params, float))
+        return jnp.stack(rows)
 
     def standardised(self, params: Array) -> Array:
         """The inverse of `in_user_units`."""
