@@ -1,6 +1,5 @@
 """`bayesvar study`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,9 +9,11 @@ from bayesvar.cli.estimation_flags import REPEATED, SOME_FAILED, Format, name_de
 from bayesvar.cli.worker_flags import Workers
 from bayesvar.engine.cache_folder import use_cache
 from bayesvar.errors import InputError
+from bayesvar.text import say
 
 HEADINGS = {
-    **{name: name for name in ("method", "alpha", "quantity", "used", "flagged", "failed", "true")},
+    **{name: name for name in ("method", "alpha", "days", "quantity")},
+    **{name: name for name in ("used", "flagged", "failed", "true")},
     **{
         column: heading
         for name in ("mean", "bias", "sd", "coverage")
@@ -32,14 +33,14 @@ def study(
     model: str = "tcav",
     method: Annotated[tuple[str, ...], REPEATED] = (),
     replications: int = 100,
-    days: int = 2000,
+    days: Annotated[tuple[int, ...], REPEATED] = (2000,),
     alpha: Annotated[tuple[float, ...], REPEATED] = (0.01,),
     df: float | None = None,
     params: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     level: float = 0.9,
     seed: int = 0,
     calibrate: bool = True,
-    prior: Literal["weak", "flat"] = "weak",
+    prior: Literal["weak", "normal", "flat"] = "weak",
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
@@ -63,7 +64,7 @@ def study(
     replications
         The number of data sets.
     days
-        Training days in each.
+        Training days in each. Repeat it for several sample sizes.
     alpha
         The tail probability: 0.01 for 99% VaR. Repeat it for several.
     df
@@ -109,7 +110,7 @@ def study(
             model,
             method or None,
             replications,
-            days=days,
+            days=days if len(days) > 1 else days[0],
             alpha=alpha,
             seed=seed,
             df=df,
@@ -128,9 +129,10 @@ def study(
         )
     name_device(found.settings["device"])
     if out is not None:
-        print(f"Wrote summary.csv, results.csv and coefficients.csv to {out}.", file=sys.stderr)
+        say(f"Wrote summary.csv, results.csv and coefficients.csv to {out}.")
     if format == "table":
-        show_table(found.summary(), HEADINGS)
+        summary = found.summary()
+        show_table(summary, {name: text for name, text in HEADINGS.items() if name in summary})
         print(f"\n{LEGEND}")
     else:
         write_records(found.summary(), format)

@@ -11,12 +11,14 @@ from bayesvar.fitting.options import ConfiguredModel
 from bayesvar.fitting.result import first_fitted_day, status_of, training_loss
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Sample, Tick
 from bayesvar.studies.dgp import simulated
+from bayesvar.studies.own_process import DataSet, OwnProcess
 from bayesvar.studies.result import PATH_ERRORS
 
 
 class Replication(NamedTuple):
     method: str
     alpha: float
+    days: int
     replication: int
     data_seed: int
     fit_seed: int
@@ -30,14 +32,23 @@ def seeds(seed: int, replication: int) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class StudySpec:
-    """What the replications share. With `params`, `process` is a forecaster."""
+    """What the replications share.
+
+    `process` is a design's name, an `OwnProcess`, or a forecaster with its `params`.
+    """
 
     process: Any
-    days: int
     df: float | None
     params: np.ndarray | None
     methods: dict[str, ConfiguredModel]
     level: float
+
+    def data_set(self, days: int, alpha: float, seed: int) -> DataSet:
+        """So many training days, and one more to forecast."""
+        if isinstance(self.process, OwnProcess):
+            return self.process(days + 1, alpha, seed)
+        paths = simulated(self.process, days + 1, alpha, seed, self.df, self.params)
+        return DataSet(*paths, exog=np.zeros((days + 1, 0)), params={})
 
     def size(self, task: Replication) -> int:
         return 1
@@ -45,8 +56,8 @@ class StudySpec:
     async def run(self, task: Replication, tick: Tick) -> Result:
         forecaster, settings = self.methods[task.method]
         alpha = task.alpha
-        truth = simulated(self.process, self.days + 1, alpha, task.data_seed, self.df, self.params)
-        sample = Sample(truth.returns[:-1], np.zeros(self.days))
+        truth = self.data_set(task.days, alpha, task.data_seed)
+        sample = Sample(truth.returns[:-1], truth.exog_for(forecaster)[:-1])
         estimate = await forecaster.fit_async(sample, alpha, replace(settings, seed=task.fit_seed))
         await estimate.precompute(paths=True)
         forecast = estimate.forecast(self.level)
@@ -68,5 +79,7 @@ class StudySpec:
             "parameters": np.array(estimate.names, str),
             "coefficients": summary_of(estimate, self.level),
         }
+        if truth.params:
+            result["true_coefficients"] = np.array(truth.truth_for(estimate.names))
         tick(1)
         return result

@@ -7,10 +7,10 @@ import pandas as pd
 
 PATH_ERRORS = ("path_mae", "path_medae", "path_rmse")
 
-KEYS = ["method", "alpha"]
+KEYS = ["method", "alpha", "days"]  # the last only in a study of several sample sizes
 STATISTICS = ("mean", "bias", "sd", "rmse", "coverage")
 COLUMNS = [
-    *(*KEYS, "quantity", "used", "flagged", "failed", "true", "median"),
+    *("quantity", "used", "flagged", "failed", "true", "median"),
     *(name + suffix for name in STATISTICS for suffix in ("", "_mcse")),
 ]
 
@@ -22,6 +22,7 @@ class Study:
     ----------
     results : pandas.DataFrame
         A row for each method, alpha and replication: its seeds, `status`, forecast and truth.
+        If the study was given a list of `days`, every table has that column too.
     coefficients : pandas.DataFrame
         A row for each coefficient of each of those fits.
     settings : dict
@@ -45,8 +46,8 @@ class Study:
         Returns
         -------
         pandas.DataFrame
-            A row for each method, alpha and quantity. `used` is the number of fits behind it,
-            and each `_mcse` is the Monte Carlo standard error of the column before it.
+            A row for each method, alpha, sample size and quantity. `used` is the number of fits
+            behind it, and each `_mcse` is the Monte Carlo standard error of the column before it.
 
         Examples
         --------
@@ -55,13 +56,13 @@ class Study:
         >>> summary.set_index("quantity").loc["var", "used"].item()
         3
         """
-        rows = []
-        for key, fits in self.results.groupby(KEYS, sort=False):
+        rows, keys = [], [key for key in KEYS if key in self.results]
+        for key, fits in self.results.groupby(keys, sort=False):
             sound, failed = fits["status"] == "ok", fits["status"] == "failed"
             counts = {"flagged": int((~sound & ~failed).sum()), "failed": int(failed.sum())}
-            head = dict(zip(KEYS, key, strict=True)) | counts
+            head = dict(zip(keys, key, strict=True)) | counts
             kept = fits[~failed if flagged else sound]
-            own = self.coefficients.merge(kept[[*KEYS, "replication"]])
+            own = self.coefficients.merge(kept[[*keys, "replication"]])
             quantities = [
                 (name, _describe(*(group[c] for c in ("estimate", "true", "low", "high"))))
                 for name, group in own.groupby("parameter", sort=False)
@@ -72,13 +73,12 @@ class Study:
             quantities.append(("hit", _describe(kept["hit"], head["alpha"])))
             quantities += [(name, _describe(kept[name])) for name in PATH_ERRORS]
             rows += [head | {"quantity": name} | statistics for name, statistics in quantities]
-        return pd.DataFrame(rows, columns=COLUMNS)
+        return pd.DataFrame(rows, columns=[*keys, *COLUMNS])
 
     def __repr__(self) -> str:
-        columns = [*COLUMNS[:7], "mean", "bias", "bias_mcse", "sd", "coverage", "coverage_mcse"]
-        return self.summary()[columns].to_string(
-            index=False, float_format="{:.4g}".format, na_rep="-"
-        )
+        hidden = ["median", "mean_mcse", "sd_mcse", "rmse", "rmse_mcse"]
+        shown = self.summary().drop(columns=hidden)
+        return shown.to_string(index=False, float_format="{:.4g}".format, na_rep="-")
 
 
 def _describe(

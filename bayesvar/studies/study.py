@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,7 @@ import pandas as pd
 from bayesvar.checks import check_alpha, check_count
 from bayesvar.errors import ConvergenceWarning, InputError, warn
 from bayesvar.execution.checkpoints import NoCheckpoint, run_folder
-from bayesvar.execution.descriptions import SETTINGS, describe_model, describe_settings
+from bayesvar.execution.descriptions import SETTINGS, checksum, describe_model, describe_settings
 from bayesvar.execution.manifest import Manifest
 from bayesvar.execution.tasks import devices_used, run_tasks
 from bayesvar.failures import Failure, Outcome, nothing_left
@@ -33,10 +36,11 @@ from bayesvar.fitting.options import (
 )
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Settings
 from bayesvar.forecasters.registry import get_forecaster
-from bayesvar.studies.dgp import simulated
+from bayesvar.studies.own_process import OwnProcess
 from bayesvar.studies.replication import Replication, StudySpec, seeds
 from bayesvar.studies.result import PATH_ERRORS, Study
 from bayesvar.studies.true_params import true_coefficients
+from bayesvar.text import listing
 
 OUTPUTS = ("results.csv", "coefficients.csv", "summary.csv")
 MEASURES = ("loss", "power", *PATH_ERRORS, *FORECAST_COLUMNS, "true_var", "true_es", "return")
@@ -47,12 +51,12 @@ SECONDS_BETWEEN_WRITES = 1.0
 
 
 def study(
-    process: ModelLike = "gcc",
+    process: ModelLike | Callable[[np.random.Generator, int, float], pd.DataFrame] = "gcc",
     model: ModelLike = "tcav",
     methods: str | Sequence[str] | Mapping[str, Mapping[str, object]] | None = None,
     replications: int = 100,
     *,
-    days: int = 2000,
+    days: int | Sequence[int] = 2000,
     alpha: float | Sequence[float] = 0.01,
     seed: int = 0,
     df: float | None = None,
@@ -69,14 +73,17 @@ def study(
     Parameters
     ----------
     process, df, params
-        What to simulate, as in `simulate`.
+        What to simulate, as in `simulate`. Or a function `process(rng, days, alpha)` that gives a
+        DataFrame of `return` and the true `var`, and perhaps `es` and `exog`. Its true
+        coefficients are `params`, or by name in the frame's `attrs["params"]`.
     model
         What to fit, as in `fit`.
     methods
         None for the model's default, a name, a list of names, or a dict from a label to options
         of `fit`, `model` among them. All methods see the same data sets.
     replications, days
-        The number of data sets, and the training days in each. One more day is forecast.
+        The number of data sets, and the training days in each: one size, or a list. One more
+        day is forecast.
     alpha
         One tail probability, or a list.
     seed
@@ -107,33 +114,33 @@ def study(
     ['ok', 'ok', 'ok']
     """
     replications = check_count("replications", replications, 1)
-    days, seed = check_count("days", days, MIN_DAYS), check_count("seed", seed, 0)
+    sizes = list(dict.fromkeys(check_count("days", x, MIN_DAYS) for x in listed(days, "days")))
+    seed, by_size = check_count("seed", seed, 0), np.ndim(days) > 0
     alphas = list(dict.fromkeys(map(check_alpha, listed(alpha, "alpha"))))
     chosen = _methods(methods, {"model": model, **options})
     device = check_device(device, executor is None)
-    simulated(process, days + 1, alphas[0], seeds(seed, 0)[0], df, params)  # checks all three
-    if params is not None:
-        process = get_forecaster(process)
-        params = coefficients(params, process)
-    design = StudySpec(process, days, df, params, chosen, check_level(level))
+    design = _design(process, df, params, chosen, check_level(level))
+    trials = [(size, tail, seeds(seed, 0)[0]) for size, tail in product(sizes, alphas)]
+    _check_data(design, *trials[0])
     for forecaster, _ in chosen.values():
-        warn_ahead(forecaster, days, alphas, absent=executor is not None or out is not None)
+        warn_ahead(forecaster, min(sizes), alphas, absent=executor is not None or out is not None)
 
     each_seeds = [seeds(seed, number) for number in range(replications)]
     tasks = {
-        f"{label} at {tail}, replication {number}": Replication(label, tail, number, *own)
-        for label in chosen
-        for tail in alphas
-        for number, own in enumerate(each_seeds)
+        f"{label} at {tail}{f' on {size} days' * by_size}, replication {number}": Replication(
+            label, tail, size, number, *each_seeds[number]
+        )
+        for label, tail, size, number in product(chosen, alphas, sizes, range(replications))
     }
-    settings = _describe(design) | {"replications": replications, "alpha": alphas, "seed": seed}
+    settings = _describe(design, sizes if by_size else sizes[0], trials)
+    settings |= {"replications": replications, "alpha": alphas, "seed": seed}
     folder: Any = nullcontext(NoCheckpoint())
     if out is not None:
         folder = run_folder(out, Manifest("study", settings), OUTPUTS, SECONDS_BETWEEN_WRITES)
     batch = min(-(-len(tasks) // BATCHES), LARGEST_BATCH)
     with folder as store:
         outcomes = run_tasks(
-            design,
+            replace(design, methods=store.continued(chosen)),
             tasks,
             store,
             "Simulating",
@@ -146,9 +153,10 @@ def study(
         if len(failures) == len(tasks):
             raise nothing_left(dict([failures.popitem()]))
         done = list(zip(tasks.values(), outcomes.values(), strict=True))
+        unwanted = [] if by_size else ["days"]
         found = Study(
-            _results(done),
-            _coefficients(design, done),
+            _results(done).drop(columns=unwanted),
+            _coefficients(design, done).drop(columns=unwanted),
             settings | {"device": devices_used(outcomes)},
         )
         if out is not None:
@@ -156,6 +164,38 @@ def study(
             store.write_tables(dict(zip(OUTPUTS, tables, strict=True)))
     _warn_of_flags(found.results)
     return found
+
+
+def _design(
+    process: Any, df: Any, params: Any, methods: dict[str, ConfiguredModel], level: float
+) -> StudySpec:
+    if callable(process):
+        if df is not None:
+            raise InputError("df is for the built-in processes, and yours would ignore it.")
+        if not (params is None or isinstance(params, Mapping)):
+            first = next(iter(methods.values())).forecaster
+            params = dict(zip(first.parameter_names(), coefficients(params, first), strict=True))
+        return StudySpec(OwnProcess(process, params or {}), None, None, methods, level)
+    if params is not None:
+        process = get_forecaster(process)
+        params = coefficients(params, process)
+    return StudySpec(process, df, params, methods, level)
+
+
+def _check_data(design: StudySpec, days: int, alpha: float, seed: int) -> None:
+    """Try the process before any work is sent out."""
+    data = design.data_set(days, alpha, seed)
+    forecasters = [method.forecaster for method in design.methods.values()]
+    for forecaster in forecasters:
+        data.exog_for(forecaster)
+    if isinstance(design.process, OwnProcess):
+        design.process.check_repeats(days + 1, alpha, seed)
+    names = [forecaster.parameter_names() for forecaster in forecasters]
+    if all(names) and not any(set(data.params) <= set(own) for own in names):
+        raise InputError(
+            f"The true coefficients are {listing(list(data.params))}, and {forecasters[0].name} "
+            f"has {listing(names[0])}. Use the names of a model that is fitted, or leave them out."
+        )
 
 
 def _methods(methods: Any, shared: dict[str, Any]) -> dict[str, ConfiguredModel]:
@@ -183,22 +223,22 @@ def _method(options: dict[str, Any]) -> ConfiguredModel:
         )
     own = {name: value for name, value in options.items() if name not in (*SETTINGS, "model")}
     forecaster = get_forecaster(options["model"], own)
-    if forecaster.needs_exog:
-        raise InputError(
-            f"{forecaster.name} needs an exogenous series, and a study simulates none. Choose "
-            "another model, or loop over simulate and fit."
-        )
     settings = Settings(**{name: options[name] for name in SETTINGS if name in options})
     return ConfiguredModel(forecaster, with_method(check_settings(settings), forecaster))
 
 
-def _describe(design: StudySpec) -> dict[str, Any]:
-    params = design.params
+def _describe(
+    design: StudySpec, days: int | list[int], trials: list[tuple[int, float, int]]
+) -> dict[str, Any]:
+    """A user's function is known by the data sets of the `trials`: (days, alpha, seed)."""
+    process, params = design.process, design.params
+    if isinstance(process, OwnProcess):
+        process = f"own ({checksum(*(design.data_set(*trial).checksum() for trial in trials))})"
     return {
-        "process": design.process if params is None else describe_model(design.process),
+        "process": process if params is None else describe_model(process),
         "params": None if params is None else params.tolist(),
         "df": None if design.df is None else float(design.df),
-        "days": design.days,
+        "days": days,
         "level": design.level,
         "methods": {
             label: {"model": describe_model(forecaster), **describe_settings(settings)}
@@ -220,20 +260,22 @@ def _results(done: list[tuple[Replication, Outcome]]) -> pd.DataFrame:
 
 
 def _coefficients(design: StudySpec, done: list[tuple[Replication, Outcome]]) -> pd.DataFrame:
-    truths = {
-        (label, alpha): true_coefficients(
-            design.process, design.df, design.params, design.methods[label].forecaster, alpha
-        )
-        for label, alpha in {task[:2] for task, _ in done}
-    }
-    rows = [
-        (*task[:3], each["status"], name, truths[task[:2]].get(name, np.nan), *figures)
-        for task, each in done
-        if not isinstance(each, Failure)
-        for name, figures in zip(each["parameters"].tolist(), each["coefficients"], strict=True)
-    ]
-    types = {"method": str, "alpha": float, "replication": int, "status": str, "parameter": str}
-    types |= dict.fromkeys(["true", *SUMMARY], float)
+    @cache
+    def known(method: str, alpha: float) -> dict[str, float]:
+        forecaster = design.methods[method].forecaster
+        return true_coefficients(design.process, design.df, design.params, forecaster, alpha)
+
+    rows = []
+    for task, each in done:
+        if isinstance(each, Failure):
+            continue
+        head = task.method, task.alpha, task.days, task.replication, each["status"]
+        names = each["parameters"].tolist()
+        built_in = [known(task.method, task.alpha).get(name, np.nan) for name in names]
+        own = zip(names, each.get("true_coefficients", built_in), each["coefficients"], strict=True)
+        rows += [(*head, name, true, *figures) for name, true, figures in own]
+    types = {"method": str, "alpha": float, "days": int, "replication": int, "status": str}
+    types |= {"parameter": str} | dict.fromkeys(["true", *SUMMARY], float)
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 

@@ -28,7 +28,7 @@ def true_coefficients(
         # Simulated ES follows from the errors' distribution, whatever a model's own terms say.
         pairs = zip(forecaster.parameter_names(), params.tolist(), strict=True)
         return {n: v for n, v in pairs if not (process.registered and n.startswith("es_"))}
-    if process not in MAPPINGS:
+    if not (isinstance(process, str) and process in MAPPINGS):
         return {}
     power, models, down, up = MAPPINGS[process]
     if not forecaster.registered or forecaster.name.partition("(")[0] not in models:
