@@ -74,8 +74,26 @@ def sav_quadrature(y, alpha, centre, covariance, power, log_prior, points=41, re
     return mean, np.sqrt((values - mean[:, None]) ** 2 @ weights)
 
 
-def weak_prior(y):
+def weak_prior(y, alpha=0.05):
     """The weak prior of `sav`, as the manual states it."""
+    scale, usual = np.quantile(np.abs(y), 0.9) / 1.6449, 0.55 * np.log(1 / alpha - 1)
+
+    def log_prior(b, lowest_var):
+        intercept, persistence, slope = b[0] / scale, b[1], b[2]
+        normals = (intercept / 0.7) ** 2 + ((persistence - 0.85) / 0.3) ** 2
+        normals += ((slope - 0.1) / 1.5) ** 2
+        left = 1.01 - persistence
+        level = np.maximum((intercept + 0.8 * slope + 0.01 * usual) / left, 0.8 * usual)
+        variation = np.sqrt((0.6 * slope / level) ** 2 / (2 * left) + 0.05**2)
+        factor = (1 - abs(persistence)) ** 2 * left**-5 * level**-4.5 * variation**1.5
+        allowed = (np.abs(persistence) < 1) & (lowest_var > 0)
+        return np.where(allowed, np.log(factor) - normals / 2, -np.inf)
+
+    return log_prior
+
+
+def normal_prior(y):
+    """The prior "normal" of `sav`, as the manual states it."""
     scale = np.quantile(np.abs(y), 0.9) / 1.6449
 
     def log_prior(b, lowest_var):

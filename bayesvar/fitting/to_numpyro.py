@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -12,7 +13,6 @@ import numpy as np
 from bayesvar.checks import check_alpha
 from bayesvar.data.series import as_returns
 from bayesvar.engine.batch import run
-from bayesvar.engine.scan import first_state
 from bayesvar.errors import InputError
 from bayesvar.fitting.argument_types import Exog, ModelLike, Prior, Values
 from bayesvar.fitting.inputs import check_exog
@@ -25,10 +25,11 @@ from bayesvar.fitting.position import Position
 from bayesvar.forecasters.base import Settings, Windows
 from bayesvar.forecasters.caviar import Caviar
 from bayesvar.forecasters.registry import get_forecaster
-from bayesvar.inference.posterior import neg_log_likelihood, total_loss
-from bayesvar.inference.priors import supported
+from bayesvar.inference.posterior import prior_density
+from bayesvar.inference.problem import Problem
+from bayesvar.inference.pure import plain_evaluate
 from bayesvar.inference.smc.sampler import init
-from bayesvar.models.base import Array, Day, State
+from bayesvar.models.base import Array
 
 
 def numpyro_model(
@@ -56,7 +57,8 @@ def numpyro_model(
     -------
     callable
         It has a sample site for each coefficient, in the units of the returns, and records the
-        next day's VaR as "var".
+        next day's VaR as "var", and any ES of the model's own as "es". Draws from its prior, as
+        by `Predictive`, keep to the prior's limits.
 
     Examples
     --------
@@ -69,7 +71,8 @@ def numpyro_model(
     4.51
     """
     import numpyro
-    from numpyro import distributions
+
+    from bayesvar.fitting.prior_draws import PooledSite, prior_pool
 
     forecaster = get_forecaster(model, options)
     if not isinstance(forecaster, Caviar):
@@ -81,37 +84,40 @@ def numpyro_model(
     check_length(n)
     problem = forecaster.problem(sample, sample, check_alpha(alpha), settings)
     window = Windows.expanding(n, n)
-    power = run(init(problem, window))[0].power if calibrate else 1.0
-    target = jax.tree.map(lambda x: x[0], problem.targets(window, power, 1.0))
-    recursion, units = problem.model, problem.param_units
-    days = jax.tree.map(lambda x: x[:n], problem.days_in(np.float64))
-
-    def prior_of(number: int) -> Any:
-        p = recursion.parameters[number]
-        if settings.prior == "flat":
-            return distributions.ImproperUniform(distributions.constraints.real, (), ())
-        if p.user_prior is not None:
-            return p.user_prior.distribution
-        return distributions.Normal(p.mean * units[number], p.sd * units[number])
+    if calibrate:
+        target = run(init(problem, window))[0].populations[0].target
+    else:
+        target = jax.tree.map(lambda x: x[0], problem.targets(window, 1.0, 1.0))
+    recursion, days = problem.model, jax.tree.map(lambda x: x[:n], problem.days_in(np.float64))
+    bases = [_base(problem, row) for row in range(len(recursion.names))]
+    pool = cache(partial(prior_pool, problem))
 
     def caviar() -> None:
-        drawn = [numpyro.sample(name, prior_of(i)) for i, name in enumerate(recursion.names)]
-        params = jnp.stack(drawn) / units
-        b = recursion.named(params)
-
-        # A plain scan, unlike the samplers' sweep, can be differentiated in reverse.
-        def one_day(state: State, day: Day) -> tuple[State, tuple[Array, Array]]:
-            after = recursion.step(b, state, day)
-            return after, (
-                recursion.day_loss(b, state, day, problem.alpha),
-                recursion.var(b, after),
-            )
-
-        last, (losses, var) = jax.lax.scan(one_day, first_state(recursion, b, target.first), days)
-        loss = total_loss(recursion, last, losses.sum(), target)
-        valid = supported(recursion, params) & (var > target.floor).all()
-        likelihood = -power * neg_log_likelihood(recursion, loss, n, problem.alpha)
-        numpyro.factor("likelihood", jnp.where(valid, likelihood, -jnp.inf))
-        numpyro.deterministic("var", var[-1] * problem.unit)
+        drawn: list[Array] = []
+        for name, base in zip(recursion.names, bases, strict=True):
+            site = base if settings.prior == "flat" else PooledSite(base, pool, drawn)
+            drawn.append(numpyro.sample(name, site))
+        params = problem.standardised(jnp.stack(drawn))
+        state, _, density = plain_evaluate(recursion, params, days, target)
+        prior = prior_density(recursion, params, target)
+        held = sum(base.log_prob(x) for base, x in zip(bases, drawn, strict=True))
+        valid = density > -jnp.inf
+        numpyro.factor("prior", jnp.where(valid, prior - held, 0))  # what the sites lack of it
+        numpyro.factor("likelihood", jnp.where(valid, density - prior, -jnp.inf))
+        outputs = problem.unit * recursion.outputs(recursion.named(params), state)
+        for name, value in zip(("var", "es"), outputs, strict=False):
+            numpyro.deterministic(name, value)
 
     return caviar
+
+
+def _base(problem: Problem, row: int) -> Any:
+    """A coefficient's own prior in the user's units, before the prior's limits and factor."""
+    from numpyro import distributions
+
+    p, unit = problem.model.parameters[row], problem.param_units[row]
+    if p.user_prior is not None:
+        return p.user_prior.distribution
+    if problem.settings.prior == "flat" or p.shifts:
+        return distributions.ImproperUniform(distributions.constraints.real, (), ())
+    return distributions.Normal(p.mean * unit, p.sd * unit)

@@ -12,12 +12,14 @@ The last factor allows for turbulent days, which outweigh calm ones in the loss.
 
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import digamma
 
 from bayesvar.engine.scan import mean_path
+from bayesvar.inference.jeffreys import corrected_form
 from bayesvar.inference.posterior import Target
 from bayesvar.inference.summary import quantiles
 from bayesvar.models.base import Array, Day, Model
@@ -31,10 +33,17 @@ EXTRA_RANKS = 40
 # A fitted VaR near zero is no scale to divide by.
 SMALLEST_SCALE_SHARE = 0.2
 RANK_BISECTIONS = 30
-# Few days say little of a persistence, and low ones fill more of the space, so the posterior leans
-# toward a constant VaR. To cover that error too, a recursion's power is divided by
-# 1 + ALLOWANCE * alpha / sqrt(days), which was set by simulation. Far in the tail the posterior's
-# skew widens it by about as much, hence the alpha; beyond the cap the need does not grow.
+# The excesses beyond VaR have a variance of about this times their squared mean, for Student-t(6)
+# errors. That counts as so many hits beside a sample's own.
+USUAL_VARIATION, USUAL_HITS = 1.4, 20
+# The joint likelihood already holds the rest of what the hits say of their mean.
+UNHELD_SHARE = 0.85
+# With few hits the likelihood is skewed, and wider than its curvature says. So the power is
+# multiplied by 1 + SKEW * coefficients / sqrt(hits), which was set by simulation.
+SKEW = 0.3
+# Without Jeffreys' factor a recursion's posterior leans toward a constant VaR. For VaR's interval
+# to cover that error too, the power is instead divided by 1 + ALLOWANCE * alpha / sqrt(days), which
+# was set by simulation. Beyond the cap on alpha the need does not grow.
 ALLOWANCE, ALLOWANCE_ALPHA = 110, 0.05
 
 
@@ -53,10 +62,25 @@ def reference_power(alpha: float) -> float:
     return float(mean_loss * density / (alpha * (1 - alpha)))
 
 
+class Calibration(NamedTuple):
+    """The fields of a `Target` that a pilot fit sets."""
+
+    power: Array
+    excess: Array
+    excess_precision: Array
+
+
 def estimate_power(
     returns: Array, var: Array, inside: Array, alpha: Array, reference: Array, scaled: bool = False
 ) -> Array:
-    """The power for the returns of the days `inside`, given a pilot fit's VaR for each of them.
+    """The power of `calibration_of`, alone."""
+    return calibration_of(returns, var, inside, alpha, reference, scaled).power
+
+
+def calibration_of(
+    returns: Array, var: Array, inside: Array, alpha: Array, reference: Array, scaled: bool
+) -> Calibration:
+    """For the returns of the days `inside`, given a pilot fit's VaR for each of them.
 
     `reference` is `reference_power(alpha)`. `scaled` says that the likelihood divides each day's
     loss by its scale, so that all weigh the same.
@@ -85,29 +109,56 @@ def estimate_power(
     power = reference * (measured / reference) ** trust
     if not scaled:
         power *= mean(scale) ** 2 / mean(scale**2)
-    return jnp.where((power > 0) & (power < jnp.inf), power, reference)
+    power = jnp.where((power > 0) & (power < jnp.inf), power, reference)
+    excesses = jnp.where(inside & (z < quantile) & (quantile < 0), z / quantile - 1, 0)
+    return Calibration(power, *_mean_excess(excesses))
 
 
-def pilot_power(
+def _mean_excess(excesses: Array) -> tuple[Array, Array]:
+    """The logarithm of the mean of those above zero, and the precision that it adds."""
+    hits, total = (excesses > 0).sum(dtype=excesses.dtype), excesses.sum()
+    mean = jnp.where(hits > 0, total / hits, 1)
+    scatter = (excesses**2).sum() / mean**2 - hits
+    variation = (scatter + USUAL_HITS * USUAL_VARIATION) / (jnp.maximum(hits - 1, 0) + USUAL_HITS)
+    return jnp.log(mean), UNHELD_SHARE * hits / variation
+
+
+def calibrate(
     model: Model, params: Array, weights: Array, days: Day, target: Target, reference: Array
-) -> Array:
-    """The power for a target's days, with the mean path of some weighted draws as the pilot."""
+) -> Calibration:
+    """For a target's days, with the mean path of some weighted draws as the pilot."""
     dates = jnp.arange(len(days.ret), dtype=np.int32)
     inside = (target.start <= dates) & (dates < target.stop)
 
-    def power(model: Model, returns: Array, counted: Array) -> Array:
+    def of_series(model: Model, returns: Array, counted: Array) -> Calibration:
         var = mean_path(model, params, weights, days, target.start, target.stop, target.first)
         scaled = model.score.calibrates_density
-        found = estimate_power(returns, var, counted, target.alpha, reference, scaled)
-        lean = jnp.minimum(target.alpha, ALLOWANCE_ALPHA) / jnp.sqrt(counted.sum(dtype="f"))
-        return found / (1 + ALLOWANCE * lean) if model.hints.recursive else found
+        found = calibration_of(returns, var, counted, target.alpha, reference, scaled)
+        power = _for_few_days(model, found.power, counted.sum(dtype="f"), target)
+        if not model.has_es:
+            return Calibration(power, target.excess, target.excess_precision)
+        precision = jnp.where(target.jeffreys, found.excess_precision, 0)
+        return Calibration(power, found.excess, precision)
 
     if model.score.scored is None:
-        return power(model, days.ret, inside)
+        return of_series(model, days.ret, inside)
     # The posterior's exponent is the power times the days, and each series adds to it by its own.
     total = np.float32(0)
     for i, (returns, weight) in enumerate(model.score.scored(days)):
         one = replace(model, var=lambda b, state, i=i: model.outputs(b, state)[i])  # type: ignore[misc]
         counted = inside & (weight > 0)
-        total += power(one, returns, counted) * counted.sum(dtype="f") / inside.sum(dtype="f")
-    return total
+        share = counted.sum(dtype="f") / inside.sum(dtype="f")
+        total += of_series(one, returns, counted).power * share
+    return Calibration(total, target.excess, target.excess_precision)
+
+
+def _for_few_days(model: Model, power: Array, days: Array, target: Target) -> Array:
+    """Adjust a recursion's power, which is right for a long sample, to this one."""
+    if not model.hints.recursive:
+        return power
+    lean = jnp.minimum(target.alpha, ALLOWANCE_ALPHA) / jnp.sqrt(days)
+    widened = power / (1 + ALLOWANCE * lean)
+    if (form := corrected_form(model)) is None:
+        return widened
+    skew = SKEW * form.size / jnp.sqrt(jnp.maximum(target.alpha * days, 1))
+    return jnp.where(target.jeffreys, power * (1 + skew), widened)

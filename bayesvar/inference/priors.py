@@ -1,4 +1,4 @@
-"""The weak normal prior, and users' numpyro distributions in its place."""
+"""Independent priors: a normal for each coefficient, or a user's numpyro distribution."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.checks import check_choice
+from bayesvar.cpu import on_cpu
 from bayesvar.errors import InputError
 from bayesvar.inference.rng import RngCounter, normals
 from bayesvar.models.base import Array, Model, Parameter
@@ -35,7 +36,8 @@ def check_distributions(prior: Mapping[str, Any]) -> Any:
                 f"such as numpyro.distributions.Normal(0, 1); got {given!r}."
             )
         try:
-            given.sample(jax.random.key(0))
+            with on_cpu():
+                given.sample(jax.random.key(0))
         except NotImplementedError:
             raise InputError(
                 f"The prior for {name} cannot be drawn from. Use a proper one, or prior='flat'."

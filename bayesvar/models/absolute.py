@@ -8,7 +8,7 @@ SOURCE = "Engle and Manganelli (2004)"
 
 INTERCEPT = Parameter("intercept", 0.0, 0.7, units=1)
 PERSISTENCE = Parameter("persistence", 0.85, 0.3)
-SLOPE = Parameter("slope", 0.1, 0.6)
+SLOPE = Parameter("slope", 0.1, 0.6, weak_sd=1.5)
 
 
 def forgets(b: Coefficients) -> Array:

@@ -24,12 +24,11 @@ def _step(b: Coefficients, squared: Array, day: Day) -> Array:
 
 IG = Model(
     name="ig",
-    # A lower persistence leaves the other two more room, and by that volume alone would draw the
-    # posterior down. That is stronger here than in `sav`, so the prior leans against it harder.
+    # The intercept and the slope carry the square of the errors' quantile, which is 6 at 1%.
     parameters=(
-        Parameter("intercept", 0.0, 0.8, units=2),
-        Parameter("persistence", 0.9, 0.2),
-        Parameter("slope", 0.2, 0.7),
+        Parameter("intercept", 0.0, 0.8, units=2, weak_sd=2.5),
+        Parameter("persistence", 0.9, 0.2, weak_sd=0.3),
+        Parameter("slope", 0.2, 0.7, weak_sd=3.0),
     ),
     step=_step,
     start=square,

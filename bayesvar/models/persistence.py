@@ -1,17 +1,46 @@
-"""Which coefficients carry yesterday's VaR into today's, going by what the step does."""
+"""How a recursion carries yesterday's VaR into today's, going by what its step does.
+
+Nothing is read from the coefficients' names, so a user's model is treated as a built-in one is.
+"""
 
 from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bayesvar.cpu import on_cpu
 from bayesvar.models.base import Array, Context, Day, Model
 
 # Enough days to meet every regime.
 PROBE_DAYS = 32
 # So far above any return that nothing but a persistence can pass on a thousandth of it.
 LARGE_VAR = 1000.0
+# Three VaRs of a usual size, for returns of scale 1. Steps that differ by less than the tolerance
+# differ by rounding.
+USUAL_VARS, TOLERANCE = (2.0, 3.0, 4.0), 1e-4
+
+
+class Form(NamedTuple):
+    """What the weak prior needs to know of a recursion that forgets.
+
+    Attributes:
+        rows: the coefficients that make up the persistence.
+        size: how many coefficients move VaR.
+        long_run: how many of those have no effect at a persistence of 1, as the level in
+            (1 - persistence) level has none.
+        degree: 1 or 2 if that power of VaR is linear in yesterday's, and depends on nothing else
+            but returns and the sign of exog. Otherwise None.
+        exog_signs: the signs that exog may take.
+    """
+
+    rows: list[int]
+    size: int
+    long_run: int
+    degree: int | None
+    exog_signs: tuple[int, int]
 
 
 def persistence_of(model: Model) -> Callable[[Array], Array] | None:
@@ -29,29 +58,78 @@ def persistence_rows(model: Model) -> list[int]:
     coefficient is given a typical value, and keeps it unless the step then remembers. The lowest
     prior means go first, so of two factors that both multiply VaR the higher is the persistence.
     """
-    noise = np.random.default_rng(0).normal(size=(PROBE_DAYS, 1 + max(model.data.exog_columns, 1)))
-    returns, exog = noise[:, 0], noise[:, 1:].squeeze()
-    columns = model.columns(returns, exog, Context(0.05, 1.0, (-0.7, 0.7)))
-    day = Day(returns, columns if columns.ndim == 1 else tuple(columns.T))
 
-    @jax.jit
-    def remembers(params: Array, day: Day) -> Array:
-        b = model.named(jnp.full(PROBE_DAYS, value) for value in params)
-        low, high = (
-            model.var(b, model.step(b, model.start(b, jnp.full_like(b[0], var)), day))
-            for var in (LARGE_VAR, 2 * LARGE_VAR)
-        )
-        return (jnp.abs(high - low) > 1).any()
+    def remembers(params: np.ndarray) -> bool:
+        low, high = (_probe(model, params, var)[0] for var in (LARGE_VAR, 2 * LARGE_VAR))
+        with np.errstate(invalid="ignore"):
+            return bool((np.abs(high - low) > 1).any())
 
     params, rows = np.zeros(len(model.parameters)), []
-    with jax.ensure_compile_time_eval():  # the caller may be in the middle of tracing
-        if remembers(params, day):
-            return []
-        for row, parameter in sorted(enumerate(model.parameters), key=lambda pair: pair[1].mean):
-            trial = params.copy()
-            trial[row] = parameter.mean + 0.1 * parameter.sd
-            if remembers(trial, day):
-                rows.append(row)
-            else:
-                params = trial
+    if remembers(params):
+        return []
+    for row, parameter in sorted(enumerate(model.parameters), key=lambda pair: pair[1].mean):
+        trial = params.copy()
+        trial[row] = parameter.mean + 0.1 * parameter.sd
+        if remembers(trial):
+            rows.append(row)
+        else:
+            params = trial
     return sorted(rows)
+
+
+@lru_cache(maxsize=256)
+def form_of(model: Model) -> Form | None:
+    """None if no persistence is found."""
+    if not (rows := persistence_rows(model)):
+        return None
+    shifts = np.diag([0.1 * parameter.sd for parameter in model.parameters])
+    # Unequal, so that no two regimes are alike.
+    usual = [p.mean for p in model.parameters] + np.linspace(0.5, 1, len(shifts)) @ shifts
+    signs = (1, -1) if np.isfinite(_probe(model, usual)).all() else (1, 1)
+    probe = partial(_probe, model, signs=signs)
+
+    def moving(params: np.ndarray) -> int:
+        return sum(not _same(probe(params)[1], probe(params + shift)[1]) for shift in shifts)
+
+    def is_linear(degree: int) -> bool:
+        low, middle, high = (probe(usual, var ** (1 / degree))[0] ** degree for var in USUAL_VARS)
+        return _same(low + high, 2 * middle)
+
+    _, two_days, restarted = found = probe(usual)
+    closed = _same(two_days, restarted) and _same(found, probe(usual, signs=np.multiply(signs, 2)))
+    degree = next(filter(is_linear, (1, 2)), None) if closed else None
+    size, lasting = moving(usual), np.where(np.isin(np.arange(len(usual)), rows), 1, usual)
+    return Form(rows, size, max(size - moving(lasting), 0), degree, signs)
+
+
+def days_of(model: Model, returns: np.ndarray, exog: np.ndarray) -> Day:
+    """Made-up days of scale 1 as the step takes them, with `exog` as (day, column)."""
+    exog = exog[:, 0] if exog.shape[1] == 1 else exog
+    columns = np.asarray(model.columns(returns, exog, Context(0.05, 1.0, (-np.inf, np.inf))), "f")
+    return Day.of(returns.astype("f"), columns)
+
+
+def _probe(
+    model: Model, params: Array, var: float = USUAL_VARS[0], signs: Array = (1, -1)
+) -> np.ndarray:
+    """`_next_vars` on random days. `signs` multiply the sizes of positive and negative exog."""
+    noise = np.random.default_rng(0).normal(size=(PROBE_DAYS, 1 + max(model.data.exog_columns, 1)))
+    exog = np.abs(noise[:, 1:]) * np.where(noise[:, 1:] > 0, *signs)
+    # The caller may be in the middle of tracing, and may have been told to leave the GPU alone.
+    with jax.core.eval_context(), on_cpu():
+        days = days_of(model, noise[:, 0], exog)
+        return np.asarray(_next_vars(model, np.asarray(params, "f"), np.float32(var), days))
+
+
+@partial(jax.jit, static_argnums=0)
+def _next_vars(model: Model, params: Array, var: Array, days: Day) -> Array:
+    """VaR after each of `days`, after the same day twice, and that again from VaR alone."""
+    b = model.named(jnp.full(PROBE_DAYS, value) for value in params)
+    state = model.step(b, model.start(b, jnp.full_like(b[0], var)), days)
+    restarted = model.start(b, model.var(b, state))
+    states = state, model.step(b, state, days), model.step(b, restarted, days)
+    return jnp.stack([model.var(b, each) for each in states])
+
+
+def _same(one: np.ndarray, other: np.ndarray) -> bool:
+    return np.allclose(one, other, TOLERANCE, 0)

@@ -27,7 +27,7 @@ def generate(
     forecaster = get_forecaster(name)
     if not isinstance(forecaster, Caviar):
         raise InputError(f"simulate takes CAViaR models, and {forecaster.name} is none.")
-    model, series = forecaster.model, check_exog(exog, [forecaster])
+    model, series = forecaster.at(alpha), check_exog(exog, [forecaster])
     if any(len(column) != days for column in series):
         raise InputError(f"exog must have one row for each of the {days} days.")
     given = np.column_stack(series or [np.zeros(days)])[np.arange(days - len(shocks), days) % days]

@@ -81,9 +81,11 @@ class MCMC(RefitEachWindow):
 
     async def solve(self, problem: Problem, windows: Windows) -> Solutions:
         chains, count = self.chains(problem), len(windows.dates)
-        starts, powers, scales = zip(*await _pilots(problem, windows, chains), strict=True)
+        starts, pilots = zip(*await _pilots(problem, windows, chains), strict=True)
+        pilot = jax.tree.map(lambda *parts: np.array(parts), *pilots)
         start = jax.tree.map(lambda *parts: np.concatenate(parts, -1, dtype=np.float32), *starts)
-        targets = problem.targets(windows, np.array(powers), np.array(scales))
+        targets = problem.targets(windows, pilot.power, pilot.scale)
+        targets = targets.with_excess(pilot.excess, pilot.excess_precision)
         targets = jax.tree.map(lambda x: np.repeat(x, chains), targets)
         stream = RngCounter.seeded(problem.settings.seed, 0, int(windows.stops[0]))
         run = await self.sample(problem, stream, start, targets, span_of(windows))
@@ -95,7 +97,7 @@ class MCMC(RefitEachWindow):
             and not self.faults({name: values[i] for name, values in statistics.items()})
             for i, fit in enumerate(params)
         ]
-        return Solutions(params, np.array(healthy), statistics | {"power": powers}, by_draw)
+        return Solutions(params, np.array(healthy), statistics | {"power": pilot.power}, by_draw)
 
     def diagnose(self, problem: Problem, solutions: Solutions) -> tuple[dict[str, Any], list[str]]:
         params, names = solutions.params[0], problem.model.names
@@ -120,10 +122,8 @@ class MCMC(RefitEachWindow):
         return health | statistics | {"chains": chains, "draws": draws}, problems
 
 
-async def _pilots(
-    problem: Problem, windows: Windows, chains: int
-) -> list[tuple[Start, float, float]]:
-    """Each window's start, power and scale, from an SMC fit to it or to one shortly before."""
+async def _pilots(problem: Problem, windows: Windows, chains: int) -> list[tuple[Start, Target]]:
+    """Each window's start and calibrated target, from an SMC fit to it or to one shortly before."""
     settings, size = problem.settings, len(problem.model.parameters)
     short = replace(problem, settings=replace(settings, chains=None, draws=None))
     rows = [0]
@@ -143,7 +143,7 @@ async def _pilots(
         else:
             params, root = rng.choice(draws, chains, axis=1), covariance_root(draws)
         roots = np.repeat(root[:, :, None], chains, axis=2)
-        pilots.append((Start(params, roots), state.power, state.scale))
+        pilots.append((Start(params, roots), state.populations[0].target))
     return pilots
 
 

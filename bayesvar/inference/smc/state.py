@@ -32,6 +32,7 @@ class SMCState:
     merged_at: int = -MERGE_REST_DAYS
     mergers: int = 0
     pareto_k: float | None = None  # of the importance weights that the particles came from
+    excess: tuple[float, float] = (0.0, 0.0)  # tempering's next target has it, with its precision
 
     @property
     def is_tempered(self) -> bool:

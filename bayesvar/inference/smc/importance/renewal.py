@@ -14,7 +14,8 @@ import numpy as np
 from jax import lax
 
 from bayesvar.engine.rows import select, when
-from bayesvar.inference.calibration import pilot_power
+from bayesvar.inference import calibration
+from bayesvar.inference.jeffreys import log_guess
 from bayesvar.inference.posterior import Evaluation, Target, evaluate, evaluated
 from bayesvar.inference.priors import draw_prior, supported
 from bayesvar.inference.rng import RngCounter
@@ -45,6 +46,9 @@ MAX_PARETO_K = 0.7
 # Independent populations of a few hundred effective draws give about 1.003.
 MAX_RHAT = 1.02
 MAX_ROUNDS = 14
+# By this round the mixtures have stopped improving. Less will then do, since tempering costs
+# ten times as much.
+LATE_ROUND, LATE_FINAL_ESS = 7, 0.5
 # A recursion's first mixture has this share of the prior's width, since most of that is unstable.
 START_WIDTH = 1 / 3
 PILOT_DRAWS = 256
@@ -115,8 +119,8 @@ def renew(
         old, target = loop.state.particles, loop.state.target
         few = jax.tree.map(lambda x: x[..., : max(PILOT_DRAWS // x.shape[-2], 1)], old)
         weights = jax.vmap(normalise)(few.log_weights) / len(few.log_weights)
-        power = pilot_power(model, few.params, weights, days, target, reference)
-        target, known = target._replace(power=power), old.evaluation
+        found = calibration.calibrate(model, few.params, weights, days, target, reference)
+        target, known = target._replace(**found._asdict()), old.evaluation
         new = old.weighted_for(evaluated(model, old.params, known.state, known.loss, target))
         state, ess = loop.state._replace(particles=new, target=target), new.relative_ess()
         enough = (loop.count == 0) & (ess.min() >= RENEW_BELOW)
@@ -129,7 +133,8 @@ def renew(
         state = _next_round(model, loop.state, params, log_weights, days)
         reused = REUSE_SHARE * (loop.ess.min() >= REUSE_ESS).astype("f")
         ess, before = state.particles.relative_ess(), loop.ess * jnp.where(loop.count, 1, reused)
-        enough = (before.min() > 0) & ((before + ess).min() >= FINAL_ESS)
+        needed = jnp.where(loop.count < LATE_ROUND, FINAL_ESS, LATE_FINAL_ESS)
+        enough = (before.min() > 0) & ((before + ess).min() >= needed)
         after = _Rounds(state, ess, earlier, before, loop.count + 1, loop.calibrate, no)
         return when(enough & ~loop.calibrate, _checked, after)
 
@@ -208,8 +213,9 @@ def _near_prior(model: Model, shape: tuple[int, int], target: Target) -> tuple[A
         params = draw_prior(model, counter, shape[1], target.scale, target.unit)[1]
         centre = jnp.median(params, axis=1, keepdims=True)
         params = centre + width * (params - centre)
-    params = jnp.broadcast_to(params[:, None], (len(params), *shape))
-    return params, jnp.where(supported(model, params), np.float32(0), -jnp.inf)
+    guess = jnp.where(target.jeffreys, log_guess(model, params, target.scale, target.alpha), 0)
+    log_weights = jnp.broadcast_to(jnp.where(supported(model, params), guess, -jnp.inf), shape)
+    return jnp.broadcast_to(params[:, None], (len(params), *shape)), log_weights
 
 
 def _taken(values: Array, chosen: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from bayesvar.engine.batch import gather
 from bayesvar.engine.devices import current
 from bayesvar.engine.program import program
-from bayesvar.inference.calibration import pilot_power, reference_power
+from bayesvar.inference.calibration import calibrate, reference_power
 from bayesvar.inference.method import few_draws
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.smc.populations import merge_populations
@@ -34,7 +34,7 @@ ROUNDS_BETWEEN_LOOKS, DRIFT_ERRORS, MAX_LOOKS = 3, 2.5, 12
 # A split is harmless if the Monte Carlo error that it caused is below this share of VaR.
 HARMLESS_ERROR = 0.01
 
-_pilot_power = program(pilot_power)
+_calibrate = program(calibrate)
 
 
 async def init(problem: Problem, window: Windows) -> tuple[SMCState, DailyDraws]:
@@ -80,7 +80,7 @@ async def _run(
     count = len(windows.dates)
     # One length compiles once, but a batch must not carry a chunk's record for a single day.
     rows = np.arange(1 if count == 1 and current().plan.batched else CHUNK_DAYS).clip(0, count - 1)
-    targets = problem.targets(windows, state.power, state.scale)
+    targets = problem.targets(windows, state.power, state.scale).with_excess(*state.excess)
     targets, dates = jax.tree.map(lambda x: x[rows], (targets, windows.dates.astype(np.int32)))
     schedule = TargetSchedule(targets, dates, np.int32(count), np.bool_(move))
     results = await gather(
@@ -100,8 +100,9 @@ async def _recalibrated(problem: Problem, state: SMCState, window: Windows) -> S
     state, _ = await _run(problem, state, window)
     draws, target = few_draws(state.equal_draws()), state.populations[0].target
     weight, reference = np.float32(1 / draws.shape[1]), np.float32(reference_power(problem.alpha))
-    power = await _pilot_power.row(problem.model, draws, weight, problem.days, target, reference)
-    return replace(state, power=float(power))
+    found = await _calibrate.row(problem.model, draws, weight, problem.days, target, reference)
+    excess = float(found.excess), float(found.excess_precision)
+    return replace(state, power=float(found.power), excess=excess)
 
 
 async def _settled(
