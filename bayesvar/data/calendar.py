@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import check_choice
-from bayesvar.data.time_zones import on_trading_days
+from bayesvar.data.padding import SATURDAY, weekdays_of
+from bayesvar.data.time_zones import on_one_clock, wall_times
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import label, option
 
@@ -26,20 +27,31 @@ def following(index: pd.Index, count: int = 1, calendar: str | None = None) -> p
     if not isinstance(index, pd.DatetimeIndex):
         first = index[-1] + 1 if index.dtype.kind in "iu" else len(index)
         return pd.RangeIndex(first, first + count, name=index.name)
-    recent = index[-RECENT_DAYS:]
-    spacing = spacing_of(recent)
+    spacing = spacing_of(index, RECENT_DAYS)
+    if DAILY_SPACING <= spacing < WEEKLY_SPACING:
+        stamps = pd.DatetimeIndex(_trading_days_after(index, count), name=index.name)
+        if index.tz is None:
+            return stamps
+        return stamps.tz_localize(index.tz, np.ones(count, bool), nonexistent="shift_forward")
     step: pd.offsets.BaseOffset
     if spacing >= MONTHLY_SPACING:
         step = pd.offsets.MonthEnd(round(spacing / 30.4))
         return pd.date_range(index[-1] + pd.offsets.MonthEnd(0), periods=count + 1, freq=step)[1:]
     if spacing >= WEEKLY_SPACING:
         step = pd.offsets.Week(round(spacing / 7))
-    elif spacing < DAILY_SPACING:
-        step = pd.offsets.Second(max(round(spacing * 86400), 1))
     else:
-        traded = np.isin(np.arange(7), recent.day_of_week) if len(recent) > 14 else np.arange(7) < 5
-        step = pd.offsets.CustomBusinessDay(weekmask="".join(map(str, traded.astype(int))))
+        step = pd.offsets.Second(max(round(spacing * 86400), 1))
     return pd.date_range(index[-1] + step, periods=count, freq=step, name=index.name)
+
+
+def _trading_days_after(index: pd.DatetimeIndex, count: int) -> np.ndarray:
+    """On the days of the week on which the market has lately traded, at its last time of day."""
+    stamps = wall_times(index)[-RECENT_DAYS:]
+    days, traded = stamps.astype("datetime64[D]"), np.arange(7) < SATURDAY
+    if len(days) > 14:
+        traded = np.bincount(weekdays_of(days), minlength=7) > 0
+    later = np.busday_offset(days[-1], np.arange(1, count + 1), "backward", traded)
+    return stamps[-1] + (later - days[-1])
 
 
 def _sessions_after(index: pd.Index, count: int, calendar: str) -> pd.DatetimeIndex:
@@ -103,7 +115,7 @@ def period_of(index: pd.Index) -> str:
     """What one return spans, in a word."""
     if not isinstance(index, pd.DatetimeIndex):
         return "period"
-    spacing = spacing_of(index[-RECENT_DAYS:])
+    spacing = spacing_of(index, RECENT_DAYS)
     names = {"trading day": (DAILY_SPACING, WEEKLY_SPACING), "week": (6, 9), "month": (27, 33)}
     return next((name for name, (a, b) in names.items() if a <= spacing < b), "period")
 
@@ -115,22 +127,21 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
     """
     if not (isinstance(exog.index, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex)):
         return _by_position(exog, index)
-    if spacing_of(index) >= DAILY_SPACING:
-        both = on_trading_days({"exog": exog, "the returns": pd.Series(0.0, index)})
-        exog, index = both["exog"], pd.DatetimeIndex(both["the returns"].index)
-    known, targets = days_of(exog.index), days_of(index[1:].append(following(index)))
-    if spacing_of(index) >= WEEKLY_SPACING:
-        targets = days_of(index) + 1
+    spacing, own = spacing_of(index), exog.index
+    if spacing >= DAILY_SPACING:
+        own, index = on_one_clock({"exog": own, "the returns": index}).values()
+    known = days_of(own)
+    targets = days_of(index) + 1 if spacing >= WEEKLY_SPACING else days_and_next(index)[1:]
     rows = np.searchsorted(known, targets, side="left") - 1
     if (rows < 0).sum() > min(LATE_START_DAYS, len(rows) - 1):
-        begins = f"starts on {label(exog.index[0])}" if len(exog) else "is empty"
+        begins = f"starts on {label(own[0])}" if len(exog) else "is empty"
         raise InputError(
             f"exog {begins}, but the returns start on {label(index[0])}. Give an exogenous "
             "series that covers them, or start the returns later."
         )
     age = np.where(rows < 0, 0, (targets - known[rows]).astype(int))
-    usual = spacing_of(pd.DatetimeIndex(exog.index))
-    if usual >= MONTHLY_SPACING > spacing_of(index):
+    usual = spacing_of(own)
+    if usual >= MONTHLY_SPACING > spacing:
         _check_not_dated_by_start(known)
     if age[-1] > STALE_DAYS + 2 * usual:
         raise InputError(
@@ -176,10 +187,19 @@ def _by_position(exog: pd.Series, index: pd.Index) -> np.ndarray:
 
 def days_of(index: pd.Index) -> np.ndarray:
     """Each market's own calendar date, whatever its time zone."""
-    return pd.DatetimeIndex(index).tz_localize(None).to_numpy().astype("datetime64[D]")
+    return wall_times(index).astype("datetime64[D]")
 
 
-def spacing_of(index: pd.DatetimeIndex) -> float:
-    """The usual number of calendar days from one observation to the next."""
-    gaps = np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
-    return float(np.median(gaps)) if len(gaps) else 1.0
+def days_and_next(index: pd.Index) -> np.ndarray:
+    """The dates of the returns, and then that of the return to come."""
+    return np.append(days_of(index), days_of(following(index)))
+
+
+def spacing_of(index: pd.Index, latest: int = 0) -> float:
+    """The usual number of calendar days between observations: all, or so many of the `latest`."""
+    stamps = wall_times(index)[-latest:]
+    gaps = np.sort(np.diff(stamps.view(np.int64)))
+    if not len(gaps):
+        return 1.0
+    ticks = np.timedelta64(1, "D") / np.timedelta64(1, np.datetime_data(stamps.dtype)[0])
+    return float(gaps[len(gaps) // 2] / ticks + gaps[(len(gaps) - 1) // 2] / ticks) / 2

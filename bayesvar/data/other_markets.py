@@ -5,20 +5,22 @@ closes from that return's date to the eve of the next one, and NaN if there were
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.calendar import days_of, following, period_of
+from bayesvar.data.calendar import days_and_next, days_of, period_of
 from bayesvar.data.ranges import aligned, in_percent, screened, true_range
-from bayesvar.data.series import as_returns, as_series
-from bayesvar.data.time_zones import on_trading_days
+from bayesvar.data.series import as_returns, as_series, floats_of
+from bayesvar.data.time_zones import on_one_clock
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import label
 
 # One weekday without a close may be a holiday. This many in a row mean that the feed is behind.
 MISSING_WEEKDAYS = 2
+_MARKET_COLUMNS, _IMPLIED_COLUMNS = pd.Index(["return", "high", "low"]), pd.Index(["level"])
 
 
 class Feed(NamedTuple):
@@ -76,20 +78,25 @@ class Feed(NamedTuple):
             return table
         if not _dated(given.index):
             raise InputError(f"{self.name} has no dates, but the fit's has. Give it its dates.")
-        shared = table.index.intersection(given.index)
-        before, now = table.loc[shared].iloc[:, 0], given.loc[shared].iloc[:, 0]
-        if len(revised := shared[~np.isclose(before, now, rtol=1e-9, atol=0)]):
+        old, new = table.to_numpy(), given.to_numpy()
+        rows = np.searchsorted(table.index.values, given.index.values)
+        later = rows == len(table)
+        rows[later] = 0
+        shared = table.index.values[rows] == given.index.values
+        if (revised := shared & ~np.isclose(old[rows, 0], new[:, 0], rtol=1e-9, atol=0)).any():
             raise InputError(
-                f"{self.name} for {label(revised[0])} differs from the value that the fit used. "
-                "Pass only later values, or fit again."
+                f"{self.name} for {label(given.index[revised][0])} differs from the value that "
+                "the fit used. Pass only later values, or fit again."
             )
-        return pd.concat([table, given[given.index > table.index[-1]]])
+        index = table.index.append(given.index[later])
+        return pd.DataFrame(np.concatenate([old, new[later]]), index, table.columns, copy=False)
 
     def by_day(self, table: pd.DataFrame, index: pd.Index) -> np.ndarray:
         if not _dated(table.index):
             edges = np.arange(len(table) + 1)
         else:
-            edges = np.searchsorted(*_trading_days(table.index, index))
+            known, days = _trading_days(table.index, index)
+            edges = np.searchsorted(known.view(np.int64), days.view(np.int64))
         return self.news(self.days(table), edges[:-1], edges[1:])
 
 
@@ -106,13 +113,16 @@ def _dated(index: pd.Index) -> bool:
 
 def _trading_days(own: pd.Index, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
     """The dates of the outside series, and those of the returns and the day after them."""
-    both = on_trading_days({"other": pd.Series(0.0, own), "the returns": pd.Series(0.0, index)})
-    own, index = (series.index for series in both.values())
-    return days_of(own), days_of(index.append(following(index)))
+    own, index = on_one_clock({"other": own, "the returns": index}).values()
+    return days_of(own), days_and_next(index)
 
 
-def _local(series: pd.Series) -> pd.Series:
-    return series.tz_localize(None) if _dated(series.index) else series
+def _table(series: pd.Series, columns: pd.Index, *others: np.ndarray) -> pd.DataFrame:
+    """The series and `others` side by side, on the market's own clock."""
+    index = series.index
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        index = index.tz_localize(None)
+    return pd.DataFrame(np.column_stack([series.to_numpy(), *others]), index, columns, copy=False)
 
 
 def _market_table(given: Any) -> pd.DataFrame:
@@ -120,25 +130,34 @@ def _market_table(given: Any) -> pd.DataFrame:
         given = given.to_frame().T  # one day's row
     ranges = None
     if isinstance(given, pd.DataFrame) and given.shape[1] > 1:
-        given = given.rename(columns=lambda name: str(name).lower())
-        if sorted(given.columns) != ["high", "low", "return"]:
+        names = [str(name).lower() for name in given.columns.tolist()]
+        if sorted(names) != ["high", "low", "return"]:
             raise InputError(
                 "market must be returns, or a table with the columns return, high and low; got "
-                f"{', '.join(given.columns)}. Make it with "
+                f"{', '.join(names)}. Make it with "
                 "bayesvar.read_ranges(file).assign(**{'return': bayesvar.read_returns(file)})."
             )
-        given = given.dropna(subset="return") if _dated(given.index) else given
-        given, ranges = given["return"], given[["high", "low"]]
+        try:
+            values = floats_of(given)[:, [names.index(name) for name in ("return", "high", "low")]]
+        except (TypeError, ValueError):
+            raise InputError("market must hold numbers. Read it with read_returns.") from None
+        ranges = pd.DataFrame(values[:, 1:], given.index, copy=False)
+        given = pd.Series(values[:, 0], given.index, copy=False)
     returns = as_returns(_without_gaps(given), "The returns of market")
-    table = _local(returns).to_frame("return").assign(high=np.nan, low=np.nan)
-    if ranges is not None:
-        table[["high", "low"]] = aligned(ranges, returns)
-    return table
+    bars = np.full((len(returns), 2), np.nan) if ranges is None else aligned(ranges, returns)
+    return _table(returns, _MARKET_COLUMNS, bars)
 
 
 def _market_days(table: pd.DataFrame) -> np.ndarray:
     """As (day, 3): the return, the true range or else zero, and the close's place in that range."""
-    returns, ranges = table["return"].to_numpy(), table[["high", "low"]].to_numpy()
+    return _screened_market(table.to_numpy(float).T.tobytes())
+
+
+@lru_cache(maxsize=1)
+def _screened_market(columns: bytes) -> np.ndarray:
+    """Kept by content, since every holding of a book asks for the same market."""
+    values = np.frombuffer(columns).reshape(len(_MARKET_COLUMNS), -1)
+    returns, ranges = values[0], values[1:].T
     found = screened(ranges, np.nan_to_num(returns))
     lean = 2 * in_percent(np.nan_to_num(returns), ranges) - ranges.sum(axis=1)
     sound = (found.sizes > 0) & ~found.moved
@@ -148,9 +167,11 @@ def _market_days(table: pd.DataFrame) -> np.ndarray:
 
 def _market_news(days: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """Several closes count as one return, which has no range."""
-    news = days[np.maximum(stops - 1, 0)]
-    for row in np.flatnonzero(stops - firsts > 1):
-        news[row] = days[firsts[row] : stops[row], 0].sum(), 0, 0
+    news = days.take(np.maximum(stops - 1, 0), axis=0)
+    several = np.flatnonzero(stops - firsts > 1)
+    spans = np.column_stack([firsts[several], stops[several]]).ravel()
+    news[several, 0] = np.add.reduceat(np.append(days[:, 0], 0), spans)[::2]
+    news[several, 1:] = 0
     news[stops == firsts] = np.nan, 0, 0
     return news
 
@@ -166,12 +187,12 @@ def _market_unchecked(values: Any) -> Any:
 
 def _implied_table(given: Any) -> pd.DataFrame:
     levels = as_series(_without_gaps(given), "The values of implied")
-    if levels.empty or (levels <= 0).any():
+    if levels.empty or (levels.to_numpy() <= 0).any():
         raise InputError(
             "implied must be the level of an implied volatility, such as the closes of VIX, and "
             "so above zero. Pass the level itself, not its returns or changes."
         )
-    return _local(levels).to_frame("level")
+    return _table(levels, _IMPLIED_COLUMNS)
 
 
 def _implied_news(levels: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -182,8 +203,8 @@ def _implied_news(levels: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> 
 def _without_gaps(given: Any) -> Any:
     """With dates, NaN is a day on which the market was shut."""
     dated = isinstance(given, pd.Series | pd.DataFrame) and _dated(given.index)
-    return given.dropna() if dated else given
+    return given.dropna() if dated and pd.isna(given.to_numpy()).any() else given
 
 
 MARKET = Feed("market", _market_table, _market_days, _market_news, _market_unchecked)
-IMPLIED = Feed("implied", _implied_table, lambda table: table["level"].to_numpy(), _implied_news)
+IMPLIED = Feed("implied", _implied_table, lambda table: table.to_numpy()[:, 0], _implied_news)

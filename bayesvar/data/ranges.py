@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayesvar.data.calendar import days_of
 from bayesvar.data.concerns import LATEST_RETURNS
-from bayesvar.data.series import as_series
+from bayesvar.data.series import floats_of, in_order
+from bayesvar.data.time_zones import wall_times
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import counted, listing
 
@@ -71,23 +72,36 @@ def aligned(ranges: Any, returns: pd.Series) -> np.ndarray:
     """High and low as (day, 2), a variance as (day, 1), or nothing as (day, 0). NaN is missing."""
     if ranges is None or ranges is False:
         return np.empty((len(returns), 0))
-    table, index = _as_table(ranges), returns.index
-    if isinstance(table.index, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
-        own, wanted = pd.Index(days_of(table.index)), pd.Index(days_of(index))
-        if not wanted.is_unique:  # several returns a day
-            own, wanted = table.index.tz_localize(None), index.tz_localize(None)
-        if not own.is_unique:
-            raise InputError("ranges has several rows on one day. Keep one row for each return.")
-        return table.set_axis(own).reindex(wanted).to_numpy()
+    (values, own), index = _checked(ranges), returns.index
+    if isinstance(own, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
+        return _on_dates(values, own, index)
     if not returns.attrs.get("reordered"):
-        if len(table) == len(index):
-            return table.to_numpy()
-        if table.index.is_unique and index.isin(table.index).all():
-            return table.loc[index].to_numpy()
+        if len(own) == len(index):
+            return values
+        if own.is_unique and index.isin(own).all():
+            return values[own.get_indexer(index)]
     raise InputError(
         "Without dates on both, ranges must have one row for each return, oldest first; got "
-        f"{len(table)} for {len(index)}. Give both a DatetimeIndex."
+        f"{len(own)} for {len(index)}. Give both a DatetimeIndex."
     )
+
+
+def _on_dates(values: np.ndarray, own: pd.Index, index: pd.Index) -> np.ndarray:
+    """The rows of `values` for the days of `index`. Both indexes are in order."""
+    known, wanted = days_of(own), days_of(index)
+    if (wanted[1:] == wanted[:-1]).any():  # several returns a day
+        known, wanted = (wall_times(x).astype("datetime64[ns]") for x in (own, index))
+    known, wanted = known.view(np.int64), wanted.view(np.int64)
+    if (known[1:] <= known[:-1]).any():
+        raise InputError("ranges has several rows on one day. Keep one row for each return.")
+    if np.array_equal(known, wanted):
+        return values
+    if not len(known):
+        return np.full((len(wanted), values.shape[1]), np.nan)
+    rows = np.searchsorted(known, wanted).clip(max=len(known) - 1)
+    found = values.take(rows, axis=0)
+    found[known[rows] != wanted] = np.nan
+    return found
 
 
 def appended(old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -110,14 +124,17 @@ def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
     if ranges.shape[1] == 2:
         returns = in_percent(returns, ranges)
         ranges, moved = on_their_days(ranges, returns)
-    missing = ~np.isfinite(ranges).all(axis=1) | (ranges.shape[1] == 0)
-    values = np.where(missing[:, None], 0, ranges).T
+    columns = np.ascontiguousarray(ranges.T)
+    missing = ~np.isfinite(columns).all(axis=0) | (len(columns) == 0)
+    values = np.where(missing, 0, columns)
     if len(values) == 2:
         sizes, faults = _judged(values[0], values[1], returns)
     else:
         variance = values.sum(axis=0)
         sizes, faults = np.sqrt(np.abs(variance)), [variance == 0, variance < 0]
-    reasons = np.select([missing, *faults], range(len(faults) + 1), -1)
+    reasons = np.full(len(missing), -1)
+    for reason, days in reversed(list(enumerate([missing, *faults]))):  # the first one counts
+        reasons[days] = reason
     return Screened(np.where(reasons < 0, sizes, 0), reasons, moved)
 
 
@@ -180,7 +197,8 @@ def in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     size = np.maximum(high, 0) - np.minimum(low, 0)
     both = np.isfinite(size) & (high > low) & (returns != 0)
     gaps = np.log10(np.divide(size, 2 * np.abs(returns), out=np.ones(len(size)), where=both))
-    return returns * 100 ** np.round(np.cumsum(gaps) / np.maximum(np.cumsum(both), 1) / 2)
+    powers = np.round(np.cumsum(gaps) / np.maximum(np.cumsum(both), 1) / 2)
+    return returns * np.power(100, powers, out=np.ones(len(size)), where=powers != 0)
 
 
 def _judged(
@@ -204,28 +222,34 @@ def _judged(
 
 
 def _latest(days: np.ndarray) -> np.ndarray:
-    return np.convolve(days, np.ones(LATEST_DAYS))[: len(days)]
+    """Each day's sum over the `LATEST_DAYS` that end with it."""
+    sums = np.cumsum(days)
+    sums[LATEST_DAYS:] = sums[LATEST_DAYS:] - sums[:-LATEST_DAYS]
+    return sums
 
 
-def _as_table(ranges: Any) -> pd.DataFrame:
+def _checked(ranges: Any) -> tuple[np.ndarray, pd.Index]:
+    """The numbers as (day, 2) or (day, 1), oldest first, and their index."""
     if isinstance(ranges, pd.Series) and list(ranges.index[:2]) == ["high", "low"]:
         ranges = ranges.to_frame().T  # one day's row
     try:
-        table = pd.DataFrame(ranges)
+        table = ranges if isinstance(ranges, pd.DataFrame) else pd.DataFrame(ranges)
     except (TypeError, ValueError):
         raise InputError(f"{WANTED}; got {ranges!r:.60}.") from None
-    names = [str(name).lower() for name in table.columns]
-    if names.count("high") == names.count("low") == 1:
+    names = [str(name).lower() for name in table.columns.tolist()]
+    if names.count("high") == names.count("low") == 1 and names != ["high", "low"]:
         table = table.iloc[:, [names.index("high"), names.index("low")]]
-    elif names != ["0", "1"] and (len(names) != 1 or names[0] in ("high", "low")):
+    elif names not in (["high", "low"], ["0", "1"]) and (
+        len(names) != 1 or names[0] in ("high", "low")
+    ):
         raise InputError(f"{WANTED}; got the columns {listing(names)}.")
     try:
-        table = table.astype(float)
+        values = floats_of(table)
     except (TypeError, ValueError):
         raise InputError(f"{WANTED}; got values that are not numbers.") from None
-    rows = as_series(pd.Series(np.arange(len(table)), table.index), "The ranges")
-    table = table.iloc[rows.to_numpy(int)].set_axis(rows.index)
-    lows = table.iloc[:, -1].dropna()
+    index, order = in_order(table.index, "The ranges")
+    values = values if order is None else values[order]
+    lows = values[:, -1][~np.isnan(values[:, -1])]
     if table.shape[1] == 2 and len(lows) >= LATEST_DAYS and (lows > 0).all():
         raise InputError(
             "ranges look like prices. They are percent log distances from the last close: make "
@@ -233,4 +257,4 @@ def _as_table(ranges: Any) -> pd.DataFrame:
         )
     if table.shape[1] == 1 and (lows < 0).sum() > LATEST_DAYS:
         raise InputError(f"{WANTED}; got one series with many negative values.")
-    return table
+    return values, index

@@ -28,22 +28,34 @@ def as_series(values: Any, what: str) -> pd.Series:
     try:
         if series.dtype.kind in "bcmM":
             raise TypeError
-        series = series.astype(float)
+        numbers = floats_of(series)
     except (TypeError, ValueError):
         raise InputError(
             f"{what} must hold numbers; got values of type {series.dtype}. To read text, "
             "pass it through bayesvar.read_returns."
         ) from None
-    series = _in_order(series.set_axis(as_dates(series.index)), what)
-    series = series[series.notna().cummax().to_numpy(bool)]
-    bad = ~np.isfinite(series.to_numpy())
-    if bad.any():
+    index, order = in_order(series.index, what)
+    numbers = numbers if order is None else numbers[order]
+    if not np.isfinite(numbers).all():
+        begun = np.logical_or.accumulate(~np.isnan(numbers))
+        numbers, index = numbers[begun], index[begun]
+    if (bad := ~np.isfinite(numbers)).any():
         raise InputError(
-            f"{what} must be finite, but {bad.sum()} are not: the first is {series[bad].iloc[0]} "
-            f"at {label(series.index[bad][0])}. Drop those days (.dropna() drops NaN), or take "
+            f"{what} must be finite, but {bad.sum()} are not: the first is {numbers[bad][0]} "
+            f"at {label(index[bad][0])}. Drop those days (.dropna() drops NaN), or take "
             "returns across gaps with bayesvar.read_returns(prices)."
         )
-    return series
+    checked = pd.Series(numbers, index.view(), name=series.name, copy=False)
+    checked.attrs = series.attrs
+    if isinstance(index, pd.DatetimeIndex):
+        checked.attrs["reordered"] = order is not None
+    return checked
+
+
+def floats_of(values: pd.Series | pd.DataFrame) -> np.ndarray:
+    """A copy of the values as floats. pandas is asked to convert them only if need be."""
+    numbers = values.to_numpy()
+    return np.array(numbers if numbers.dtype == float else values.astype(float))
 
 
 def as_returns(values: Any, what: str = "The returns", keep_padding: bool = False) -> pd.Series:
@@ -158,6 +170,8 @@ def _one_column(values: Any, what: str) -> pd.Series:
 
 def as_dates(index: pd.Index) -> pd.Index:
     """An index of periods, ISO text or numbers like 20240131 as dates; any other as it is."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp(how="end").normalize()
     if index.dtype.kind in "iu" and len(index) and 19000101 <= index.min() <= index.max() < 22e6:
@@ -173,20 +187,22 @@ def as_dates(index: pd.Index) -> pd.Index:
     return index
 
 
-def _in_order(series: pd.Series, what: str) -> pd.Series:
-    index = series.index
+def in_order(index: pd.Index, what: str) -> tuple[pd.Index, np.ndarray | None]:
+    """The index `as_dates`, oldest first, and the order of its rows if that had to change."""
+    index = as_dates(index)
     if not isinstance(index, pd.DatetimeIndex):
-        return series
+        return index, None
     if index.hasnans:
         raise InputError(f"{what} have a missing date. Drop that row.")
+    if index.is_monotonic_increasing and index.is_unique:
+        return index, None
     if not index.is_unique:
         raise InputError(
             f"{what} have the date {label(index[index.duplicated()][0])} twice. Keep one row "
             "for each date."
         )
-    ordered = series.sort_index()
-    ordered.attrs["reordered"] = not index.is_monotonic_increasing
-    return ordered
+    order = index.argsort()
+    return index[order], order
 
 
 def number_for_each(names: Sequence[Any], given: Any, wanted: str) -> np.ndarray:

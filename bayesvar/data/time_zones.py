@@ -71,14 +71,31 @@ def on_trading_days(markets: Mapping[Name, pd.Series]) -> dict[Name, pd.Series]:
 
     Series that are stamped alike already match, and are returned as they are.
     """
-    indexes = [y.index for y in markets.values() if isinstance(y.index, pd.DatetimeIndex)]
-    clocks = {(str(index.tz), *np.unique(_seconds(index.tz_localize(None)))) for index in indexes}
-    if len(indexes) < len(markets) or len(clocks) == 1:
-        return dict(markets)
-    days = {name: _trading_days(name, pd.DatetimeIndex(y.index)) for name, y in markets.items()}
-    if not all(each.is_unique for each in days.values()):  # intraday rows match by their times
-        return dict(markets)
-    return {name: y.set_axis(days[name]) for name, y in markets.items()}
+    days = on_one_clock({name: y.index for name, y in markets.items()})
+    return {n: y if days[n] is y.index else y.set_axis(days[n]) for n, y in markets.items()}
+
+
+def on_one_clock(indexes: Mapping[Name, pd.Index]) -> Mapping[Name, pd.Index]:
+    """`on_trading_days` for the indexes alone."""
+    dated = {name: x for name, x in indexes.items() if isinstance(x, pd.DatetimeIndex)}
+    if len(dated) < len(indexes) or len(set(map(_clock, dated.values()))) == 1:
+        return indexes
+    days = {name: _trading_days(name, index) for name, index in dated.items()}
+    # Intraday rows match by their times.
+    return days if all(each.is_unique for each in days.values()) else indexes
+
+
+def wall_times(index: pd.Index) -> np.ndarray:
+    """The stamps as the market's own clock shows them."""
+    index = index if isinstance(index, pd.DatetimeIndex) else pd.DatetimeIndex(index)
+    return (index if index.tz is None else index.tz_localize(None)).values
+
+
+def _clock(index: pd.DatetimeIndex) -> tuple[object, ...]:
+    """The zone, and the times of day that occur."""
+    # An index remembers whether it is normalised, so one that many series share is read once.
+    times = [0] if index.is_normalized else np.unique(_seconds(index.tz_localize(None)))
+    return str(index.tz), *times
 
 
 def _trading_days(name: object, index: pd.DatetimeIndex) -> pd.DatetimeIndex:

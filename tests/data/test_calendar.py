@@ -73,3 +73,12 @@ def test_a_regressor_dated_by_the_start_of_its_period_is_warned_of(dating):
     with pytest.warns(DataWarning, match="1st of the month"):
         align_exog(exog, days)
     align_exog(exog.set_axis(exog.index + pd.offsets.MonthEnd()), days)
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+@pytest.mark.parametrize("week", ["1111100", "1111001", "1111111"])
+def test_the_next_days_are_those_of_pandas_business_days(week, zone):
+    step = pd.offsets.CustomBusinessDay(weekmask=week)
+    days = pd.date_range("2024-02-01 16:00", periods=45, freq=step, tz=zone, name="date")
+    for known in range(20, 30):
+        assert following(days[:known], 15).tolist() == days[known : known + 15].tolist()
