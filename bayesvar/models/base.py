@@ -171,6 +171,8 @@ class Hints(NamedTuple):
         smooth: whether the loss has a useful gradient.
         unimodal: False if the posterior is known to have modes that importance sampling may miss.
         recursive: whether VaR feeds on itself, and so can run away.
+        costly: whether a day takes several exponentials or logarithms, which a CPU compiles and
+            runs faster without unrolling.
         degree: 1 if the state is VaR, and 2 if it is squared VaR.
         persistence: (coefficients) -> how slowly the recursion forgets, if `persistence_of`
             cannot tell that from the step.
@@ -183,6 +185,7 @@ class Hints(NamedTuple):
     smooth: bool = True
     unimodal: bool = True
     recursive: bool = True
+    costly: bool = False
     degree: int = 1
     persistence: Callable[[Coefficients], Array] | None = None
     starts: Callable[[Coefficients], list[Array]] | None = None

@@ -73,7 +73,7 @@ def define_model(
         Whether `step` takes a fourth argument, yesterday's exogenous value. A number above 1
         makes that a tuple of so many.
     smooth
-        False if the loss has no useful gradient, so that `pinball` searches without one.
+        False if the loss has no useful gradient, or jumps, so that the methods do not rely on one.
     start
         `start(b, var)` gives the first day's state, an array or a tuple of them, from its VaR.
     var
@@ -126,7 +126,7 @@ def define_model(
         parameters=_parameters(parameters, dict(units or {})),
         step=step,
         data=Data(exog_columns=columns),
-        hints=Hints(smooth=smooth),
+        hints=Hints(smooth=smooth, costly=extra_log_density is not None),
     )
     declared = _checked(_assembled(declared, functions, TRIAL_ALPHA), exog_units)
 

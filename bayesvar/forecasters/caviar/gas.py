@@ -39,6 +39,7 @@ def gas_1f() -> Forecaster:
         PRIORS,
         units={"var_level": 1, "es_level": 1},
         stable=_stable,
+        smooth=False,  # the whole later path jumps as a day becomes a hit
         start=lambda b, var: 0.0,
         var=lambda b, k: b.var_level * jnp.exp(k),
         es=lambda b, k: b.es_level * jnp.exp(k),

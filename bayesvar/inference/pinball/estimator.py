@@ -10,7 +10,13 @@ from bayesvar.engine.batch import gather
 from bayesvar.engine.float64 import exact_path
 from bayesvar.inference.calibration import reference_power
 from bayesvar.inference.method import RefitEachWindow, Solutions, span_of
-from bayesvar.inference.pinball.search import MAX_GENERATIONS, Region, SearchResult, search
+from bayesvar.inference.pinball.search import (
+    MAX_GENERATIONS,
+    Region,
+    SearchResult,
+    Strategy,
+    search,
+)
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.rng import RngCounter
 from bayesvar.models.base import Model
@@ -57,15 +63,16 @@ class Pinball(RefitEachWindow):
     async def minimise(self, problem: Problem, windows: Windows, regions: Region) -> SearchResult:
         """The best of each window's regions, which come as (window, region, ...)."""
         model, settings = problem.model, problem.settings
+        on_islands = (model.hints.smooth or model.has_es) and not self.evolution
         # Where the loss is jagged, float32 rounding would make minima that are not there.
-        dtype = np.float32 if model.hints.smooth else np.float64
+        dtype = np.float32 if model.hints.smooth or on_islands else np.float64
         count, each = regions.reach.shape
         power = reference_power(problem.alpha) if settings.calibrate else 1.0
         targets = problem.targets(windows, power, 1.0, dtype)
         targets = jax.tree.map(lambda x: np.repeat(x, each), targets)
         regions = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]).astype(dtype), regions)
         span = span_of(windows) or (np.int32(windows.starts[0]), np.int32(windows.stops[0]))
-        static = (model, model.hints.smooth and not self.evolution, self.descends(model))
+        static = Strategy(model, on_islands, self.descends(model))
         stream = RngCounter.seeded(settings.seed)
         found = await search.row(static, stream, problem.days_in(dtype), targets, regions, span)
         best = found.value.reshape(count, each).argmin(axis=1) + each * np.arange(count)

@@ -28,13 +28,33 @@ MAX_STRETCH = 128
 DESCENT_STEPS, RATES, WIDTHS = 24, (0.3, 0.01), (0.5, 0.01)
 # Engle and Manganelli's (1999) differential evolution.
 GENERATIONS, CROSSOVER, MUTATION = 200, 0.5, 0.8
-# Local minima lie along the persistence, and grow narrower toward 1. So the polish starts on
-# islands, each held to its own range, where a broad minimum cannot crowd out a narrow one.
-SHORES, APART_GENERATIONS = (-np.inf, 0.8, 0.9, 0.945, np.inf), 50
-ISLANDS = len(SHORES) - 1
-HOME = np.arange(MEMBERS) * ISLANDS // MEMBERS
+# Local minima differ mainly in persistence, and grow narrower toward 1. So the polish starts with
+# four subpopulations (islands), each confined to one band of it, where a broad minimum cannot crowd
+# out a narrow one.
+BANDS, APART_GENERATIONS = (-np.inf, 0.8, 0.9, 0.945, np.inf), 50
+ISLANDS = len(BANDS) - 1
+OWN_ISLAND = np.arange(MEMBERS) * ISLANDS // MEMBERS
 # The polish ends when this many generations have lowered the log loss by less than this.
 PATIENCE, PROGRESS, MAX_GENERATIONS = 20, 2e-6, 3000
+# A loss that jumps has its minimum on the very edge of a jump, where rounding decides whether a day
+# is a hit. So in float32 it is minimised only this closely, which keeps the result off the edge.
+ROUGH_PROGRESS = 1e-4
+
+
+class Strategy(NamedTuple):
+    """How a model is searched."""
+
+    model: Model
+    on_islands: bool  # or else by the paper's rule
+    descends: bool  # whether the islands' best members first descend by gradients
+
+
+class Stages(NamedTuple):
+    """The stages of differential evolution."""
+
+    published: int  # generations by the paper's rule
+    apart: int  # generations of the polish during which the islands are kept apart
+    rough: bool = False  # whether the polish stops at `ROUGH_PROGRESS`
 
 
 class Region(NamedTuple):
@@ -67,20 +87,17 @@ SearchObjective = Callable[..., Array]
 
 @program
 def search(
-    static: tuple[Model, bool, bool],
+    strategy: Strategy,
     stream: RngCounter,
     days: Day,
     targets: Target,
     regions: Region,
     span: Any,
 ) -> SearchResult:
-    """Search each of a stack of targets in its region, on islands or else by the paper's rule.
-
-    `static` is the model, whether it is smooth enough for islands, and whether their leaders
-    descend by gradients.
-    """
-    model, smooth, descends = static
-    persistence = persistence_of(model) if smooth else None
+    """Search each of a stack of targets in its region. `span` is as in `evaluate_each`."""
+    model, on_islands, descends = strategy
+    persistence = persistence_of(model) if on_islands else None
+    by_paper = persistence is None and not (on_islands and model.has_es)
 
     def one(target: Target, region: Region) -> SearchResult:
         def objective(params: Array, width: Array | None = None) -> Array:
@@ -97,33 +114,34 @@ def search(
         if model.hints.starts is not None:
             starts = jnp.stack(model.hints.starts(model.named(starts)))
         reach = region.reach
-        if smooth and persistence is None and not model.has_es:
+        if on_islands and by_paper:
             stretched = np.arange(SCREENED) % (2 * len(starts)) == np.arange(len(starts))[:, None]
             reach *= (np.geomspace(1, MAX_STRETCH, SCREENED) ** stretched).astype(starts.dtype)
         starts = region.centre[:, None] + reach * (starts - region.centre[:, None])
         starts = region.nearest(starts.at[:, 0].set(region.centre))
         values = objective(starts)
-        if persistence is None and not (smooth and model.has_es):
+        if by_paper:
             members = _best(starts, values, MEMBERS)
-            return _evolve(objective, region, later, members, lambda _: 0, GENERATIONS, 0)
+            return _evolve(objective, region, later, members, lambda _: 0, Stages(GENERATIONS, 0))
 
-        def astray(params: Array, island: Array = HOME) -> Array:
+        def outside(params: Array, island: Array = OWN_ISLAND) -> Array:
             if persistence is None:
                 return jnp.zeros_like(params[0])
             own = persistence(params)
-            low, high = (np.array(SHORES, np.float32)[island + side] for side in (0, 1))
+            low, high = (np.array(BANDS, np.float32)[island + side] for side in (0, 1))
             return ((own < low) | (own > high)).astype(params.dtype)
 
         each = MEMBERS // ISLANDS
         members = jnp.hstack(
-            [_best(starts, values + astray(starts, i), each) for i in range(ISLANDS)]
+            [_best(starts, values + outside(starts, i), each) for i in range(ISLANDS)]
         )
         if descends:
             leaders = np.flatnonzero(np.arange(MEMBERS) % each < DESCENDED // ISLANDS)
             descended = _descend(objective, region, members[:, leaders], jnp.cov(members))
             # They replace their islands' worst, so a leader that left home is not lost to it.
             members = members.at[:, leaders + each - DESCENDED // ISLANDS].set(descended)
-        return _evolve(objective, region, later, members, astray, 0, APART_GENERATIONS)
+        stages = Stages(0, APART_GENERATIONS if persistence else 0, not model.hints.smooth)
+        return _evolve(objective, region, later, members, outside, stages)
 
     found: SearchResult = jax.vmap(one)(targets, regions)
     return found
@@ -191,16 +209,16 @@ def _evolve(
     region: Region,
     stream: RngCounter,
     members: Array,
-    astray: Callable[[Array], Array],
-    published: int,
-    on_islands: int,
+    outside: Callable[[Array], Array],
+    stages: Stages,
 ) -> SearchResult:
-    """Differential evolution on the exact loss: `published` generations by the paper's rule, then
-    a greedier polish. That crosses no coordinates, so it follows a narrow valley at any angle.
+    """Differential evolution on the exact loss: first by the paper's rule, and then a greedier
+    polish. That crosses no coordinates, so it follows a narrow valley at any angle.
 
-    For its first `on_islands` generations a member pays for being `astray` from its island.
+    While the islands are apart, a member pays 1 for being `outside` its own band.
     """
-    size = len(members)
+    size, published = len(members), stages.published
+    progress = ROUGH_PROGRESS if stages.rough else PROGRESS
 
     class Loop(NamedTuple):
         stream: RngCounter
@@ -213,11 +231,11 @@ def _evolve(
     def generation(loop: Loop) -> Loop:
         stream, uniforms = loop.stream.uniforms(size + 5, MEMBERS)
         polishing = loop.generation >= published
-        apart = polishing & (loop.generation < published + on_islands)
+        apart = polishing & (loop.generation < published + stages.apart)
         reach = jnp.where(apart, MEMBERS // ISLANDS, MEMBERS)
-        shore = jnp.arange(MEMBERS)[None] // reach * reach
-        base, rival, one, other = shore + (uniforms[:4] * reach).astype(jnp.int32)
-        fitness = loop.values + apart * astray(loop.members)
+        first = jnp.arange(MEMBERS)[None] // reach * reach
+        base, rival, one, other = first + (uniforms[:4] * reach).astype(jnp.int32)
+        fitness = loop.values + apart * outside(loop.members)
         base = jnp.where(polishing & (fitness[rival] < fitness[base]), rival, base)
         stride = jnp.where(polishing, 0.2 + 0.7 * uniforms[4:5], MUTATION)
         mutant = loop.members[:, base] + stride * (loop.members[:, one] - loop.members[:, other])
@@ -226,11 +244,11 @@ def _evolve(
         )
         value = objective(trial)
         members, values = select(
-            value + apart * astray(trial) <= fitness, (trial, value), (loop.members, loop.values)
+            value + apart * outside(trial) <= fitness, (trial, value), (loop.members, loop.values)
         )
         # The members' mean counts, since the best can stand still while the rest close in.
         standing = (values.min() + jnp.minimum(values, values.min() + 0.01).mean()) / 2
-        better = (standing < loop.record - PROGRESS) | ~polishing | apart
+        better = (standing < loop.record - progress) | ~polishing | apart
         record = select(better, (standing, loop.generation), (loop.record, loop.record_set))
         return Loop(stream, members, values, loop.generation + 1, *record)
 
@@ -241,4 +259,8 @@ def _evolve(
     first = Loop(stream, members, values, zero, jnp.full_like(values[0], jnp.inf), zero)
     last = lax.while_loop(unfinished, generation, first)
     best = last.values.argmin()
+    if stages.rough:  # the worst member that is as good as the best, to that precision
+        best = jnp.where(
+            last.values <= last.values[best] + progress, last.values, -jnp.inf
+        ).argmax()
     return SearchResult(last.members[:, best], last.values[best], last.generation)
