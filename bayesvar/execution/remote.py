@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any
 
 from bayesvar import __version__
+from bayesvar.cpu import jax_has_started
 from bayesvar.engine import cache_folder
 from bayesvar.errors import InputError, StoppedError
 from bayesvar.failures import Failure, Outcome
@@ -147,9 +148,7 @@ def _refuse_fork(executor: Executor) -> None:
     """A forked copy of a process that has run JAX lacks its threads, and hangs without a word."""
     context = getattr(executor, "_mp_context", None)
     forks = context is not None and context.get_start_method() == "fork"
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    has_run = bridge is not None and getattr(bridge, "backends_are_initialized", lambda: True)()
-    if forks and has_run and not getattr(executor, "_processes", None):
+    if forks and jax_has_started() and not getattr(executor, "_processes", None):
         raise InputError(
             "This executor forks its workers, which JAX does not survive. Make it with "
             "ProcessPoolExecutor(mp_context=multiprocessing.get_context('spawn'))."

@@ -9,11 +9,13 @@ from bayesvar.forecasters.base import (
     Estimate,
     Forecaster,
     Forecasts,
+    PureFunctions,
     Rolling,
     Sample,
     Settings,
 )
 from bayesvar.forecasters.volatility import point, posterior
+from bayesvar.forecasters.volatility.functions import functions_of
 from bayesvar.forecasters.volatility.spec import VolatilitySpec
 from bayesvar.inference.plain import Saved
 from bayesvar.inference.registry import SAMPLERS
@@ -45,6 +47,9 @@ class Volatility(Forecaster):
         training = slice(windows.starts[0], windows.stops[0])
         problem = posterior.problem_of(self.spec, sample, alphas[0], settings, training)
         return await posterior.roll(self.spec, problem, alphas, windows, level, tick)
+
+    def functions(self) -> PureFunctions:
+        return functions_of(self.spec, self.name)
 
     def parameter_names(self) -> list[str]:
         return self.spec.model.names if self.spec.given is None else []
