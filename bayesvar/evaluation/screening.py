@@ -40,14 +40,14 @@ def _label(label: object) -> str:
 def screen(days: pd.DataFrame, alpha: float, sign: int, horizon: int, where: str = "") -> None:
     """Check aligned days, whose `return` is the market's times `sign`. `where` opens a message."""
     try:
-        doubts = list(_doubts(days, alpha, sign, horizon))
+        findings = list(_findings(days, alpha, sign, horizon))
     except InputError as error:
         raise InputError(f"{where}{error}") from None
-    for doubt in doubts:
-        warn(f"{where}{doubt}", DataWarning)
+    for finding in findings:
+        warn(f"{where}{finding}", DataWarning)
 
 
-def _doubts(days: pd.DataFrame, alpha: float, sign: int, horizon: int) -> Iterator[str]:
+def _findings(days: pd.DataFrame, alpha: float, sign: int, horizon: int) -> Iterator[str]:
     forecast = _having(days, "var")
     if forecast.empty:
         raise InputError("var must hold forecasts, but is NaN on every day. Check how it was made.")

@@ -7,6 +7,7 @@ their median ratio.
 """
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaln, stdtrit
@@ -18,6 +19,15 @@ from bayesvar.evaluation.monte_carlo import Sequences, batch_sizes, monte_carlo_
 MIN_BOOTSTRAP_HITS = 5
 # From nearly normal to nearly without a variance, which the calibration test needs.
 DEGREES = 1 / np.linspace(0.001, 0.4, 60)
+
+
+class HitSums(NamedTuple):
+    """For each simulated sample, its number of hits and sums over them."""
+
+    hits: Floats
+    residuals: Floats
+    margins: Floats
+    squares: Floats = np.empty(0)  # of the residuals, which only a horizon needs
 
 
 class Shortfall:
@@ -46,18 +56,17 @@ class Shortfall:
         Draws differ in their number of hits, so each mean residual is scaled by its root.
         """
         self._require_hits()
-        hits, total, *_ = self._simulated
-        simulated = total / np.sqrt(np.where(hits > 0, hits, np.nan))
+        sums = self._simulated
+        simulated = sums.residuals / np.sqrt(np.where(sums.hits > 0, sums.hits, np.nan))
         observed = self._residuals.sum() / np.sqrt(self._residuals.size)
         return {"z1": -self._residuals.mean(), "z1_p": monte_carlo_p(observed, simulated)}
 
     def z2(self) -> Statistics:
         """Their Z2, which weighs both the number of hits and their size."""
-        hits, total, *_ = self._simulated
         observed = self._residuals.size + self._residuals.sum()
         return {
             "z2": 1 - observed / (self._alpha * self._hit.size),
-            "z2_p": monte_carlo_p(observed, hits + total),
+            "z2_p": monte_carlo_p(observed, self._simulated.hits + self._simulated.residuals),
         }
 
     def calibration(self) -> Statistics:
@@ -81,8 +90,9 @@ class Shortfall:
         returns, var, es = self._forecasts
         beyond_var = np.sum((-returns - var) / es, where=self._hit)
         observed = float(wald(self._hit.sum(), beyond_var))
-        hits, total, margins, *_ = self._simulated
-        return {"nz": observed, "nz_p": monte_carlo_p(observed, wald(hits, total + margins))}
+        sums = self._simulated
+        simulated = wald(sums.hits, sums.residuals + sums.margins)
+        return {"nz": observed, "nz_p": monte_carlo_p(observed, simulated)}
 
     def mcneil_frey(self) -> Statistics:
         """McNeil and Frey's (2000) test that the residuals average zero, against more.
@@ -100,9 +110,9 @@ class Shortfall:
         centred = residuals - residuals.mean()
         statistic = float(np.sqrt(hits) * residuals.mean() / residuals.std(ddof=1))
         if self._horizon > 1:
-            counts, total, _, squares = self._simulated
-            counts = np.where(counts >= MIN_BOOTSTRAP_HITS, counts, np.nan)
-            simulated = _t_ratio(counts, total, squares)
+            sums = self._simulated
+            counts = np.where(sums.hits >= MIN_BOOTSTRAP_HITS, sums.hits, np.nan)
+            simulated = _t_ratio(counts, sums.residuals, sums.squares)
         else:
             rng = np.random.default_rng(self._seed)
             samples = (centred[rng.integers(hits, size=(n, hits))] for n in batch_sizes(hits))
@@ -116,9 +126,7 @@ class Shortfall:
             raise Undefined("there are no hits")
 
     @cached_property
-    def _simulated(self) -> Floats:
-        """Each draw's hits, and its sums over them of residuals, margins and (with a horizon)
-        squared residuals."""
+    def _simulated(self) -> HitSums:
         shape, margin = np.float32(self._shape), self._margin
 
         def sums(hits: Sequences) -> Floats:
@@ -129,7 +137,7 @@ class Shortfall:
                 found.append(hits.total(margin**2, surprise**2))
             return np.array(found)
 
-        return simulate(sums, self._hit.size, self._alpha, self._horizon, self._seed)
+        return HitSums(*simulate(sums, self._hit.size, self._alpha, self._horizon, self._seed))
 
 
 def pareto_shape(var_over_es: float, alpha: float) -> float:

@@ -23,7 +23,7 @@ from bayesvar.models.base import (
     Score,
     numpy_for,
 )
-from bayesvar.models.garch_errors import HALF_LOG_TWO_PI, Errors
+from bayesvar.models.garch_errors import HALF_LOG_TWO_PI, ErrorLaw
 from bayesvar.models.garch_variances import Axis, Variance
 
 DAILY_OUTPUTS = 2
@@ -54,7 +54,7 @@ class Process:
 
     variance: Variance
     lags: int
-    errors: Errors
+    errors: ErrorLaw
 
     @cached_property
     def model(self) -> Model:
@@ -134,7 +134,7 @@ class Process:
 
 
 @cache
-def process(variance: Variance, lags: int, errors: Errors) -> Process:
+def process(variance: Variance, lags: int, errors: ErrorLaw) -> Process:
     """Built once, so that every tail on the same recursion shares its compiled programs."""
     return Process(variance, lags, errors)
 

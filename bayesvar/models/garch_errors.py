@@ -25,7 +25,7 @@ SKEW_AXIS = Axis(-MAX_SKEW, MAX_SKEW)
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class ErrorLaw:
     """A distribution of z.
 
     Attributes:
@@ -80,13 +80,13 @@ def _skewed(b: Coefficients, constants: Any, residual: Array, precision: Array) 
     return _student(b, constant, from_mode / width, 1)
 
 
-NORMAL = Errors(
+NORMAL = ErrorLaw(
     name="n",
     neg_log_density=lambda _b, _, residual, precision: (
         HALF_LOG_TWO_PI + residual**2 * precision / 2
     ),
 )
-STUDENT = Errors(
+STUDENT = ErrorLaw(
     name="t",
     neg_log_density=_student,
     parameters=(NU,),
@@ -95,7 +95,7 @@ STUDENT = Errors(
     box=(INVERSE_NU_AXIS,),
     to_params=lambda inverse_nu: (1 / inverse_nu,),
 )
-SKEWED = Errors(
+SKEWED = ErrorLaw(
     name="skewt",
     neg_log_density=_skewed,
     parameters=(NU, SKEW),

@@ -102,16 +102,16 @@ def judged(scores: pd.DataFrame) -> pd.DataFrame:
 
 def leagues(run: "Backtest") -> list[League]:
     scores, found = judged(run.scores), []
-    for _, level in run.forecasts.groupby("alpha", sort=False):
-        alpha, markets = float(level["alpha"].iloc[0]), {}
-        each = dict(list(level.groupby("series", sort=False)))
+    for _, rows in run.forecasts.groupby("alpha", sort=False):
+        alpha, markets = float(rows["alpha"].iloc[0]), {}
+        each = dict(list(rows.groupby("series", sort=False)))
         for series, days in each.items():
             own = scores[scores["series"].isin([series]) & (scores["alpha"] == alpha)]
             own = _with_true_mean_var(own, days, units_in(run, series), run.settings["position"])
             markets[series] = _ranked(own, _compared(days, run.settings))
         league = League(alpha, markets, next(iter(markets.values())), each)
         if len(markets) > 1:
-            league = league._replace(overall=_overall(league.scores, level, run.settings))
+            league = league._replace(overall=_overall(league.scores, rows, run.settings))
         found.append(league)
     return found
 

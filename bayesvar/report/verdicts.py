@@ -171,13 +171,13 @@ def _significance(ranked: pd.DataFrame, alpha: float) -> Paragraph:
     tied = rivals.loc[rivals["mcs_p"] >= SET_SIZE, "model"]
     worse = rivals.loc[rivals["mcs_p"] < SET_SIZE, "model"]
     name = f"the {1 - SET_SIZE:.0%} model confidence set"
-    doubt = " With so few hits, take that as a hint only." if expected < MIN_TO_TRUST else ""
+    caveat = " With so few hits, take that as a hint only." if expected < MIN_TO_TRUST else ""
     if tied.empty:
-        answer = f"That lead {'looks' if doubt else 'is'} significant at the {SET_SIZE:.0%} level."
-        return answer, f"No other model is in {name}.{doubt}"
+        answer = f"That lead {'looks' if caveat else 'is'} significant at the {SET_SIZE:.0%} level."
+        return answer, f"No other model is in {name}.{caveat}"
     grounds = f"By {name}, `{ranked['model'].iloc[0]}` cannot be told from {_models(tied)}."
     if len(worse):
-        grounds += f" Significantly worse: {_models(worse)}.{doubt}"
+        grounds += f" Significantly worse: {_models(worse)}.{caveat}"
     return "That lead is not significant.", grounds
 
 

@@ -58,8 +58,8 @@ class VolatilitySpec:
     def paths(
         self, returns: np.ndarray, estimates: WindowParams, lasts: Any
     ) -> Iterator[np.ndarray]:
-        params, firsts, starts, _ = estimates
-        return paths(self.model, returns, params, firsts, starts, lasts)
+        params, firsts = estimates.params, estimates.firsts
+        return paths(self.model, returns, params, firsts, estimates.starts, lasts)
 
     def tail(self, returns: np.ndarray, path: np.ndarray, alphas: Sequence[float]) -> Tail | None:
         """The tail of a window's residuals; None if the model's own distribution gives the tail."""

@@ -71,12 +71,12 @@ class Optima:
         process, unit = self.objective.process, self.objective.spans.unit
         point = self.result.point
         with np.errstate(all="ignore"):
-            _, _, hessian, outer = self.objective.derivatives_by_coefficient(point)
+            here = self.objective.derivatives_by_coefficient(point)
             units = jacobian(lambda p: process.rescaled(p, unit), process.to_params(point.T).T)
-            regular = np.abs(np.linalg.det(hessian))[:, None, None] > 0
-            inverse = np.linalg.inv(np.where(regular, hessian, np.eye(point.shape[1])))
+            regular = np.abs(np.linalg.det(here.hessian))[:, None, None] > 0
+            inverse = np.linalg.inv(np.where(regular, here.hessian, np.eye(point.shape[1])))
             bread = units @ np.where(regular, inverse, np.nan)
-            return np.moveaxis(bread @ outer @ bread.transpose(0, 2, 1), 0, -1)
+            return np.moveaxis(bread @ here.outer @ bread.transpose(0, 2, 1), 0, -1)
 
 
 def maximise(
@@ -160,7 +160,7 @@ def _settle_on_corners(objective: Objective, result: NewtonResult) -> None:
     stuck, points = objective.take(rows), result.point[rows]
     found = stuck.minimise(points, *stuck.bounds_at_mean(points))
     here = stuck.derivatives(found.point)
-    *_, with_mean = propose(here, found.point, *stuck.bounds(), np.ones(len(rows)))
+    with_mean = propose(here, found.point, *stuck.bounds(), np.ones(len(rows))).predicted_decrease
     predicted_decrease = np.where(with_mean < CORNER_TOLERANCE, found.predicted_decrease, with_mean)
     iterations = found.iterations + result.iterations[rows]
     result.put(rows, found._replace(predicted_decrease=predicted_decrease, iterations=iterations))

@@ -144,6 +144,10 @@ def _gradient(model: Model, series: Array, params: Array, spans: Spans) -> Any:
 
 @program
 def _derivatives(model: Model, series: Array, params: Array, spans: Spans) -> Any:
+    """The loss, its gradient, its Hessian and the summed outer product of the days' gradients.
+
+    The loop carries the state with its first and second derivatives, `slopes` and `curves`.
+    """
     size, basis = len(params), _basis(params)
 
     def begin(params: Array) -> Any:
@@ -211,8 +215,8 @@ class Objective:
         return replace(self, spans=self.spans.take(rows))
 
     def returns(self, row: int) -> np.ndarray:
-        start, length, unit, _ = self.spans.take(row)
-        return np.asarray(self.series[start : start + length] / unit)
+        span = self.spans.take(row)
+        return np.asarray(self.series[span.start : span.start + span.length] / span.unit)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper bounds, as (window, coordinate)."""

@@ -99,10 +99,18 @@ def minimise(
     return NewtonResult(point, np.where(valid, here.value, np.inf), predicted_decrease, iterations)
 
 
+class Proposal(NamedTuple):
+    """The next points of a search."""
+
+    point: np.ndarray
+    gain: np.ndarray  # the decrease in value that the step should bring
+    predicted_decrease: np.ndarray  # the same for an undamped, unbounded step
+
+
 def propose(
     here: Derivatives, point: np.ndarray, low: np.ndarray, high: np.ndarray, damping: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The next point, its predicted decrease in value, and that of an undamped, unbounded step."""
+) -> Proposal:
+    """A damped Newton step from each (problem, coordinate) point, within `low` and `high`."""
     information = np.einsum("pii->pi", here.outer)
     pressed = np.where(here.gradient > 0, point <= low, point >= high)
     free = ~pressed & (information > 0)
@@ -124,7 +132,7 @@ def propose(
     moved = np.select(
         [~free, step <= below, step >= above], [point, low, high], point + step * scale
     )
-    return np.clip(moved, low, high), gain, predicted_decrease
+    return Proposal(np.clip(moved, low, high), gain, predicted_decrease)
 
 
 def _bounded_step(

@@ -29,9 +29,9 @@ def refit(objective: Objective, earlier: Objective, optima: np.ndarray) -> Newto
     _, distinct, which = np.unique(
         earlier.spans.start + earlier.spans.length, return_index=True, return_inverse=True
     )
-    _, _, *matrices = earlier.take(distinct).derivatives(optima[distinct])
+    known = earlier.take(distinct).derivatives(optima[distinct])
     growth = (spans.length / earlier.spans.length)[:, None, None]
-    hessian, outer = (growth * matrix[which] for matrix in matrices)
+    hessian, outer = growth * known.hessian[which], growth * known.outer[which]
     low, high = objective.bounds()
     point = objective.process.rescaled(optima.T, earlier.spans.unit / spans.unit).T.clip(low, high)
 
