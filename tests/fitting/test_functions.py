@@ -55,7 +55,15 @@ def test_a_jitted_path_is_that_of_fix(model, y):
     assert_allclose(outputs[-1], fixed.forecast()[["var", "es"]][: outputs.shape[1]], 1e-9)
 
 
-@pytest.mark.parametrize("model", CASES)
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param(
+            model, marks=[pytest.mark.slow] * (model not in ("as", "gas-1f", "realised-es"))
+        )
+        for model in CASES
+    ],
+)
 def test_the_density_is_that_of_the_samplers_sweep(model, y):
     y, params, inputs = 3 * y, np.array(CASES[model]), inputs_for(model, y)
     sample = Sample(y, inputs.get("exog", 0 * y))
@@ -105,7 +113,7 @@ def test_each_market_and_draw_under_vmap_gets_its_own_start_and_scale(y):
 
 def test_har_is_that_of_fix_and_has_gradients_in_its_data(returns):
     f, ranges = bv.functions("har"), bv.read_ranges("example:sp500")
-    params, y = bv.fit(returns, "har", ALPHA).params, returns.to_numpy()
+    params, y = np.linspace(-0.1, 0.1, len(f.names)), returns.to_numpy()
     fixed = bv.fix(returns, "har", params, ALPHA, ranges=ranges)
     assert_allclose(f.path(params, returns, ALPHA, ranges=ranges)[:-1], fixed.var, 1e-5)
 

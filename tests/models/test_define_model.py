@@ -26,7 +26,7 @@ def as_es(extra=1.0):
         slope = jnp.where(ret > 0, b.slope_up, b.slope_down)
         return b.intercept + slope * jnp.abs(ret) + b.persistence * var
 
-    priors = {p.name: (p.mean, p.sd) for p in get_forecaster("as-es").model.parameters}
+    priors = {p.name: (p.mean, p.weak_sd or p.sd) for p in get_forecaster("as-es").model.parameters}
     return bv.define_model(
         "own-es",
         step,
@@ -186,6 +186,7 @@ def test_the_extra_density_is_added_whole_whatever_the_power(returns, volatility
         assert other - one == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_users_model_joins_an_ensemble_that_is_saved_and_goes_on(returns, tmp_path):
     own = as_es()
     fit = bv.fit(returns[:-1], "ensemble", ALPHA, members=[own, "hs"], caution=0)

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bayesvar.engine.devices import current
+from bayesvar.engine.program import own_settings
 from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.caviar.forecaster import Caviar
-from bayesvar.forecasters.caviar.units import probing
 from bayesvar.forecasters.combinations import Ensemble
 from bayesvar.forecasters.registry import get_forecaster, spelled_out
 from bayesvar.inference.plain import Saved
@@ -108,7 +109,7 @@ def _behaviour(model: Model, points: np.ndarray) -> np.ndarray:
         return jnp.concatenate([jnp.broadcast_to(x, var.shape) for x in found])
 
     declared = [(p.mean, p.sd, p.units) for p in model.parameters]
-    with probing(x64=False):
+    with own_settings(x64=False), jax.default_device(current().devices[0]):
         found = np.asarray(jax.jit(answers)(points))
     return np.r_[np.ravel(declared), model.hints.smooth, model.data.exog_columns, found]
 

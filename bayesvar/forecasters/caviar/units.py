@@ -7,32 +7,25 @@ in the coefficients for a small change of units, so least squares finds them, an
 then checks them.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from bayesvar.engine.devices import current
-from bayesvar.engine.program import own_settings
+from bayesvar.engine.program import program
 from bayesvar.errors import InputError
-from bayesvar.models.base import Array, Day, Model, Parameter, Shift, numpy_for
+from bayesvar.models.base import Array, Day, Model, Parameter, Shift, State, numpy_for
 
 PROBES, PROBE_DAYS = 512, 3
 OTHER_UNIT = 3.0
 # So far apart that a constant in the units of exog, such as a threshold, cannot go unnoticed.
 OTHER_EXOG_UNITS = (1e-5, 1e10)
 DIGITS = 6  # of a power or a weight; the rest is rounding error
-
-
-@contextmanager
-def probing(x64: bool) -> Iterator[None]:
-    """Try a model's functions under the engine's settings, and on its device."""
-    with own_settings(x64), jax.default_device(current().devices[0]):
-        yield
 
 
 def with_units(model: Model, exog_units: float) -> Model:
@@ -83,43 +76,68 @@ def _power_of_unit(power: float, values: Array, unit: Array) -> Array:
     return unit**power
 
 
+class _Probes(NamedTuple):
+    """Random points to try a recursion at; the probes are on every last axis."""
+
+    params: Array  # (parameter, probe)
+    first: Array  # the VaR that starts the recursion
+    days: Array  # (day, series, probe): the returns, and then the columns of exog
+
+
+@program
+def _answers(model: Model, probes: _Probes, scales: Array) -> Array:
+    return _run(model, probes, scales)
+
+
+@program
+def _slopes(model: Model, probes: _Probes) -> Array:
+    """Of each (answer, probe) in the coefficients, and then in the logarithms of the scales."""
+    size = len(probes.params)
+
+    def moved(change: Array) -> Array:
+        params = probes.params + change[:size, None]
+        return _run(model, probes._replace(params=params), jnp.exp(change[size:]))
+
+    return jax.jacfwd(moved)(jnp.zeros(size + probes.days.shape[1]))
+
+
+def _run(model: Model, probes: _Probes, scales: Array) -> Array:
+    """What must not change when the series are multiplied by `scales`, as (answer, probe)."""
+    b, unit = model.named(probes.params), scales[0]
+    model.stable(b)  # so that a fault in it shows now
+    first = model.start(b, unit * probes.first)
+
+    def one_day(state: State, values: Array) -> tuple[State, tuple[Array, Array]]:
+        ret, *exog = values
+        state = model.step(b, state, Day(ret, exog[0] if len(exog) == 1 else tuple(exog)))
+        return state, (model.outputs(b, state) / unit, model.extra_log_density(state))
+
+    # One day shows all that a state of one number can do.
+    days = probes.days if len(jax.tree.leaves(first)) > 1 else probes.days[:1]
+    _, (outputs, sums) = lax.scan(one_day, first, scales[None, :, None] * days)
+    answers = outputs.reshape(-1, PROBES)
+    if model.score.extra_log_density is None:
+        return answers
+    # Units add a constant to each day's log density, so two days' are compared.
+    return jnp.vstack([answers, sums[1] - 2 * sums[0]])
+
+
 class _Trial:
-    """A recursion run for a few random days, from each of many random coefficients."""
+    """Tests a recursion's rules for converting its coefficients, and finds those that it lacks."""
 
     def __init__(self, model: Model) -> None:
         random, self._model = np.random.default_rng(0), model
-        self._params = np.array(
-            [random.normal(p.mean, 0.3 * p.sd, PROBES) for p in model.parameters]
-        )
-        self._first = random.lognormal(0.7, 0.3, PROBES)
-        self._series = random.normal(size=(1 + model.data.exog_columns, PROBE_DAYS, PROBES))
-        self._series[0] *= 1.5
-        self._series[1:, :, ::2] = np.exp(self._series[1:, :, ::2] / 2)  # fit for a logarithm
-        self._answers = jax.jit(self._run)
-
-    def _run(self, params: Array, scales: Array) -> Array:
-        """What must not change when the series are multiplied by `scales`, as (answer, probe)."""
-        model, b, unit = self._model, self._model.named(params), scales[0]
-        model.stable(b)
-        state, answers, sums = model.start(b, unit * self._first), [], []
-        returns, *exog = scales[:, None, None] * self._series
-        # One day shows all that a state of one number can do.
-        for day in range(PROBE_DAYS if isinstance(state, tuple | list | dict) else 1):
-            values = tuple(column[day] for column in exog)
-            state = model.step(b, state, Day(returns[day], values[0] if len(exog) == 1 else values))
-            answers += list(model.outputs(b, state) / unit)
-            sums.append(model.extra_log_density(state))
-        if model.score.extra_log_density is not None:
-            # Units add a constant to each day's log density, so two days' are compared.
-            answers.append(sums[1] - 2 * sums[0])
-        return jnp.stack(answers)
+        params = np.array([random.normal(p.mean, 0.3 * p.sd, PROBES) for p in model.parameters])
+        days = random.normal(size=(PROBE_DAYS, 1 + model.data.exog_columns, PROBES))
+        days[:, 0] *= 1.5
+        days[:, 1:, ::2] = np.exp(days[:, 1:, ::2] / 2)  # fit for a logarithm
+        self._probes = _Probes(params, random.lognormal(0.7, 0.3, PROBES), days)
 
     def agrees(self, model: Model, scales: np.ndarray) -> bool:
         """Whether `model` converts its coefficients rightly for series at these scales."""
-        converted = np.stack(model.in_units(self._params, scales[0], scales[1:]))
-        with probing(x64=True):
-            before = np.asarray(self._answers(self._params, np.ones(len(scales))))
-            after = np.asarray(self._answers(converted, scales))
+        converted = np.stack(model.in_units(self._probes.params, scales[0], scales[1:]))
+        before = _answers(self._model, self._probes, np.ones(len(scales)))
+        after = _answers(self._model, self._probes._replace(params=converted), scales)
         return np.allclose(before, after, rtol=1e-3, atol=1e-4, equal_nan=True)
 
     def solved(self, model: Model, series: int, direction: np.ndarray) -> Model:
@@ -127,24 +145,18 @@ class _Trial:
 
         `direction` has the power of that change by which each series is multiplied.
         """
-        size = len(self._params)
-
-        def moved(change: Array) -> Array:
-            return self._run(self._params + change[:size, None], jnp.exp(change[size] * direction))
-
-        with probing(x64=True):
-            slopes = np.asarray(jax.jit(jax.jacfwd(moved))(np.zeros(size + 1)))
+        size, slopes = len(model.parameters), _slopes(self._model, self._probes)
         # A coefficient may move in proportion to any coefficient, or to 1: (answer, probe, i, j).
-        factors = np.vstack([self._params, np.ones(PROBES)]).T
-        design, wanted = slopes[..., :size, None] * factors[:, None], -slopes[..., size]
+        factors = np.vstack([self._probes.params, np.ones(PROBES)]).T
+        design = slopes[..., :size, None] * factors[:, None]
+        wanted = -slopes[..., size:] @ direction
         if series == 0:  # these powers are the user's to declare
-            wanted -= np.einsum(
-                "apii,i->ap", design[..., :size], [p.units for p in model.parameters]
-            )
+            powers = [p.units for p in model.parameters]
+            wanted -= design[..., range(size), range(size)] @ powers
             design[..., range(size), range(size)] = 0
         design, wanted = design.reshape(wanted.size, -1), wanted.ravel()
         usable = np.isfinite(design).all(axis=1) & np.isfinite(wanted)
-        weights = np.linalg.lstsq(design[usable], wanted[usable], 1e-10)[0].round(DIGITS) + 0.0
+        weights = np.linalg.lstsq(design[usable], wanted[usable], 1e-10)[0].round(DIGITS)
 
         def parameter(p: Parameter, row: np.ndarray) -> Parameter:
             by_name = dict(zip([*model.names, None], row.tolist(), strict=True))
