@@ -203,6 +203,8 @@ def foreign_series(
             f"By their names or amounts, these are taken to be priced abroad: "
             f"{listing(by_name, 8)}. Amounts with no stated currency are in {rates.currency}."
         )
+    if rates.given and priced_in and (unknown := [n for n in series if n not in priced_in]):
+        notes.append(f"Taken to be priced in {rates.currency}: {listing(unknown)}.")
     certain = {*stated.values(), *held["priced_in"][held["series"].isna()]} - {""}
     every = certain | {priced_in[name] for name in series if name in priced_in}
     home = {rates.currency, *SHARED_SIGNS.get(rates.currency, ())[:1]}

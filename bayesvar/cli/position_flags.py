@@ -1,6 +1,7 @@
 """The flags that say how to read a file of positions, and in which currency the book is."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Group, Parameter
@@ -50,6 +51,18 @@ class PositionFlags(ColumnFlags):
 
     def options(self, reading: Reading) -> dict[str, Any]:
         """The keywords of `holdings_of`. Of `reading`, only the last day applies to the rates."""
-        every = Reading(end=reading.end, all_series=True)
-        rates = load_markets(self.fx, every) if self.fx else None
+        rates = _load_rates(self.fx, reading.end) if self.fx else None
         return {"columns": self.columns(), "currency": self.currency, "fx": rates}
+
+
+def _load_rates(sources: list[str], end: str | None) -> dict[str, Any]:
+    """Rates by name. A file's only rate takes the file's name, unless its column names a pair."""
+    from bayesvar.book.currencies import pair_in
+
+    rates = {}
+    for source in sources:
+        found = load_markets([source], Reading(end=end, all_series=True))
+        for name, returns in found.items():
+            by_file = len(found) == 1 and not pair_in(name) and pair_in(Path(source).name)
+            rates[Path(source).name if by_file else name] = returns
+    return rates

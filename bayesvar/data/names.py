@@ -43,11 +43,21 @@ _AFTER_POINT, _APART = (
     {mark: currency for currency, marks in _EXCHANGES.items() for mark in marks[kind].split()}
     for kind in (0, 1)
 )
-_INDICES = (
-    "SPX GSPC SP500 INX, CCMP IXIC, INDU DJI DJIA, RTY RUT, DAX GDAXI, UKX FTSE FTSE100, "
-    "NKY N225 NIKKEI225, CAC FCHI CAC40, SX5E STOXX50E, SMI SSMI, NIFTY NSEI NIFTY50"
-)
-_SAME_INDEX = {name: names.split()[0] for names in _INDICES.split(", ") for name in names.split()}
+# Vendors' names for the same index, by its currency.
+_INDICES = {
+    "USD": "SPX GSPC SP500 INX, CCMP IXIC, NDX, INDU DJI DJIA, RTY RUT",
+    "EUR": "DAX GDAXI, CAC FCHI CAC40, SX5E STOXX50E",
+    "GBP": "UKX FTSE FTSE100",
+    "JPY": "NKY N225 NIKKEI225",
+    "CHF": "SMI SSMI",
+    "INR": "NIFTY NSEI NIFTY50",
+}
+_SAME_INDEX = {
+    name: (names.split()[0], currency)
+    for currency, indices in _INDICES.items()
+    for names in indices.split(", ")
+    for name in names.split()
+}
 # What vendors, downloads and company law add to a name.
 _ADDITIONS = re.compile(
     r"^HISTORICAL ?DATA[ _]|(?:[ _-](?:EQUITY|INDEX|COMDTY|CURNCY|EQ|HISTORICAL DATA|HISTORY|"
@@ -76,7 +86,7 @@ def split_exchange(name: object) -> Listed:
         if found[3] in marks:
             root, exchange, currency = found[1], found[3], marks[found[3]]
     root = _letters(root)
-    root = root.lstrip("0") if root.isdigit() else _SAME_INDEX.get(root, root)
+    root = root.lstrip("0") if root.isdigit() else _SAME_INDEX.get(root, [root])[0]
     return Listed(root, exchange, currency)
 
 
@@ -85,9 +95,12 @@ def quoted_currencies(names: Iterable[Any]) -> dict[Any, str]:
     found = {name: split_exchange(name).currency if "." in str(name) else "" for name in names}
     if not any(found.values()):
         return found
-    ticker = re.compile(r"[A-Z]{1,5}([-.][A-C])?")
-    listed = (n for n in found if ticker.fullmatch(str(n)) and n not in _SAME_INDEX)
-    return found | {name: found[name] or "USD" for name in listed}
+    for name in (name for name, currency in found.items() if not currency):
+        if index := _SAME_INDEX.get(_letters(name)):
+            found[name] = index[1]
+        elif re.fullmatch(r"[A-Z]{1,5}([-.][A-C])?", str(name)):
+            found[name] = "USD"
+    return found
 
 
 def _is_respelt(label: object, name: object) -> bool:

@@ -1,5 +1,7 @@
 """Converted books against prices that were multiplied by the exchange rate beforehand."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import bayesvar as bv
 from bayesvar.book.currencies import pair_in
 from bayesvar.book.holdings import holdings_of
+from bayesvar.cli import main
 
 POSITIONS = pd.DataFrame(
     {"name": ["a", "b", "JPY cash"], "currency": ["USD", "JPY", "JPY"], "value": [10, 3000, -1500]}
@@ -110,3 +113,19 @@ def test_the_direction_of_a_pair():
     for name in ("usdjpy", "USDJPY=X", "USD_JPY Historical Data", "JPY per USD", "DEXJPUS"):
         assert pair_in(name) == ("USD", "JPY")
     assert [pair_in(name) for name in ("JPY", "EUR=", "yen", "USD EUR JPY")] == [None] * 4
+
+
+def test_the_command_converts_as_if_the_prices_were_in_one_currency(prices, tmp_path, capsys):
+    def var(table, positions, *flags):
+        table.to_csv(tmp_path / "prices.csv", index_label="Date")
+        (tmp_path / "book.csv").write_text(positions)
+        files = [str(tmp_path / "prices.csv"), "--positions", str(tmp_path / "book.csv")]
+        quick = ["--model", "hs", "--test-days", "0", "--format", "json"]
+        assert main(["risk", *files, *quick, *flags]) == 0
+        return [row["var"] for row in json.loads(capsys.readouterr().out)]
+
+    prices["c"].rename("JPY").to_csv(rates := tmp_path / "USD_JPY.csv", index_label="Date")
+    flags = "--currency", "usd", "--fx", str(rates)
+    converted = var(prices[["a", "b"]], "Name,Shares,Currency\na,2,USD\nb,300,JPY", *flags)
+    in_dollars = prices[["a"]].assign(b=prices["b"] / prices["c"])
+    assert converted == pytest.approx(var(in_dollars, "Name,Shares\na,2\nb,300"))

@@ -186,6 +186,8 @@ It may change."
     "two rows of headings": ",Bmrk,Port,,\nName,Mkt Val,Mkt Val,Pos\nA,7,1500,30\nB,9,-2000,-100",
     "a sign for the side": "Ticker,Dir,Value\nA,1,1500\nB,-1,2000",
     "abbreviated thousands": "Ticker,Position\nA,$1.5k\nB,-$2K",
+    "a ticker in the title": "Fund Name:,Made up\nTicker Symbol:,C\nHoldings:,As of 01-Mar-2024\n"
+    "Shares Outstanding:,500\n\nName,Ticker,Market Value\nAlpha,A,1500\nBeta,B,-2000",
     "counts": "Ticker,Shares\nA,30\nB,-100",
     "counts and prices": "Financial Instrument,Qty,Last,Avg Price\nA,15,100,3\nB,-50,40,4",
     "contracts": "Symbol,Contracts,Multiplier\nA,3,10\nB,-2,50",
@@ -244,6 +246,7 @@ def test_what_was_read_and_left_out_is_said(read):
         "Ticker;Gewichtung (%)\nA;60,000\nB;40,000",
         "Name,Ticker,Weight,Shares Held,Local Currency\nAlpha,A,60.0,3,USD\nBeta,B,40.0,5,USD",
         ",% Wgt (P),% Wgt (B),% Wgt (+/-)\nMine,100,100,0\nA,60,50,10\nB,40,30,10\nC,,20,-20",
+        "Ticker,Portfolio %\nA,60\nB,40",
         "Ticker,% of Net Assets,Return %\nA,60,1\nB,40,2",
     ],
 )
@@ -341,6 +344,7 @@ def test_another_vendors_spelling_is_accepted_and_named(read, label, name):
         "X,1\nA,1\nY,2\nB,1\nC,1",
         "A,1\nB,2\nPacer Cash Cows,5",
         "A,1\nBRK.A,2",
+        "A,1\nB Inc,\nC,2",
         "A,1\nVOD US,2",
         "A,1,500\nB,2",
         "A,1e308\nB,2",
@@ -363,6 +367,13 @@ def test_no_position_is_passed_over(read, header, rows):
         ("Symbol,Value,Notional\nA,5,5\nESH4,0,-70", "No series matches the position 'ESH4'"),
         ("Symbol,Trade,Value\nA,Buy,5\nB,Sell,7", "leaves the side unclear"),
         ("Symbol,Position,Price\nA,1500.25,50", "--quantity-column"),
+        ("Amounts in $ millions\nSymbol,Value\nA,5", "--amount-column Value"),
+        ("Symbol,Underlying,Notional\nESH4,SPX,-70", "--name-column Underlying"),
+        ("Symbol,Value\nA,1\n\nTicker,Market Value\nX,2", "No series matches the position 'X'"),
+        (
+            "Name,Type,Class,Value\nA,x,y,1\nBeta,Stock,Equity,\nC,x,y,2",
+            "Line 3 lacks a name or an amount",
+        ),
         ("Symbol,Contracts\nA,3", "Add a column named Multiplier"),
         ("Symbol,Shares,Value\nA,3000,150\nB,1000,20", "seems to be in thousands"),
         ("Symbol,Action,Quantity,Price\nA,Buy,3,50", "a list of trades"),

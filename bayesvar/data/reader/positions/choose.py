@@ -11,13 +11,20 @@ from bayesvar.data.reader.positions.sections import find_tables
 from bayesvar.data.reader.positions.sheets import sheets_of
 from bayesvar.data.reader.positions.words import NAME_ROLES, PRICE_ROLES, SIZE_ROLES, is_word
 from bayesvar.data.reader.tables.table import Column
-from bayesvar.errors import DataWarning, InputError, warn
+from bayesvar.errors import InputError
 from bayesvar.text import choices, option, quote
 
-_MOST_TABLES = 200
 _DATE_WITHIN = re.compile(
     r"\b(?:\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|[A-Z][a-z]+ \d\d?, \d{4}|\d\d?[- ][A-Z][a-z]+[- ]\d{4})\b"
 )
+
+
+class Merit(NamedTuple):
+    """How surely a table lists positions. Of two, the greater is surer."""
+
+    not_trades: bool
+    has_series: bool
+    headings: int  # 1 for those of a name and a size, and 2 if that size is a value
 
 
 class Named(NamedTuple):
@@ -39,12 +46,11 @@ class Named(NamedTuple):
         return bool(self.fields.having("trade")) and not self.fields.having("money", "quote")
 
     @property
-    def merit(self) -> tuple[bool, bool, bool, bool]:
+    def merit(self) -> Merit:
         """How surely it lists positions."""
-        sized = bool(self.fields.having(*SIZE_ROLES))
-        valued = bool(self.fields.having("money", "value", "notional"))
-        named = bool(self.fields.having(*NAME_ROLES))
-        return not self.lists_trades, bool(self.held), sized and named, valued and named
+        having = self.fields.having
+        headings = bool(having(*SIZE_ROLES)) + bool(having("money", "value", "notional"))
+        return Merit(not self.lists_trades, bool(self.held), headings if having(*NAME_ROLES) else 0)
 
 
 def choose_tables(source: Any, context: Context) -> list[Named]:
@@ -53,7 +59,7 @@ def choose_tables(source: Any, context: Context) -> list[Named]:
     for sheet in sheets_of(source, context.choice.sheet):
         tables = [
             name_rows(fields, context, strict=False)
-            for fields in find_tables(sheet, context.series)[:_MOST_TABLES]
+            for fields in find_tables(sheet, context.series)
             if len(fields.columns) > 1
         ]
         found += [tables] if tables else []
@@ -64,9 +70,7 @@ def choose_tables(source: Any, context: Context) -> list[Named]:
             "Found no positions. Give each a row with its name and its amount of money, which is "
             "negative for a short position."
         )
-    merits = [max(table.merit for table in tables) for tables in found]
-    tables = _best_sheet(found, merits)
-    chosen = _of_one_sheet(tables)
+    chosen = _of_one_sheet(_best_sheet(found))
     if chosen[0].lists_trades:
         raise InputError(
             f"Column {quote(chosen[0].fields.having('trade')[0].name)} shows this to be a list of "
@@ -94,45 +98,43 @@ def lists_positions(source: Any) -> bool:
     return named and (bool(fields.having(*SIZE_ROLES)) or (len(fields.columns) == 2 and not priced))
 
 
-def _best_sheet(found: list[list[Named]], merits: list[Any]) -> list[Named]:
-    best = found[merits.index(max(merits))]
+def _best_sheet(found: list[list[Named]]) -> list[Named]:
+    """The tables of the best sheet, or of the best way to split a text."""
+    merits = [max(table.merit for table in tables) for tables in found]
+    best = max(merits)
+    enough = best._replace(headings=min(best.headings, 1))
     sheets = {
-        tables[0].fields.sheet.name: tables
-        for tables, merit in zip(found, merits, strict=True)
-        if merit[:3] == max(merits)[:3]
+        own[0].fields.sheet.name: 0 for own, m in zip(found, merits, strict=True) if m >= enough
     }
     if len(sheets) > 1:
         raise InputError(
             f"Several sheets list positions. Give {option('positions_sheet')} one of: "
             f"{choices(sheets)}."
         )
-    return best
+    return found[merits.index(best)]
 
 
 def _of_one_sheet(tables: list[Named]) -> list[Named]:
     """The best table, with any like it that list other holdings, such as funds after shares."""
     titled = [t for t in tables if t.fields.header and is_word(t.fields.title, "section")]
-    if titled and any("Header" in t.fields.header[:2] or t.fields.title == "POST" for t in titled):
+    # Interactive Brokers says which sections have the positions.
+    if any("Header" in t.fields.header[:2] or t.fields.title == "POST" for t in titled):
         return titled
     best = max(tables, key=lambda table: table.merit)
     chosen, held = [best], best.held
-    for table in tables:
-        counted = table.fields.having("count") and table.fields.having(*NAME_ROLES)
-        if table is best or table.lists_trades or not (table.held or (counted and table.merit[3])):
-            continue
-        if not table.held & held and table.merit[2:] >= best.merit[2:]:
+    for table in (each for each in tables if each is not best and not each.lists_trades):
+        as_good = table.merit.headings >= best.merit.headings
+        if not table.held:  # a summary by sector, or positions whose series are missing
+            detailed = table.merit.headings and table.fields.having("symbol", "count", "unclear")
+            chosen += [table] if as_good and detailed else []
+        elif as_good and not table.held & held:
             chosen, held = [*chosen, table], held | table.held
-        elif table.merit[2] or not table.fields.header:
-            if table.merit[2:] < best.merit[2:] and table.held <= held and table.fields.header:
-                continue  # dividends or the like, on what is held
+        elif as_good or table.held - held:  # any other has dividends or the like on what is held
             raise InputError(
                 f"The tables at {best.fields.table.place(0)} and {table.fields.table.place(0)} "
-                "both list positions, under other headings. Delete one, or give both the same "
+                "may both list positions, under other headings. Delete one, or give both the same "
                 "headings to add them up."
             )
-        elif table.held - held:
-            place = table.fields.table.place(0)
-            warn(f"The table at {place} names other series, and is not read.", DataWarning)
     return chosen
 
 

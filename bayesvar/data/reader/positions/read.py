@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.currency_codes import currency_code, currency_within
-from bayesvar.data.names import respelling_notes
+from bayesvar.data.names import SeriesNames, respelling_notes
 from bayesvar.data.reader.open_table import naming
 from bayesvar.data.reader.positions.choose import Named, choose_tables, name_rows
 from bayesvar.data.reader.positions.fields import Fields
@@ -99,7 +99,8 @@ def _read_table(table: Named, context: Context) -> _Part:
     if context.series is None:
         series = np.where(risky, labels, np.full(len(labels), None))
     else:
-        matched = context.series.find_all(labels[risky], advice=_other_names(table))
+        advice = _better_column(table, risky & ~held, context.series)
+        matched = context.series.find_all(labels[risky], advice=advice)
         notes += respelling_notes(dict(zip(labels[risky], matched, strict=True)))
     for doubt in sizes.doubts:
         warn(doubt, DataWarning)
@@ -163,11 +164,12 @@ def _check_rows(
             )
 
 
-def _other_names(table: Named) -> str:
-    others = [c.name for c in table.fields.having("symbol", "name") if c is not table.column]
-    if not others or any(name is not None for name in table.series):
-        return ""
-    return f" Names were sought in {listing([table.column.name, *others])}."
+def _better_column(table: Named, unmatched: np.ndarray, series: SeriesNames) -> str:
+    """Advice on another column in which every row that lacks a series has one."""
+    for column in table.fields.columns if unmatched.any() else ():
+        if all(map(series.fitting, table.fields.labels(column)[unmatched])):
+            return f" Or name the positions with {option('name_column', column.name)}."
+    return ""
 
 
 def _details(fields: Fields) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from bayesvar.errors import InputError
 from bayesvar.text import counted, listing, quote
 
 MIN_OVERLAP = 0.5  # of the names on two dates in a row, if each date lists the whole book
-_LONGEST_NAME = 4  # words; a longer one may be a sentence
+_LONGEST_ROW = 6  # words; a row with more, and no figure, may be a sentence with commas
 
 
 def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -130,8 +130,10 @@ def remark_rows(fields: Fields, labels: np.ndarray, sizes: Column) -> np.ndarray
     """Rows that may be notes, rather than positions whose size is missing."""
     figures = fields.has_number(fields.having(*SIZE_ROLES, *PRICE_ROLES))
     ticker = np.array([looks_like_ticker(label) for label in labels])
-    prose = np.array([len(label.split()) > _LONGEST_NAME or not label for label in labels])
-    return ~figures & ~ticker & (prose | (fields.cells[:, sizes.position] == ""))
+    lengths = np.array([len(" ".join(row).split()) for row in fields.cells])
+    prose = (lengths > _LONGEST_ROW) | (labels == "")
+    sparse = (fields.cells[:, sizes.position] == "") & ((fields.cells != "").sum(axis=1) < 3)
+    return ~figures & ~ticker & (prose | sparse)
 
 
 def cash_rows(fields: Fields, labels: np.ndarray, held: np.ndarray) -> np.ndarray:

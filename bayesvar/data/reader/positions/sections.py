@@ -31,13 +31,14 @@ def find_tables(sheet: Sheet, series: SeriesNames | None) -> list[Fields]:
     sheet = _upright(sheet, series)
     cells = sheet.cells
     flat = pa.array(cells.ravel(), pa.string())
-    figures = (matches(flat, AMOUNT) | matches(flat, DATE)).reshape(cells.shape).any(axis=1)
-    filled = (cells != "").sum(axis=1)
-    set_apart = np.r_[True, (np.diff(sheet.lines) > 1) | (filled[:-1] == 1)]
-    above_figures, above_words = (
-        np.r_[figures[1:], False],
-        np.r_[(~figures & (filled > 1))[1:], False],
-    )
+    numbers = (matches(flat, AMOUNT) | matches(flat, DATE)).reshape(cells.shape)
+    figures, filled = numbers.any(axis=1), (cells != "").sum(axis=1)
+    follows = np.r_[False, np.diff(sheet.lines) == 1]
+    set_apart = ~follows | np.r_[False, filled[:-1] == 1]
+    above_figures = np.r_[figures[1:], False]
+    above_words = np.r_[(~figures & (filled > 1))[1:], False]
+    # Amid the data, a row that is blank over the next one's numbers lacks its own.
+    lacks_numbers = np.r_[((cells[:-1] == "") & numbers[1:]).any(axis=1), False]
     marked = {"BOS", "EOS"} <= set(cells[:, 0])
     current = _Section(())
     sections, caption = {current.header: current}, ""
@@ -46,9 +47,11 @@ def find_tables(sheet: Sheet, series: SeriesNames | None) -> list[Fields]:
             caption = own[min(1, len(own) - 1)]
             continue
         if not figures[row]:
-            opens = above_figures[row] and (set_apart[row] or not current.has_figures)
-            if header := _as_header(list(own), series, bool(opens), current.header):
-                if row and not figures[row - 1] and sheet.lines[row] == sheet.lines[row - 1] + 1:
+            amid = current.has_figures and not set_apart[row]
+            header = _as_header(list(own), series, above_figures[row] and not amid, current.header)
+            unsure = amid and lacks_numbers[row] and header != current.header
+            if header and (not unsure or _is_tagged(header)):
+                if follows[row] and not figures[row - 1]:
                     header = _with_upper_row(header, cells[row - 1])
                 caption = own[0] if "Header" in own[1:2] else caption
                 new = _Section(header, caption, max(int(sheet.widths[row]), len(header)))
@@ -82,7 +85,7 @@ def _as_header(
     )
     known = sum(map(is_heading, words))
     held = series is not None and any(map(series.is_named, words))
-    if {"Header", "HEADER"} & {*words[:2]} or header == current:
+    if _is_tagged(header) or header == current:
         return header
     if known >= 3 or (known == 2 and (opens_table or not held)):
         return header
@@ -93,6 +96,11 @@ def _as_header(
         return header
     # R leaves out the heading of the names.
     return ("", *header) if meaning(header[0], True).role in ("count", "weight") else ()
+
+
+def _is_tagged(header: tuple[str, ...]) -> bool:
+    """Whether a row says itself that it is a header, as in Interactive Brokers' statements."""
+    return bool({"Header", "HEADER"} & {*header[:2]})
 
 
 def _with_upper_row(header: tuple[str, ...], above: np.ndarray) -> tuple[str, ...]:
@@ -108,7 +116,8 @@ def _may_be_position(cell: str, series: SeriesNames | None, above_header: bool) 
     """Whether a lone cell is a name whose amount is missing, rather than a title or a note."""
     if series is not None and series.is_named(cell):
         return True
-    return looks_like_ticker(cell) and not (above_header or is_heading(cell))
+    fits = series is not None and bool(series.fitting(cell))
+    return not above_header and (fits or (looks_like_ticker(cell) and not is_heading(cell)))
 
 
 def _upright(sheet: Sheet, series: SeriesNames | None) -> Sheet:

@@ -1,5 +1,6 @@
 """Choose the column that has the positions' sizes, by its heading and by how it fits the rest."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from bayesvar.text import choices, listing, option, quote
 MARGIN = 0.5  # a value below this share of its notional is a derivative's margin or profit
 THOUSANDS = (300, 3000)  # a count times its price is this many times a value in thousands
 MISMATCH = 3  # a factor between a value and its count times its price
+_SCALE_IN_TITLE = re.compile(r"(?i)\bin (?:\S{1,3} )?(?:thousands|millions)\b|\(\S{0,4}000s?\)")
 
 
 def choose_sizes(book: Valuation) -> Sizes:
@@ -104,9 +106,9 @@ def _unclear(columns: list[Column]) -> InputError:
 
 def _other_reading(column: Column, unit: str) -> str:
     return (
-        f"Column {quote(column.name)} is read as {unit}. If it is a count of shares, give "
-        f"{option('quantity_column', column.name)}; if money, "
-        f"{option('amount_column', column.name)}."
+        f"Column {quote(column.name)} is read as {unit}, which is a guess. Give "
+        f"{option('quantity_column', column.name)} for a count of shares, or "
+        f"{option('amount_column', column.name)} for money."
     )
 
 
@@ -205,7 +207,21 @@ def _checked(book: Valuation, sizes: Sizes) -> Sizes:
     one_whole = any(np.isclose([gross, net], whole, rtol=ROUGHLY).any() for whole in (1, 100))
     if one_whole and (book.context.notional or 0) > 100 * gross:
         return book.as_weights(sizes.column).doubted(_other_reading(sizes.column, "weights"))
+    _check_title(book, sizes.column)
     return sizes.doubted(*_check_against_counts(book, sizes))
+
+
+def _check_title(book: Valuation, column: Column) -> None:
+    """Refuse amounts whose scale only a title or a footnote gives."""
+    fields = book.fields
+    others = np.delete(fields.sheet.cells, fields.rows, axis=0)
+    found = _SCALE_IN_TITLE.search(" ".join({*others.ravel()} - {*fields.header}))
+    if found and fields.meaning(column).scale == 1:
+        raise InputError(
+            f"The file says {quote(found[0])}. If that holds for column {quote(column.name)}, add "
+            f"'(thousands)' or '(millions)' to its heading. If not, give "
+            f"{option('amount_column', column.name)}."
+        )
 
 
 def _check_against_counts(book: Valuation, sizes: Sizes) -> list[str]:

@@ -83,7 +83,9 @@ def meaning(heading: str, numeric: bool) -> Meaning:
     if re.search(r"\+/-|\(B\)", heading):  # Bloomberg's active and benchmark columns
         return found._replace(role="other")
     for role, entries in roles.items():
-        if (whole := "".join(words)) in entries and not (percent and role in MONEY_ROLES):
+        if (whole := "".join(words)) in entries and not (
+            percent and role in (*MONEY_ROLES, "other")
+        ):
             return found._replace(role=role, rank=entries[whole])
     if _runs(words) & qualifiers["other"].keys():
         return found._replace(role="other")
