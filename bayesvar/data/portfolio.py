@@ -225,9 +225,9 @@ def _on_common_days(logs: dict[Any, pd.Series]) -> pd.DataFrame:
         absorbed = np.diff(y.index.get_indexer(levels.index))
         if absorbed.max() > LONGEST_CLOSURE:
             warn(
-                f"The portfolio's return on {label(levels.index[absorbed.argmax() + 1])} spans "
-                f"{absorbed.max()} days of {name}, on which another market has no data. Fill "
-                "that gap, or start after it.",
+                f"The portfolio's return on {label(levels.index[int(absorbed.argmax()) + 1])} "
+                f"spans {absorbed.max()} days of {name}, on which another market has no data. "
+                "Fill that gap, or start after it.",
                 DataWarning,
             )
     together = all(y.index[0] == levels.index[0] for y in logs.values())

@@ -1,9 +1,9 @@
 """Cut a sheet into its tables. A broker's statement has many, among titles and footers."""
 
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from bayesvar.data.names import SeriesNames
@@ -105,7 +105,7 @@ def _is_tagged(header: tuple[str, ...]) -> bool:
 
 def _with_upper_row(header: tuple[str, ...], above: np.ndarray) -> tuple[str, ...]:
     """Headings that repeat, each with the label over it, as in "Port Wgt" and "Bmrk Wgt"."""
-    labels = accumulate(map(str, above), lambda last, label: label or last)
+    labels = pd.Series(above).where(above != "").ffill().fillna("")
     return tuple(
         f"{label} {name}".strip() if name and header.count(name) > 1 else name
         for name, label in zip(header, labels, strict=False)
