@@ -24,7 +24,7 @@ class Sample(NamedTuple):
     exog: np.ndarray
     inputs: Mapping[str, np.ndarray] = {}
 
-    def between(self, start: int, stop: int) -> "Sample":
+    def between(self, start: int, stop: int | None) -> "Sample":
         inputs = {name: values[start:stop] for name, values in self.inputs.items()}
         return Sample(self.returns[start:stop], self.exog[start:stop], inputs)
 

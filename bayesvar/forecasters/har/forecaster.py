@@ -1,13 +1,15 @@
 """`har` as a forecaster."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.checks import check_flag
-from bayesvar.engine.batch import gather, run
+from bayesvar.engine.batch import gather, on_a_core, run
+from bayesvar.engine.devices import current
 from bayesvar.forecasters.base import (
     Estimate,
     Forecaster,
@@ -33,7 +35,7 @@ from bayesvar.models.base import Array, Day
 
 # How much wider the prior is for data, or a VaR level, that it was not learnt for.
 OUT_OF_SCOPE = 2.5
-WINDOWS_TOGETHER = 32  # of a rolling backtest, in one batch
+WINDOWS_IN_TURN = 16  # of a rolling backtest, each of which starts from the last one's posterior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,22 +49,22 @@ class Har(Forecaster):
 
     async def roll_async(self, request: Rolling) -> list[Forecasts]:
         sample, windows = request.sample, request.windows
-
-        # The averages forget slowly, so a window that starts later is a series of its own.
-        async def one_start(first: int, end: int) -> list[Forecasts]:
-            start = windows.starts[first]
-            own = request._replace(
-                sample=sample.between(start, windows.dates[end - 1]),
-                windows=Windows(*(column[first:end] - start for column in windows)),
-            )
-            return await gather(_roll(own._replace(alphas=[alpha])) for alpha in request.alphas)
-
         robust_scale(sample.returns[windows.starts[0] : windows.stops[0]])
-        firsts = np.flatnonzero(np.diff(windows.starts, prepend=-1))
-        runs, parts = list(pairwise([*firsts, len(windows.dates)])), []
-        for at in range(0, len(runs), WINDOWS_TOGETHER):
-            parts += await gather(one_start(*run) for run in runs[at : at + WINDOWS_TOGETHER])
-        return [Forecasts.joined(each) for each in zip(*parts, strict=True)]
+        firsts = np.append(np.flatnonzero(np.diff(windows.starts, prepend=-1)), len(windows.dates))
+        edges = [
+            firsts[at : at + WINDOWS_IN_TURN + 1]
+            for at in range(0, len(firsts) - 1, WINDOWS_IN_TURN)
+        ]
+        jobs = [
+            (request._replace(alphas=[alpha]), own) for alpha in request.alphas for own in edges
+        ]
+        if current().plan.batched:
+            parts = await gather(map(_roll_in_turn, jobs))
+        else:  # on threads, one job's Python runs beside another's compiled calls
+            parts = await gather(on_a_core(partial(run, _roll_in_turn(job))) for job in jobs)
+        return [
+            Forecasts.joined(parts[at : at + len(edges)]) for at in range(0, len(jobs), len(edges))
+        ]
 
     def restore(
         self, sample: Sample, alpha: float, settings: Settings | None, saved: Saved
@@ -108,19 +110,35 @@ async def _read(sample: Sample, alpha: float, settings: Settings) -> tuple[Histo
     return history, standardised(history, prior)
 
 
-async def _roll(request: Rolling) -> Forecasts:
-    """One level's forecasts, from windows that start with the sample."""
-    _, view = await _read(request.sample, request.alphas[0], request.settings)
-    inner = request._replace(sample=view.sample, settings=view.settings(request.settings))
-    quick = await posterior.roll(inner) if posterior.is_nearly_normal(inner.settings) else None
-    parts, done = ([quick], len(quick.var)) if quick else ([], 0)
-    if done < len(request.windows.dates):
-        # The general sampler wants a sample that reaches the last date, which it never reads.
-        returns, signals, _ = view.sample
-        longer = Sample(np.append(returns, 0), np.vstack([signals, signals[-1]]))
-        rest = request.windows.take(slice(done, None))
-        parts += await GENERAL.roll_async(inner._replace(sample=longer, windows=rest))
-    return view.restored(Forecasts.joined(parts), request.windows, request.level)
+async def _roll_in_turn(job: tuple[Rolling, np.ndarray]) -> Forecasts:
+    """One level's forecasts for the rows between the edges. Rows between two share their start.
+
+    The averages forget slowly, so a window that starts later is a series of its own.
+    """
+    (request, edges), parts, proposal = job, [], None
+    (alpha,), windows = request.alphas, request.windows
+    prior = _prior_for(
+        request.sample.between(windows.starts[edges[0]], None), alpha, request.settings
+    )
+    for first, end in pairwise(edges):
+        start = windows.starts[first]
+        own = Windows(*(column[first:end] - start for column in windows))
+        sample = request.sample.between(start, windows.dates[end - 1])
+        view = standardised(await History.of(sample, Constants(prior.mean, alpha)), prior)
+        inner = request._replace(
+            sample=view.sample, windows=own, settings=view.settings(request.settings)
+        )
+        found: list[Forecasts] = []
+        if posterior.is_nearly_normal(inner.settings):
+            found, proposal = await posterior.roll(inner, proposal)
+        if (done := sum(len(part.var) for part in found)) < len(own.dates):
+            # The general sampler wants a sample that reaches the last date, which it never reads.
+            returns, signals, _ = view.sample
+            longer = Sample(np.append(returns, 0), np.vstack([signals, signals[-1]]))
+            rest = inner._replace(sample=longer, windows=own.take(slice(done, None)))
+            found += await GENERAL.roll_async(rest)
+        parts.append(view.restored(Forecasts.joined(found), own, request.level))
+    return Forecasts.joined(parts)
 
 
 def _traced(returns: Array, alpha: Array, inputs: dict[str, Array]) -> Standardised:

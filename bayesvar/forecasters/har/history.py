@@ -42,7 +42,7 @@ class Packing:
         self.size = self._ends[-1]
 
     def packed(self, tree: Any, xp: Any = np) -> Array:
-        return xp.hstack([x if np.ndim(x) < 2 else x.ravel() for x in jax.tree.leaves(tree)])
+        return xp.concatenate([xp.ravel(x) for x in jax.tree.leaves(tree)])
 
     def unpacked(self, values: Array) -> Any:
         """From an array that has the tree along its last axis."""
@@ -59,6 +59,14 @@ ROW = Packing((Outlook(0, 0, 0, _PARAMS), Detail(0, Averages((0,) * 3, (0,) * 3)
 @cache
 def _state_packing(linked: bool) -> Packing:
     return Packing(start(np.float64(1), Constants(_PARAMS, 0.0), linked))
+
+
+@cache
+def _first_state(linked: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The packed state for a seed and a `level` of zero, and what a seed of 1 adds to that."""
+    zero, one = (start(np.float64(x), Constants(_PARAMS, 0.0), linked) for x in (0, 1))
+    packing = _state_packing(linked)
+    return packing.packed(zero), packing.packed(one) - packing.packed(zero)
 
 
 def is_daily(dates: Array) -> Array:
@@ -111,7 +119,9 @@ class History:
         ):
             parts, state = [earlier.rows], earlier.state
         else:
-            parts, state = [], _state_packing(linked).packed(start(seed, constants, linked))
+            empty, seeded = _first_state(linked)
+            parts, state = [], empty + seed * seeded
+            state[State._fields.index("var")] *= np.exp(constants.params[0])
         fixed = CONSTANTS.packed(constants)
         for first in range(sum(map(len, parts)), len(closes), CALL_DAYS):
             count, block = min(len(closes) - first, CALL_DAYS), np.zeros((CALL_DAYS, len(closes.T)))

@@ -25,11 +25,12 @@ from bayesvar.inference.posterior import Target, evaluate, log_density
 from bayesvar.inference.smc.weights import normalise, pareto_k
 from bayesvar.models.base import Array, Day, Model
 
-POPULATIONS, DRAWS = 4, 512
+POPULATIONS, DRAWS = 4, 256
 WIDENING = 1.1  # of the proposal over the normal approximation
 MAX_NEWTON_STEPS, SETTLED = 12, 0.05  # the squared length of a last step, in standard deviations
-# The least relative effective sample size, of a new proposal and of one that later days have aged.
-MIN_ESS, MIN_LATER_ESS = 0.3, 0.2
+# The least relative effective sample size: of a new proposal, of one that later days have aged,
+# and of one that was made for another window.
+MIN_ESS, MIN_LATER_ESS, MIN_REUSED_ESS = 0.3, 0.2, 0.5
 MAX_PARETO_K = 0.7
 # A backtest calibrates and draws anew once its window has grown by this share, within these days.
 GROWTH, MIN_DAYS, MAX_DAYS = 0.25, 16, 128
@@ -51,7 +52,9 @@ class Proposal(NamedTuple):
     def draws(self, settings: Settings) -> np.ndarray:
         """As (coefficient, population, draw)."""
         noise = _noise(*_shape(settings), settings.seed)
-        return np.asarray(self.mode[:, None, None] + np.tensordot(self.factor, noise, 1))
+        return np.asarray(self.mode[:, None] + self.factor @ noise.reshape(len(noise), -1)).reshape(
+            noise.shape
+        )
 
 
 class Weighted(NamedTuple):
@@ -83,7 +86,7 @@ def _noise(populations: int, draws: int, seed: int) -> np.ndarray:
     """Antithetic normal numbers. A saved fit needs them again, and this generator never changes."""
     words = [seed >> shift & 0xFFFFFFFF for shift in range(0, max(seed.bit_length(), 1), 32)]
     half = np.random.RandomState(words).standard_normal((len(NAMES), populations, -(-draws // 2)))
-    return np.concatenate([half, -half], axis=2)[..., :draws]
+    return np.stack([half, -half], axis=3).reshape(len(NAMES), populations, -1)[..., :draws]
 
 
 def normal_approximation(sample: Sample, alpha: float, start: Proposal) -> Proposal:
@@ -113,7 +116,7 @@ def normal_approximation(sample: Sample, alpha: float, start: Proposal) -> Propo
 def _weighted(
     model: Model,
     draws: Array,
-    log_proposal: Array,
+    noise: Array,
     days: Day,
     target: Target,
     refits: Array,
@@ -121,13 +124,13 @@ def _weighted(
 ) -> Weighted:
     """Calibrate and weight the draws for `target`, and forecast `count` days from its stop.
 
-    The target's power is the reference for calibration. On the days that `refits` marks, the
-    weights take in the days since; on the others they are held.
+    `noise` is what the draws were made from. The target's power is the reference for calibration.
+    On the days that `refits` marks, the weights take in the days since. On others they are held.
     """
     inside = jnp.arange(len(days.ret), dtype=np.int32) < target.stop
     power = estimate_power(days.ret, jnp.ones_like(days.ret), inside, target.alpha, target.power)
     target, b = target._replace(power=power), model.named(draws)
-    first = evaluate(model, draws, days, target)
+    first, log_proposal = evaluate(model, draws, days, target), -0.5 * (noise**2).sum(axis=0)
     weights = jax.vmap(normalise)(first.log_density - log_proposal)
 
     def one_day(number: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -146,32 +149,43 @@ def _weighted(
 
 
 async def _sampled(
-    sample: Sample, alpha: float, windows: Windows, settings: Settings, start: Proposal
+    sample: Sample,
+    alpha: float,
+    windows: Windows,
+    settings: Settings,
+    earlier: Proposal | None,
+    reuse: bool = False,
 ) -> tuple[Proposal, Weighted] | None:
-    """For windows that start with the sample, on days in a row. None if the checks fail."""
+    """For windows that start with the sample, on days in a row. None if the checks fail.
+
+    Newton's method starts from an `earlier` proposal, which with `reuse` is first tried as it is.
+    """
     stop, count = int(windows.stops[0]), len(windows.dates)
-    seen = sample.between(0, int(windows.dates[-1]))
-    days, refits = (
-        pad(seen.returns, seen.exog),
-        np.zeros(max(CALL_DAYS, 2 << count.bit_length()), bool),
-    )
+    seen, room = sample.between(0, int(windows.dates[-1])), 2 << count.bit_length()
+    days, refits = pad(seen.returns, seen.exog), np.zeros(max(CALL_DAYS, room), bool)
     refits[:count] = windows.stops == windows.dates
-    noise = _noise(*_shape(settings), settings.seed)
-    log_proposal = -0.5 * np.square(noise, dtype=np.float32).sum(axis=0)
     target = target_of(stop, alpha, reference_power(alpha))
-    for _ in range(2):  # the second time, with the calibrated power
+    proposal = earlier or Proposal.at_prior(alpha)
+    # The last attempt has the calibrated power.
+    for renew in (False, True, True) if reuse and earlier else (True, True):
         try:
             with np.errstate(all="ignore"):
-                proposal = normal_approximation(sample.between(0, stop), alpha, start)
+                if renew:
+                    proposal = normal_approximation(sample.between(0, stop), alpha, proposal)
         except np.linalg.LinAlgError:
             return None
-        draws = proposal.draws(settings).astype(np.float32)
-        arguments = draws, log_proposal, days, target, refits, np.int32(count)
-        found: Weighted = await _weighted.row(STANDARDISED, *arguments)
+        noise = _noise(*_shape(settings), settings.seed)
+        arguments = (
+            proposal.draws(settings).astype(np.float32),
+            noise.astype(np.float32),
+            days,
+            target,
+        )
+        found: Weighted = await _weighted.row(STANDARDISED, *arguments, refits, np.int32(count))
         found = found._replace(moments=found.moments[:count].astype(float))
-        if _relative_ess(found, settings)[0] >= MIN_ESS and found.pareto_k < MAX_PARETO_K:
-            return proposal._replace(power=float(found.power)), found
-        start = proposal._replace(power=float(found.power))
+        proposal, ess = proposal._replace(power=float(found.power)), _relative_ess(found, settings)
+        if ess[0] >= (MIN_ESS if renew else MIN_REUSED_ESS) and found.pareto_k < MAX_PARETO_K:
+            return proposal, found
     return None
 
 
@@ -186,21 +200,25 @@ def _forecasts(moments: np.ndarray, level: float) -> Forecasts:
     variance = np.log(np.maximum(square / var**2, 1))
     reach = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance)
     low, high = (var * np.exp(side * reach - variance / 2) for side in (-1, 1))
-    return Forecasts.of(var, low=low, high=high)
+    none = np.full(len(var), np.nan)
+    return Forecasts(var, low, high, none, none, none, np.full(len(var), "ok"))
 
 
-async def roll(request: Rolling) -> Forecasts | None:
-    """Forecast at one level, from windows that start with the sample.
+async def roll(
+    request: Rolling, proposal: Proposal | None
+) -> tuple[list[Forecasts], Proposal | None]:
+    """Forecast at one level, from windows that start with the sample. Also the last proposal.
 
-    If the checks fail on some day, the forecasts end before it, and are None on the first.
+    A `proposal` is that of an overlapping window. If the checks fail, the forecasts stop short.
     """
     sample, (alpha,), windows, settings, level, tick = request
-    proposal, parts, row = Proposal.at_prior(alpha), [], 0
+    parts, row = [], 0
     refits = np.append(np.flatnonzero(windows.stops == windows.dates), len(windows.dates))
     while row < len(windows.dates):
         reach = np.clip(GROWTH * windows.stops[row], MIN_DAYS, MAX_DAYS)
         end = refits[min(np.searchsorted(refits, row + reach), len(refits) - 1)]
-        outcome = await _sampled(sample, alpha, windows.take(slice(row, end)), settings, proposal)
+        some = windows.take(slice(row, end))
+        outcome = await _sampled(sample, alpha, some, settings, proposal, reuse=end == 1)
         if outcome is None:
             break
         proposal, found = outcome
@@ -209,7 +227,7 @@ async def roll(request: Rolling) -> Forecasts | None:
         parts.append(_forecasts(found.moments[:count], level))
         row += count
         tick(count)
-    return Forecasts.joined(parts) if parts else None
+    return parts, proposal
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,7 +248,7 @@ class Posterior:
     async def of(cls, sample: Sample, alpha: float, settings: Settings) -> "Posterior | None":
         """None if the checks fail."""
         window = Windows.expanding(len(sample.returns), len(sample.returns))
-        outcome = await _sampled(sample, alpha, window, settings, Proposal.at_prior(alpha))
+        outcome = await _sampled(sample, alpha, window, settings, None)
         if outcome is None:
             return None
         proposal, found = outcome
