@@ -16,6 +16,7 @@ import numpy as np
 from jax import lax
 
 from bayesvar.compat import cached_property
+from bayesvar.engine.one_kernel import as_one_kernel
 from bayesvar.engine.program import program
 from bayesvar.engine.scan import over_days, pad
 from bayesvar.forecasters.base import Forecasts, Rolling, Sample, Settings, Windows
@@ -130,8 +131,7 @@ def _weighted(
     inside = jnp.arange(len(days.ret), dtype=np.int32) < target.stop
     power = estimate_power(days.ret, jnp.ones_like(days.ret), inside, target.alpha, target.power)
     target, b = target._replace(power=power), model.named(draws)
-    first, log_proposal = evaluate(model, draws, days, target), -0.5 * (noise**2).sum(axis=0)
-    weights = jax.vmap(normalise)(first.log_density - log_proposal)
+    log_proposal = -0.5 * (noise**2).sum(axis=0)
 
     def one_day(number: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         (var, loss, weights, moments), date = carry, target.stop + number
@@ -143,8 +143,13 @@ def _weighted(
         loss += model.day_loss(b, var, day, target.alpha)
         return model.step(b, var, day), loss, weights, moments
 
-    moments = jnp.zeros((len(refits), 3, len(weights)), weights.dtype)
-    *_, moments = over_days(one_day, (first.state, first.loss, weights, moments), count)
+    def all_days() -> tuple[Array, Array]:
+        first = evaluate(model, draws, days, target)
+        weights = jax.vmap(normalise)(first.log_density - log_proposal)
+        moments = jnp.zeros((len(refits), 3, len(weights)), weights.dtype)
+        return weights, over_days(one_day, (first.state, first.loss, weights, moments), count)[-1]
+
+    weights, moments = as_one_kernel(all_days)
     return Weighted(weights, power, pareto_k(weights.ravel()), moments)
 
 
