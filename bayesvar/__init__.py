@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from bayesvar.fitting.functions import Functions, functions
     from bayesvar.fitting.joint import covar
     from bayesvar.fitting.joint_result import JointBacktest, JointFit
-    from bayesvar.fitting.learn_prior import learn_prior
     from bayesvar.fitting.result import Fit
     from bayesvar.fitting.selection import select_model
     from bayesvar.fitting.to_numpyro import numpyro_model
@@ -39,6 +38,7 @@ if TYPE_CHECKING:
     from bayesvar.report.plots import plot_news_impact, plot_traffic_light, plot_var
     from bayesvar.storage import load
     from bayesvar.studies.dgp import simulate
+    from bayesvar.studies.learn_prior import learn_prior
     from bayesvar.studies.result import Study
     from bayesvar.studies.study import study
 
@@ -112,7 +112,7 @@ _MODULES = {
     "report.plots": ("plot_news_impact", "plot_traffic_light", "plot_var"),
     "storage": ("load",),
     "studies.dgp": ("simulate",),
-    "fitting.learn_prior": ("learn_prior",),
+    "studies.learn_prior": ("learn_prior",),
     "studies.result": ("Study",),
     "studies.study": ("study",),
 }

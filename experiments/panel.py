@@ -1,8 +1,8 @@
 """The panel test: `har` against GJR-GARCH-t, refitted every 50 days, on six asset classes.
 
 Each series is forecast from 2015, or from its 1,001st return if that is later, on an expanding
-window. A score is the geometric mean over series of the check loss over `gjr-t`'s. The design of
-`har` and its prior used none of these days.
+window. A score is the geometric mean over series of the check loss over `gjr-t`'s. The constants
+of `har` and its prior used none of these days.
 
 Run: python -m experiments.panel --data DIR [--cases CASE...]
 """
@@ -22,13 +22,19 @@ import bayesvar as bv
 from experiments.markets import panel, parser
 
 FIRST_DAY, MIN_TRAINING, REFIT_EVERY, YEAR = "2015-01-01", 1000, 50, 250
-ALPHAS, HORIZON = (0.01, 0.05), 10
+ALPHAS, HORIZON, MARKET = (0.01, 0.05), 10, "index/sp500"
 
 
 class Panel:
     def __init__(self, data: Path, every: int, threads: int) -> None:
         returns, self.ranges = panel(data)
+        self.market = self.ranges[MARKET].assign(**{"return": returns[MARKET]})
         self.returns, self.data, self.threads = dict(list(returns.items())[::every]), data, threads
+
+    def others(self, implied: bool) -> dict[str, Any]:
+        """The S&P 500 with its ranges as `market`, and perhaps VIX as `implied`."""
+        vix = pd.read_csv(self.data / "vix.csv", index_col=0, parse_dates=True).iloc[:, 0]
+        return {"market": self.market, "implied": vix if implied else None}
 
     def scores(self, model: str, alphas: Any = ALPHAS, **options: Any) -> pd.DataFrame:
         def one(name: str) -> pd.DataFrame:
@@ -74,12 +80,34 @@ def summary(own: pd.DataFrame, baseline: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({alpha: figures(rows) for alpha, rows in own.groupby("alpha")})
 
 
-def long(markets: Panel, model: str) -> pd.DataFrame:
+def long(markets: Panel, model: str, **inputs: Any) -> pd.DataFrame:
     known = pd.read_csv(markets.data / "panel_losses.csv", index_col=["series", "alpha"])
-    own = markets.scores(model)
+    own = markets.scores(model, **inputs)
     if (own["days"] != known["test_days"][own.index]).any():
         raise SystemExit("The test days are not those of panel_losses.csv.")
     return summary(own, known["gjr-t"])
+
+
+def noise(markets: Panel) -> pd.DataFrame:
+    days = markets.market.index
+    return long(
+        markets, "har", market=pd.Series(np.random.default_rng(0).standard_t(5, len(days)), days)
+    )
+
+
+def shocks(markets: Panel) -> pd.DataFrame:
+    """How often the 99% VaR is exceeded on the two days after a move of over twice it."""
+    rates = []
+    for name, y in markets.returns.items():
+        options = {"test_days": test_days(y), "ranges": markets.ranges.get(name)}
+        runs = (bv.backtest(y, "har", position=side, **options) for side in ("long", "short"))
+        down, up = (run.forecasts for run in runs)
+        large = np.flatnonzero(
+            ((-down["return"] > 2 * down["var"]) | (up["return"] > 2 * up["var"]))[:-2]
+        )
+        rates += [(down["hit"] + up["hit"]).to_numpy()[np.union1d(large + 1, large + 2)] / 2]
+    days = np.concatenate(rates)
+    return pd.DataFrame({"days": [len(days)], "exceeded, mean of long and short": [days.mean()]})
 
 
 def short(markets: Panel) -> pd.DataFrame:
@@ -155,6 +183,10 @@ def cost(markets: Panel) -> pd.DataFrame:
 
 CASES: dict[str, Callable[[Panel], pd.DataFrame]] = {
     "ranges": partial(long, model="har"),
+    "market": lambda markets: long(markets, "har", **markets.others(implied=False)),
+    "both": lambda markets: long(markets, "har", **markets.others(implied=True)),
+    "noise": noise,
+    "shocks": shocks,
     "closes": partial(long, model="har(ranges=False)"),
     "as": partial(long, model="as"),
     "short": short,

@@ -18,8 +18,9 @@ PAGES = [
 ]
 # The other pages' examples are run beside the tests of their subjects.
 QUICK = ["tutorial", "book", "spillovers", "choosing", "migrating", "python", "input-files"]
+QUICK += ["har", "positions"]
 SLOW = ["caviar-models", "custom-models", "inference", "shortfall-and-horizons"]
-SLOW += ["empirical-models", "volatility-models"]
+SLOW += ["empirical-models", "volatility-models", "functions"]
 RUN_HERE = [
     pytest.param(ROOT / "README.md", id="README"),
     *(pytest.param(ROOT / "docs" / f"{name}.md", id=name) for name in QUICK),

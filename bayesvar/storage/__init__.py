@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def load(
     path: str | PathLike[str],
     *,
     series: str | None = None,
-    model: ModelLike | None = None,
+    model: ModelLike | Sequence[ModelLike] | None = None,
     alpha: float | None = None,
     position: str | None = None,
     prior: Prior | None = None,
@@ -52,7 +53,7 @@ def load(
         The netCDF file.
     series, model, alpha, position
         Choose one fit from a file that holds several. A model from `define_model` must always
-        be given again, because a file holds no code.
+        be given again, because a file holds no code; for an ensemble of several, as a list.
     prior
         The fit's numpyro distributions by name, if they are of a family that a file cannot hold.
     device
@@ -80,12 +81,16 @@ def load(
     name = model.name if isinstance(model, Forecaster) else model
     if isinstance(model, str) and all(record["model"] != model for record in records):
         name = get_forecaster(model).name
+    given = model if isinstance(model, list | tuple) else [model]
+    own = {each.name for each in given if isinstance(each, Forecaster) and not each.registered}
+    holders = [r for r in records if own & {m["name"] for m in r["definition"].get("own", ())}]
+    if holders and not (len(given) == 1 and any(record["model"] in own for record in records)):
+        records, name = holders, None  # ensembles that have the user's models as members
     wanted = {"series": series, "model": name, "alpha": alpha, "position": position}
     asked = {key: value for key, value in wanted.items() if value is not None}
     found = [r for r in records if all(r[key] == value for key, value in asked.items())]
     if len(found) == 1:
-        own = isinstance(model, Forecaster) and not model.registered
-        if own and "builder" in found[0]["definition"]:
+        if own and "builder" in found[0]["definition"] and not holders:
             raise InputError(f"The fit is of bayesvar's {name}, not of yours. Leave model out.")
         with placed(find(device)):
             return restored(found[0], model, prior)

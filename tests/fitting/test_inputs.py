@@ -52,7 +52,7 @@ def test_bad_returns_get_an_error_that_names_the_fix(function, y, words):
         ({"alpha": 0}, "tail probability"),
         ({"alpha": [0.01, 0.05]}, "one number"),
         ({"method": "smcc"}, "Did you mean 'smc'"),
-        ({"prior": "jeffreys"}, "weak, flat"),
+        ({"prior": "jeffreys"}, "weak, normal, flat"),
         ({"position": "sell"}, "long, short"),
         ({"calibrate": "no"}, "True or False"),
         ({"seed": -1}, "at least 0"),

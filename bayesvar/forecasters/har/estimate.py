@@ -128,6 +128,8 @@ class HarEstimate(CaviarEstimate):
             await self._inner.precompute(paths)
 
     def path(self) -> np.ndarray:
+        if self.draws is None:
+            return self.path_at_params()
         return self.standardised.in_units(self._inner.path(), slice(-1))
 
     def path_at_params(self) -> np.ndarray:

@@ -141,7 +141,9 @@ class Links(NamedTuple):
         move = of_move.prediction(MOVE_RECORD)
         explained = select(traded, self.explained.after(move**2, HABIT_DECAY), self.explained)
         tilt = SIZE_WEIGHT * of_size.prediction(SIZE_RECORD)
-        tilt = jnp.clip(tilt - EXPLAINED_WEIGHT * traded * explained.value, -MAX_TILT, MAX_TILT)
+        # The level was learnt with the lead known, so a feed that has stopped must raise it.
+        known = traded + market_gap.freshness - 1
+        tilt = jnp.clip(tilt - EXPLAINED_WEIGHT * known * explained.value, -MAX_TILT, MAX_TILT)
         states = market, market_gap, implied_gap, lately, of_move, of_size, explained
         return Links(move, tilt, its_move, *states)
 
