@@ -7,17 +7,20 @@ import numpy as np
 from bayesvar.compat import cached_property
 from bayesvar.engine.batch import run
 from bayesvar.engine.horizon import PATHS
+from bayesvar.engine.scan import pad
 from bayesvar.forecasters.base import Ahead, Estimate, Forecasts, Horizon, Sample, Settings, Windows
 from bayesvar.forecasters.caviar.estimates import CaviarEstimate
 from bayesvar.forecasters.caviar.forecaster import Caviar
 from bayesvar.forecasters.har import ahead
 from bayesvar.forecasters.har.history import History
+from bayesvar.forecasters.har.links import after_lead
 from bayesvar.forecasters.har.model import HAR, STANDARDISED
-from bayesvar.forecasters.har.posterior import Posterior, is_nearly_normal
+from bayesvar.forecasters.har.posterior import Posterior, is_nearly_normal, target_of
 from bayesvar.forecasters.har.prior import PriorAtLevel
 from bayesvar.forecasters.har.shocks import shock_tilt
 from bayesvar.forecasters.har.standardised import Standardised
 from bayesvar.forecasters.horizon import RUNS_AT_A_POINT, simulated
+from bayesvar.inference.by_draw import log_densities
 from bayesvar.inference.pinball.asymptotics import Asymptotics
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem
@@ -134,6 +137,21 @@ class HarEstimate(CaviarEstimate):
 
     def path_at_params(self) -> np.ndarray:
         return np.asarray(self.standardised.var_at(self.params)[:-1])
+
+    def paths_by_draw(self, params: np.ndarray, days: slice) -> np.ndarray:
+        outlook = self.history.outlook
+        tilts = outlook.tilt[days, None] + outlook.signals[days] @ params
+        var = outlook.scale[days, None] * np.exp(tilts)
+        return np.array([after_lead(var, outlook.lead[days, None])])
+
+    def sample_stats(self) -> dict[str, np.ndarray]:
+        inner = self._inner
+        if isinstance(inner, Estimate):
+            return inner.sample_stats()
+        sample = inner.sample
+        target = target_of(len(sample.returns), self.standardised.alpha, inner.proposal.power)
+        days = pad(sample.returns, sample.exog)
+        return {"lp": log_densities(STANDARDISED, inner.draws, days, target)}
 
     def forecast(self, level: float) -> Forecasts:
         days = len(self.history.sample.returns)
