@@ -80,6 +80,7 @@ def persistence_rows(model: Model) -> list[int]:
 @lru_cache(maxsize=256)
 def form_of(model: Model) -> Form | None:
     """None if no persistence is found."""
+    model = model.hints.stand_in or model
     if not (rows := persistence_rows(model)):
         return None
     shifts = np.diag([0.1 * parameter.sd for parameter in model.parameters])
