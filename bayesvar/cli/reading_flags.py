@@ -71,6 +71,8 @@ class Reading(FileFlags):
     """Take every market of a wide or long file."""
     kind: Annotated[Literal["auto", "prices", "returns", "levels"], _OVERRIDE] = "auto"
     """What the column holds. levels are yields, spreads and prices that cross zero."""
+    splits: Annotated[str | None, _OVERRIDE] = None
+    """Splits that the prices still hold: 2024-06-10=10 for ten new shares; =1 for a real move."""
     weekly: Annotated[bool, _CHOICE] = False
     """Make weekly returns of daily ones: a sum, or with simple --units a product."""
     weights: Annotated[str | None, _HOLDING] = None

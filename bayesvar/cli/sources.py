@@ -245,18 +245,19 @@ def load_forecasts(
     return frame[kept]
 
 
-def _options(flags: FileFlags, kind: str = "auto") -> "Options":
+def _options(flags: FileFlags, kind: str = "auto", **more: Any) -> "Options":
     from bayesvar.data.reader.options import check_options
 
     start, end = _range(flags)
-    return replace(check_options(flags.overrides(), flags.sheet, kind), start=start, end=end)
+    options = check_options(flags.overrides() | more, flags.sheet, kind)
+    return replace(options, start=start, end=end)
 
 
 def _read(source: Any, reading: Reading) -> "list[Market]":
     from bayesvar.data.reader.markets.market import Market, read_source
     from bayesvar.data.reader.markets.select import Request
 
-    options = _options(reading, reading.kind)
+    options = _options(reading, reading.kind, splits=reading.splits)
     if isinstance(source, str) and source.startswith(EXAMPLE):
         from bayesvar.data.examples import example
 

@@ -15,6 +15,7 @@ DAILY_SPACING, WEEKLY_SPACING, MONTHLY_SPACING = 0.9, 5, 25  # the least, in cal
 LATE_START_DAYS = 5
 # In calendar days: longer than any exchange's holiday, and than a long weekend.
 STALE_DAYS, AGEING_DAYS = 14, 4
+MIN_CHANGES = 6  # to tell on which days of the month a series changes
 
 
 def following(index: pd.Index, count: int = 1, calendar: str | None = None) -> pd.Index:
@@ -143,6 +144,10 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
     usual = spacing_of(own)
     if usual >= MONTHLY_SPACING > spacing:
         _check_not_dated_by_start(known)
+    elif usual < WEEKLY_SPACING and spacing < MONTHLY_SPACING:  # it may have been filled forward
+        changes = np.flatnonzero(np.diff(exog.to_numpy()))
+        if MIN_CHANGES <= len(changes) < len(exog) / 10:
+            _check_not_dated_by_start(known[changes + 1])
     if age[-1] > STALE_DAYS + 2 * usual:
         raise InputError(
             f"exog has no value after {known[rows[-1]]}, but one is needed for {targets[-1]}. "

@@ -6,24 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.padding import MONDAY, SATURDAY, SUNDAY, runs, weekdays_of
+from bayesvar.data.jumps import LATEST_RETURNS, find_jumps, jump_at, unexplained_jumps, usual_size
+from bayesvar.data.padding import MONDAY, SATURDAY, SUNDAY, find_padding, runs, weekdays_of
 from bayesvar.data.reader.tables.cells import typical
+from bayesvar.data.time_zones import wall_times
 from bayesvar.text import label, listing
 
-# A doubt about this many of the latest returns bears on today's forecast.
-LATEST_RETURNS = 60
 RECENT_MARK = "Check the latest days of "
 MAX_IN_FULL = 3  # older doubts that get a line each
 
-# In percent log returns. A fall by 45% or a rise by 80% is rarely real, and a 2-for-1 split is 69.
-_LARGE_JUMP = 100 * np.log(1.8)
-_THREE_FOR_TWO = 100 * np.log(1.5)
 # The crash of 1987 is about 35 typical days.
 _WILD_RETURN = 80
 # Vendors that repeat the close over holidays do so for up to seven days at Chinese New Year.
 _LONG_RUN = 9
 _LONG_GAP_DAYS = 14
 _WEEKS_TO_JUDGE = 12
+# Returns whose usual size is in this span, as it is or times 100, may be those of a share.
+_USUAL_PERCENT = (0.15, 6)
+_LEAST_SPLIT = 25  # percent
 
 
 class Concern(NamedTuple):
@@ -87,7 +87,8 @@ def find_concerns(returns: pd.Series, kind: str, days: np.ndarray | None = None)
         days = returns.index.tz_localize(None).to_numpy().astype("datetime64[D]")
     values = returns.to_numpy()
     usual = usual_size(values)
-    found = [] if days is None else [_gap(returns, days), _filled_weekends(values, days, usual)]
+    found = [_undated_weekends(values)] if days is None else [_gap(returns, days)]
+    found += [] if days is None else [_filled_weekends(values, days, usual)]
     if kind == "prices":
         found += [_jump(returns, usual), _run(returns)]
     else:
@@ -95,9 +96,37 @@ def find_concerns(returns: pd.Series, kind: str, days: np.ndarray | None = None)
     return [concern for concern in found if concern]
 
 
-def usual_size(returns: np.ndarray) -> float:
-    """The median size of the returns that are not zero."""
-    return typical(np.abs(returns[returns != 0]))
+def own_concerns(returns: pd.Series) -> list[Concern]:
+    """What looks wrong in the latest days of returns that the user made, in unknown units."""
+    values, index = returns.to_numpy(), returns.index
+    usual, scale = usual_size(values), 1
+    if isinstance(index, pd.DatetimeIndex):
+        days = wall_times(index)[-7 * _WEEKS_TO_JUDGE :].astype("datetime64[D]")
+        found = [_filled_weekends(values, days, usual)]
+    else:
+        found = [_undated_weekends(values)]
+    if usual < _USUAL_PERCENT[0]:
+        scale = 100
+    if not _USUAL_PERCENT[0] < scale * usual < _USUAL_PERCENT[1]:
+        return [concern for concern in found if concern]
+    if values[-1] == 0 and find_padding(scale * values, None, True, None).halted[-1]:
+        found.append(
+            Concern(
+                f"the last {np.argmax(values[::-1] != 0)} are zero, which drains the forecast. If "
+                "the price is stale, drop them."
+            )
+        )
+    if np.abs(values[-LATEST_RETURNS:]).max() * scale > _LEAST_SPLIT:
+        percent = pd.Series(scale * values, index)
+        simple = 100 * np.log1p(percent.clip(lower=-99.99) / 100)
+        for jump in (unexplained_jumps(percent) or unexplained_jumps(simple)).values():
+            found.append(
+                Concern(
+                    f"the return {jump.when()} looks like a split, or a change of unit. If it is "
+                    "one, take the returns of adjusted prices."
+                )
+            )
+    return [concern for concern in found if concern]
 
 
 def when(index: pd.Index, at: int) -> str:
@@ -125,20 +154,17 @@ def _wild(returns: pd.Series, usual: float, noun: str) -> Concern | None:
 
 
 def _jump(returns: pd.Series, usual: float) -> Concern | None:
-    sizes = np.abs(returns.to_numpy())
-    # In a short series the jump itself can be the typical move.
-    usual = min(usual, 6.0)
-    jumps = sizes > max(_LARGE_JUMP, 10 * usual)
-    jumps |= (np.abs(sizes - _THREE_FOR_TWO) < 3 * usual) & (sizes > 20 * usual)
-    if not len(found := np.flatnonzero(jumps)):
+    if not len(found := find_jumps(returns, usual)):
         return None
     at = found[-1]
-    tens = sizes[at] / 100 / np.log(10)
+    jump = jump_at(returns, at)
+    tens = abs(jump.percent) / 100 / np.log(10)
+    advice = f" {jump.advice()}" if at >= len(returns) - LATEST_RETURNS else ""
     slipped = round(tens) > 0 and abs(tens - round(tens)) < 0.05
     cause = "a slipped decimal point or an unadjusted split" if slipped else "an unadjusted split"
     return Concern(
-        f"the price jumps by a factor of {np.exp(min(returns.iloc[at] / 100, 700)):.3g} "
-        f"{when(returns.index, at)}{others(found)}: is it {cause}?",
+        f"the price jumps by a factor of {np.exp(min(jump.percent / 100, 700)):.3g} "
+        f"{when(returns.index, at)}{others(found)}: is it {cause}?{advice}",
         "jumps like a split",
         returns.index[at],
     )
@@ -174,6 +200,19 @@ def _filled_weekends(returns: np.ndarray, days: np.ndarray, usual: float) -> Con
     return Concern(
         "the weekends look interpolated or filled in, which understates a trading day's risk. "
         "Delete the rows of days on which the market was shut."
+    )
+
+
+def _undated_weekends(returns: np.ndarray) -> Concern | None:
+    """Without dates, filled weekends show as two zeros in every seven returns."""
+    if len(returns) < 7 * _WEEKS_TO_JUDGE:
+        return None
+    zeros = (returns[-7 * _WEEKS_TO_JUDGE :] == 0).reshape(-1, 7).sum(axis=0)
+    if np.sum(zeros == _WEEKS_TO_JUDGE) != 2 or np.median(zeros) > _WEEKS_TO_JUDGE / 2:
+        return None
+    return Concern(
+        "two returns in every seven are zero, like weekends filled with Friday's price, which "
+        "understates a trading day's risk. Give the dates, or delete those rows."
     )
 
 

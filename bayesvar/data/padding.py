@@ -49,9 +49,10 @@ def find_padding(
         before_launch[:first] = True
     if days is not None:
         shut[~before_launch] = _weekends(zero[~before_launch], days[~before_launch])
-        if of_prices:
-            rest = ~(shut | before_launch)
-            halted[rest] = _halts(returns[rest])
+    if of_prices:
+        rest = ~(shut | before_launch)
+        halted[rest] = _halts(returns[rest])
+    if days is not None:
         rest = ~(shut | before_launch | halted)
         rare = HOLIDAY_SHARES[0] < zero[rest].mean() < HOLIDAY_SHARES[1]
         if rare and shut.any():

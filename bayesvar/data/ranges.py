@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.calendar import days_of
-from bayesvar.data.concerns import LATEST_RETURNS
+from bayesvar.data.jumps import LATEST_RETURNS
 from bayesvar.data.series import floats_of, in_order
 from bayesvar.data.time_zones import wall_times
 from bayesvar.errors import DataWarning, InputError, warn
@@ -119,7 +119,10 @@ def appended(old: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 
 def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
-    """Judge each day's aligned range by that day and earlier ones alone."""
+    """Judge each day's aligned range by that day and earlier ones.
+
+    Only whether ranges are misdated is judged by later days too, since that takes weeks to show.
+    """
     moved = np.zeros(len(ranges), bool)
     if ranges.shape[1] == 2:
         returns = in_percent(returns, ranges)
@@ -138,14 +141,12 @@ def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
     return Screened(np.where(reasons < 0, sizes, 0), reasons, moved)
 
 
-def on_their_days(
-    ranges: np.ndarray, returns: np.ndarray, from_the_start: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
+def on_their_days(ranges: np.ndarray, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Highs and lows with those that belong to the next return moved to it, and where that was.
 
     A day's range holds its close, and nearly always the close before. A misdated one holds the
-    close after instead. The evidence is summed day by day, as in Page's CUSUM test, and ranges are
-    moved from the day on which it suffices; or `from_the_start` of the days that gave it.
+    close after instead. The evidence is summed day by day, as in Page's CUSUM test. Once it
+    suffices, ranges are moved from the first of the days that gave it, so that none of them leaks.
     `returns` are in percent, like the ranges.
     """
     high, low = ranges[:-1].T
@@ -158,17 +159,17 @@ def on_their_days(
     for base in (close, np.zeros(len(close))):
         holds_next = (base + returns[1:] >= bottom) & (base + returns[1:] <= top)
         points = np.where(holds_next, ~spans_own_day, -REFUTING_POINTS) * (slack > 0)
-        days = np.flatnonzero(_convinced(points, from_the_start) & ~moved[1:])
+        days = np.flatnonzero(_convinced(points) & ~moved[1:])
         if len(days):
             mended = mended.copy()
             mended[days + 1], moved[days + 1] = ranges[days] - base[days, None], True
-    if from_the_start and moved[1:2].any():
+    if moved[1:2].any():
         mended[0] = np.nan  # its own range would be in the row before the first
     return mended, moved
 
 
-def _convinced(points: np.ndarray, from_the_start: bool) -> np.ndarray:
-    """The days from when the running score reaches `MISDATED_POINTS` until it is back at zero."""
+def _convinced(points: np.ndarray) -> np.ndarray:
+    """The runs of days on which the score is above zero, if it reaches `MISDATED_POINTS`."""
     convinced, total = np.zeros(len(points), bool), np.cumsum(np.append(0, points))
     if (total - np.minimum.accumulate(total)).max() < MISDATED_POINTS:
         return convinced
@@ -180,8 +181,8 @@ def _convinced(points: np.ndarray, from_the_start: bool) -> np.ndarray:
             start, sure = day + 1, False
         elif score >= MISDATED_POINTS and not sure:
             sure = True
-            if from_the_start:  # a vendor hardly changes its ways in a file's first few days
-                convinced[start if start > LATEST_DAYS / 2 else 0 : day] = True
+            # A vendor hardly changes its ways in a file's first few days.
+            convinced[start if start > LATEST_DAYS / 2 else 0 : day] = True
         convinced[day] = sure
     return convinced
 

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.concerns import Concern, others, summary, usual_size, when
+from bayesvar.data.concerns import Concern, others, summary, when
+from bayesvar.data.jumps import jump_at, real_jumps, usual_size, with_splits
 from bayesvar.data.padding import find_padding, runs
+from bayesvar.data.reader.options import Splits
 from bayesvar.data.reader.tables.cells import typical
 from bayesvar.data.reader.tables.table import Fact
+from bayesvar.data.time_zones import wall_times
 from bayesvar.errors import DataWarning, warn
 from bayesvar.text import counted, listing, option
 
@@ -29,13 +32,17 @@ class Repair(NamedTuple):
     concerns: list[Concern]  # of the repairs that rest on a guess
 
 
-def repair(returns: pd.Series, kind: str, untraded: np.ndarray | None = None) -> Repair:
+def repair(
+    returns: pd.Series, kind: str, untraded: np.ndarray | None = None, splits: Splits = ()
+) -> Repair:
     """`kind` is "prices" for their percent log returns, or else "returns" or "levels".
 
-    `untraded` marks the days whose high and low show no trading, if prices were read.
+    `untraded` marks the days whose high and low show no trading, if prices were read. `splits` are
+    those that the user states.
     """
     values, index = returns.to_numpy(), returns.index
-    padding = find_padding(values, _daily_dates(index), kind == "prices", untraded)
+    days = _daily_dates(index)
+    padding = find_padding(values, days, kind == "prices" and days is not None, untraded)
     if kind == "levels":  # a policy rate can stand still for years
         padding.before_launch[:] = False
     facts, concerns = [], []
@@ -51,15 +58,24 @@ def repair(returns: pd.Series, kind: str, untraded: np.ndarray | None = None) ->
     kept = ~(padding.shut | padding.before_launch | padding.halted)
     if not kept.all():
         returns = returns[kept]
+    if splits and kind == "prices":
+        returns, taken = with_splits(returns, splits)
+        for at, ratio in taken:
+            facts.append(
+                Fact(
+                    "split", f"took out a split of {ratio:g} for 1 {when(returns.index, at)}", True
+                )
+            )
     quoted = kind == "prices" and returns.attrs.get("kind") != "returns"
-    if quoted and (powers := _unit_changes(returns.to_numpy())).any():
+    if quoted and (powers := _unit_changes(returns)).any():
         returns, found = returns - TENFOLD * powers, runs(powers != 0)[0]
         at, factor = found[-1], 10.0 ** powers[found[-1]]
+        real = option("splits", f"{jump_at(returns, at).day}=1")
         facts.append(Fact("unit", f"took out {counted(len(found), 'change')} of unit", True))
         text = (
             f"the price jumps by a factor of {factor:g} {when(returns.index, at)}{others(found)} "
             "like a slipped decimal point or pence among pounds, so that factor is taken out. If "
-            f"the move was real, read returns in place of prices, with {option('kind', 'returns')}."
+            f"the move was real, give {real} when reading the prices."
         )
         concerns.append(Concern(text, "changes of unit, taken out,", returns.index[at]))
     return Repair(returns, kept, facts, concerns)
@@ -84,8 +100,7 @@ def _daily_dates(index: pd.Index) -> np.ndarray | None:
     """The days of an index that has one row a day, and None for any other."""
     if not isinstance(index, pd.DatetimeIndex):
         return None
-    local = index if index.tz is None else index.tz_localize(None)
-    days = local.to_numpy().astype("datetime64[D]")
+    days = wall_times(index).astype("datetime64[D]")
     return days if typical(np.diff(days[-1000:].view(np.int64))) == 1 else None
 
 
@@ -101,15 +116,17 @@ def _halt_concern(index: pd.Index, halted: np.ndarray) -> Concern:
     )
 
 
-def _unit_changes(returns: np.ndarray) -> np.ndarray:
+def _unit_changes(series: pd.Series) -> np.ndarray:
     """The power of ten by which the price's unit changes on each day; 0 on nearly all.
 
     A true collapse is not an exact power of ten, and has wild days beside it. A lone factor of ten
     could be a split or a collapse, so it counts only if the next day undoes it.
     """
+    returns = series.to_numpy()
     if not len(returns) or np.abs(returns).max() < TENFOLD - _ORDINARY_PERCENT:
         return np.zeros(len(returns))
     powers = np.round(returns / TENFOLD)
+    powers[real_jumps(series)] = 0
     rest = returns - TENFOLD * powers
     ordinary = np.abs(rest) <= min(_ORDINARY_MOVES * usual_size(rest), _ORDINARY_PERCENT)
     wild = np.convolve(np.abs(rest) > _ORDINARY_PERCENT, np.ones(2 * _DAYS_AROUND + 1))

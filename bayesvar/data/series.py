@@ -8,6 +8,7 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
+from bayesvar.data.concerns import own_concerns
 from bayesvar.data.padding import FRIDAY
 from bayesvar.data.repairs import repair
 from bayesvar.errors import DataWarning, InputError, warn
@@ -67,12 +68,17 @@ def as_returns(values: Any, what: str = "The returns", keep_padding: bool = Fals
     if series.empty:
         raise InputError(f"{what} are empty. Pass a series of returns, and check any date range.")
     check_varied(series.to_numpy(), what)
-    if keep_padding or not isinstance(series.index, pd.DatetimeIndex):
+    if keep_padding:
         return series
-    mended = repair(series, "levels" if series.attrs.get("kind") == "levels" else "returns")
-    for fact in mended.facts:
-        warn(f"{what} were padded with zeros: {fact.text}.", DataWarning)
-    return mended.returns
+    if isinstance(series.index, pd.DatetimeIndex):
+        mended = repair(series, "levels" if series.attrs.get("kind") == "levels" else "returns")
+        for fact in mended.facts:
+            warn(f"{what} were padded with zeros: {fact.text}.", DataWarning)
+        series = mended.returns
+    if series.attrs.keys().isdisjoint(("kind", "note")):  # or else the reader has looked at them
+        for concern in own_concerns(series):
+            warn(f"{what}: {concern}", DataWarning)
+    return series
 
 
 def without_shut_days(new: pd.Series, old: pd.Series) -> pd.Series:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import check_choice
+from bayesvar.data.jumps import inherit_jumps
 from bayesvar.data.series import as_returns, split_markets
 from bayesvar.data.units import Data, units_of, with_units
 from bayesvar.errors import InputError
@@ -53,6 +54,7 @@ def weekly(returns: Data, compounding: str = "log") -> Data:
         result, note = _one_market(returns, whole)
     earlier = getattr(returns, "attrs", {}).get("note", "")
     result.attrs = {"note": f"{earlier} {note}".strip()}
+    inherit_jumps(result, returns)
     if getattr(returns, "attrs", {}).get("kind") == "levels":
         result.attrs["kind"] = "levels"
     if isinstance(returns, pd.Series):

@@ -12,7 +12,7 @@ from bayesvar.data.reader.formats.dataframe import frame_table
 from bayesvar.data.reader.formats.delimited import SEPARATORS, split_text
 from bayesvar.data.reader.formats.encoding import decode
 from bayesvar.data.reader.formats.files import ZIP_MARK, File, load, name_of
-from bayesvar.data.reader.formats.json_text import is_json, json_grid
+from bayesvar.data.reader.formats.json_text import check_not_wrapped_json, is_json, json_grid
 from bayesvar.data.reader.formats.xlsx import read_sheet
 from bayesvar.data.reader.options import Options
 from bayesvar.data.reader.tables.build import tabulate
@@ -59,6 +59,7 @@ def open_table(source: Any, options: Options, columns_named: bool = False) -> Ta
         table, facts = parquet_table(content, columns_named), [Fact("format", "Parquet")]
     else:
         text, encoding = decode(content, options.encoding)
+        check_not_wrapped_json(text)
         grid = json_grid(text) if is_json(text) else split_text(text, options)
         table = tabulate(grid, options.header_line, options.has_range)
         separator = SEPARATORS.get(table.separator or "", options.separator or "none")

@@ -1,6 +1,8 @@
 """The overrides of the reader's guesses, and the largest input that it takes."""
 
 import codecs
+import datetime
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -11,11 +13,14 @@ import numpy as np
 
 from bayesvar.checks import check_choice
 from bayesvar.errors import InputError
+from bayesvar.text import option
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 LIMITS = {"bytes": 500_000_000, "rows": 5_000_000, "columns": 20_000, "cells": 50_000_000}
+
+Splits = tuple[tuple[str, float], ...]  # a date or a return's number, and new shares for one old
 
 
 class Overrides(TypedDict, total=False):
@@ -31,6 +36,7 @@ class Overrides(TypedDict, total=False):
     encoding: str | None
     header_line: int | None
     duplicates: str
+    splits: str | Mapping[Any, float] | None
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Options:
     encoding: str | None = None
     header_line: int | None = None
     duplicates: str = "error"
+    splits: Splits = ()
     # The days that are wanted, as YYYY-MM-DD. A bad row outside them is passed over.
     start: str | None = None
     end: str | None = None
@@ -69,6 +76,7 @@ def check_options(overrides: Mapping[str, Any], sheet: object, kind: object = "a
     for name in overrides:
         check_choice("option", name, Overrides.__annotations__)
     given = {name: value for name, value in overrides.items() if value is not None}
+    splits = _check_splits(given.pop("splits")) if "splits" in given else ()
     line = given.pop("header_line", None)
     if line is not None and (not isinstance(line, Integral) or int(line) < 0):
         raise InputError(f"header_line is a line number from 1, or 0 for none; got {line!r}.")
@@ -92,8 +100,34 @@ def check_options(overrides: Mapping[str, Any], sheet: object, kind: object = "a
         sheet=None if sheet is None else str(sheet),
         kind=check_choice("kind", kind, ("auto", "prices", "returns", "levels")),
         header_line=None if line is None else int(line),
+        splits=splits,
         **given,
     )
+
+
+def _check_splits(given: object) -> Splits:
+    """From text such as "2024-06-10=10,2024-07-01=1", or a dict from days to ratios."""
+    try:
+        parts = (part.split("=") for part in str(given).split(","))
+        pairs = given.items() if isinstance(given, Mapping) else parts
+        return tuple((_checked_day(str(day).strip()), _checked_ratio(str(r))) for day, r in pairs)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f"{option('splits')} wants a date and the new shares for each old one, such as "
+            f"2024-06-10=10, or 2024-06-10=1 for a move that was real; got {given!r:.60}."
+        ) from None
+
+
+def _checked_day(text: str) -> str:
+    is_number = text.isascii() and text.isdigit() and len(text) < len("20240610")
+    return text if is_number else datetime.datetime.fromisoformat(text).date().isoformat()
+
+
+def _checked_ratio(text: str) -> float:
+    new, _, old = text.replace(":", "/").partition("/")
+    if not 0 < (ratio := float(new) / float(old or 1)) < math.inf:
+        raise ValueError
+    return ratio
 
 
 def _check_separator(name: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesvar.data.concerns import Concern, others, summary, when
 from bayesvar.data.examples import EXAMPLE, example_file
-from bayesvar.data.ranges import MISDATED, Screened, on_their_days, screened
+from bayesvar.data.ranges import MISDATED, REASONS, Screened, on_their_days, screened
 from bayesvar.data.reader.markets.market import Market, date_index, read_source
 from bayesvar.data.reader.markets.neighbours import neighbours, numbers_in
 from bayesvar.data.reader.markets.select import Pick, Request
@@ -16,7 +16,7 @@ from bayesvar.data.reader.open_table import Source, naming
 from bayesvar.data.reader.options import Overrides, check_options
 from bayesvar.data.reader.tables.cells import missing
 from bayesvar.data.reader.tables.table import Column, Table
-from bayesvar.data.reader.tables.vocabulary import PRICE_ROLES
+from bayesvar.data.reader.tables.vocabulary import PRICE_ROLES, key, keys
 from bayesvar.data.reader.values.date_columns import Calendars
 from bayesvar.data.reader.values.rows import restore_zone, sort_rows
 from bayesvar.errors import DataWarning, InputError, warn
@@ -24,6 +24,7 @@ from bayesvar.text import quote
 
 # A close belongs to a high and a low if it lies between them, to this share, on most days.
 ROUNDING = 1e-3
+MAX_IMPOSSIBLE = 0.25  # of the days; beyond it the other days' ranges are in doubt too
 
 
 def read_ranges(
@@ -84,7 +85,7 @@ def sound_ranges(markets: Sequence[Market]) -> dict[str, pd.DataFrame]:
         if (ranges := _ranges_of(market)) is None:
             continue
         returns = market.returns.to_numpy()
-        ranges[:], moved = on_their_days(ranges.to_numpy(), returns, from_the_start=True)
+        ranges[:], moved = on_their_days(ranges.to_numpy(), returns)
         verdict = screened(ranges.to_numpy(), returns)._replace(moved=moved)
         ranges.loc[verdict.faults >= 0] = np.nan
         ranges.attrs["note"] = f"{market.name}: {verdict.note()}."
@@ -96,6 +97,8 @@ def sound_ranges(markets: Sequence[Market]) -> dict[str, pd.DataFrame]:
 
 def _concerns(verdict: Screened, index: pd.Index) -> list[Concern]:
     concerns = [Concern(MISDATED)] if verdict.moved.any() else []
+    if np.mean(verdict.faults == REASONS.index("impossible")) > MAX_IMPOSSIBLE:
+        concerns.append(Concern(f"{verdict.note()}. Are the highs and lows those of other days?"))
     if len(bad := verdict.bad_ticks()):
         text = (
             f"the high or low {when(index, bad[-1])}{others(bad)} lies too far from the closes, "
@@ -141,6 +144,8 @@ def _ranges_of(market: Market) -> pd.DataFrame | None:
 def _candidates(table: Table, pick: Pick) -> tuple[list[Column], list[Column], list[Column]]:
     """The market's columns of highs, of lows and of closes."""
     own = pick.column
+    if key(own.name) in keys("fields", "open"):  # its bar comes after it, and would leak
+        return [], [], []
     if not own.heading.name:  # a table without names was read as open, high, low, close
         before = table.columns[max(own.position - 2, 0) : own.position]
         return (before[:1], before[1:], [own]) if len(before) == 2 else ([], [], [])

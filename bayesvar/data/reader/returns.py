@@ -5,6 +5,7 @@ from typing import Literal, Unpack
 import pandas as pd
 
 from bayesvar.data.closes import close_entry
+from bayesvar.data.jumps import record_jumps
 from bayesvar.data.reader.markets.market import read_source, warn_about
 from bayesvar.data.reader.markets.select import Request
 from bayesvar.data.reader.open_table import Source
@@ -55,6 +56,9 @@ def read_returns(
         The line of the column names, from 1; 0 if there are none.
     duplicates
         For a date with different values: "error", or keep the "first" or the "last".
+    splits
+        Splits that the prices still hold, as "2024-06-10=10" or a dict: the new shares for each
+        old one, or 1 for a jump that was real. Forecasts are flagged until a recent one is settled.
 
     Returns
     -------
@@ -135,6 +139,8 @@ def read_markets(
         notes.append(f"And {len(markets) - _MAX_NOTES:,} more markets.")
     frame.attrs["note"] = "\n".join(notes)
     frame.attrs["closes"] = "".join(close_entry(m.returns, m.last_close()) for m in markets)
+    frame.attrs |= markets[0].returns.attrs  # the jumps that are said to be real
+    record_jumps(frame, (jump for market in markets for jump in market.jumps()))
     if unread := markets[0].unread:
         frame.attrs["unread"] = {"names": list(unread), "beside": len(markets)}
     if all(market.kind == "levels" for market in markets):

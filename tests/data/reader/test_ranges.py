@@ -129,20 +129,32 @@ def test_a_files_ranges_of_the_next_return_are_moved_to_it(bars):
 
 @pytest.mark.parametrize("scale", [1, 0.01])
 @pytest.mark.parametrize("shifted", ["prices", "ranges"])
-def test_given_ranges_of_the_next_return_are_moved_without_a_look_ahead(shifted, scale, bars):
+def test_given_ranges_of_the_next_return_are_moved_from_their_first_day(shifted, scale, bars):
     returns = scale * bv.read_returns(bars).to_numpy()
     wrong = expected(misdated(bars)) if shifted == "prices" else expected(bars).shift(-1)
     verdict, right = (
         screened(wrong.to_numpy(), returns),
         screened(expected(bars).to_numpy(), returns),
     )
-    assert_allclose(verdict.sizes[40:], right.sizes[40:], atol=1e-9)
+    assert_allclose(verdict.sizes[1:], right.sizes[1:], atol=1e-9)
     with pytest.warns(bv.DataWarning, match="see the future"):
         verdict.warn_of_faults("")
-    for days in range(1, 60):
+    # Once the fault shows, no day's range depends on later days.
+    for days in range(40, 100):
         assert_allclose(
             screened(wrong.to_numpy()[:days], returns[:days]).sizes, verdict.sizes[:days]
         )
+
+
+def test_no_range_leaks_when_a_vendor_starts_to_misdate_them(bars):
+    returns, right = bv.read_returns(bars).to_numpy(), expected(bars).to_numpy()
+    wrong = np.r_[right[:100], right[101:], [[np.nan] * 2]]
+    assert_allclose(screened(wrong, returns).sizes[106:], screened(right, returns).sizes[106:])
+
+
+def test_opening_prices_take_no_ranges(bars):
+    with pytest.raises(bv.InputError, match="no high and low"):
+        bv.read_ranges(bars.assign(Open=bars["Close"]), column="Open")
 
 
 def test_ranges_stay_once_the_vendor_dates_them_rightly(bars):

@@ -87,6 +87,8 @@ def read_forecasts(
     [4.0, 5.0]
     """
     wanted = Wanted(return_column, var_column, es_column, alpha, outcomes, var_sign, es_sign)
+    if overrides.get("splits") is not None:
+        raise InputError("splits is for files of prices. Leave it out.")
     return read_wanted(path, check_options(overrides, sheet), wanted)
 
 

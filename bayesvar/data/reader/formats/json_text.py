@@ -1,6 +1,7 @@
 """Make a grid of JSON: records, columns, rows keyed by date, or Yahoo's chart."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -17,11 +18,31 @@ from bayesvar.text import listing, quote
 
 Record = dict[str, Any]
 _MAX_DEPTH = 6
+_OPENING = r'\s*(?:\[\s*)*(?:\{\s*"[^"\n]*"\s*:|\[\s*\[)'
+_COMMENT = r"(?:(?://|#)[^\n]*\n|/\*.*?\*/)"
+# What can stand before JSON that was copied from a page, a chat or a script.
+_WRAPPERS = {
+    "inside a Markdown fence (```)": r"(?:[^\n]*\n){0,3}(?:```|~~~)[^\n]*\n",
+    "with a comment": rf"(?:\[\s*)?(?>{_COMMENT}\s*)+",
+    "inside a script": r"[\w$. ]+[(=]|\)\]\}',?",
+}
 
 
 def is_json(text: str) -> bool:
     """Whether the text opens as a JSON object or a list of rows does."""
     return "".join(text[:200].split())[:2] in ('{"', "[{", "[[", "[]", "{}")
+
+
+def check_not_wrapped_json(text: str) -> None:
+    """Refuse JSON that something else precedes, which would be taken for a broken table."""
+    start = text[:2000].lstrip()
+    for cause, before in _WRAPPERS.items() if "{" in start or "[" in start else ():
+        if re.match(f"(?:{before}){_OPENING}", start, re.DOTALL):
+            raise _wrapped(cause)
+
+
+def _wrapped(cause: str) -> InputError:
+    return InputError(f"This is JSON {cause}, which JSON does not allow. Delete all but the data.")
 
 
 def json_grid(text: str) -> Grid:
@@ -42,10 +63,14 @@ def _parse(text: str) -> Any:
         try:
             return json.loads(text)
         except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
+            if error.msg != "Extra data" or text[error.pos] not in "[{":
                 raise
             return [json.loads(line) for line in text.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
+        if isinstance(error, json.JSONDecodeError) and error.doc.startswith(
+            ("//", "/*", "#"), error.pos
+        ):
+            raise _wrapped("with a comment") from None
         raise InputError(
             f"This is JSON, but damaged or cut short ({str(error)[:80]}). Mend it, or download it "
             "again."

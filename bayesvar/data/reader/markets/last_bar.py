@@ -1,5 +1,7 @@
 """Tell whether the last row was taken while the market was still open."""
 
+import re
+
 import numpy as np
 
 from bayesvar.data.padding import SATURDAY, weekdays_of
@@ -14,6 +16,8 @@ _QUARTER, _PUNCTUAL = _HOUR // 4, 120
 _ROWS_TO_JUDGE, _MIN_ROWS = 100, 5
 # Half days have about a third of the usual volume.
 _VOLUME_ROWS, _THIN_VOLUME = 20, 0.1
+_VOLUME = re.compile(r"(\d+(?:\.\d+)?)([KMB]?)")
+_MULTIPLES = {"": 1, "K": 1e3, "M": 1e6, "B": 1e9}
 
 
 def why_unfinished(table: Table, column: Column, rows: np.ndarray, stamps: Stamps) -> str | None:
@@ -48,13 +52,37 @@ def why_unfinished(table: Table, column: Column, rows: np.ndarray, stamps: Stamp
     return f"it is stamped {time // _HOUR:02}:{time // 60 % 60:02}, unlike the other days"
 
 
-def has_thin_volume(table: Table, column: Column, rows: np.ndarray) -> bool:
-    """Whether the last row has a sliver of even the quietest recent day's volume."""
-    for volume in neighbours(table, column, "volume")[:1] if len(rows) > _VOLUME_ROWS else ():
-        cells = volume.cells.take(rows[-_VOLUME_ROWS - 1 :]).to_pylist()
-        try:
-            *before, last = map(float, cells)
-        except (TypeError, ValueError):
-            return False
-        return 0 < last < _THIN_VOLUME * min(before)
-    return False
+def has_odd_time(rows: np.ndarray, stamps: Stamps) -> bool:
+    """Whether rows of dates end with a time of day other than the usual close."""
+    *earlier, last = stamps.seconds[rows[-_MIN_ROWS:]].tolist()
+    odd = _HOUR < last < 23 * _HOUR and not 0 <= last - _CLOSE < _QUARTER
+    return odd and len(rows) >= _MIN_ROWS and not any(earlier)
+
+
+def why_idle(table: Table, column: Column, rows: np.ndarray) -> str | None:
+    """What suggests that there was little or no trading on the last row's day."""
+    if len(rows) <= _VOLUME_ROWS:
+        return None
+    rows = rows[-_VOLUME_ROWS - 1 :]
+    for volume in neighbours(table, column, "volume")[:1]:
+        *before, last = map(_volume, volume.cells.take(rows).to_pylist())
+        if 0 < last < _THIN_VOLUME * np.min(before):
+            return "has very little volume"
+    if len(set(column.cells.take(rows[-2:]).to_pylist())) > 1:
+        return None
+    if all(ends := [neighbours(table, column, end) for end in ("high", "low")]):
+        high, low = (np.array(columns[0].cells.take(rows).to_pylist()) for columns in ends)
+        copied = high[-1] == high[-2] and low[-1] == low[-2]
+        if (copied or high[-1] == low[-1]) and np.mean(high == low) < 0.25:
+            return "only repeats the day before"
+    return None
+
+
+def _volume(cell: object) -> float:
+    """From a number, or text such as 1,200,000 or 1.2M. NaN for anything else."""
+    if isinstance(cell, int | float):
+        return cell
+    text = str(cell)
+    plain = text.replace(",", "." if text[-1:].isalpha() else "")
+    found = _VOLUME.fullmatch(plain)
+    return float(found[1]) * _MULTIPLES[found[2]] if found else np.nan

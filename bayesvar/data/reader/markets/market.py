@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.closes import close_entry
-from bayesvar.data.concerns import Concern, find_concerns, summary
+from bayesvar.data.concerns import Concern, find_concerns, summary, when
+from bayesvar.data.jumps import NEVER_REAL, Jump, record_jumps, unexplained_jumps
 from bayesvar.data.reader.formats.files import name_of, stem_of
 from bayesvar.data.reader.markets.kinds import (
     UnknownKindError,
@@ -19,12 +20,12 @@ from bayesvar.data.reader.markets.kinds import (
     level_name,
     not_a_price,
 )
-from bayesvar.data.reader.markets.last_bar import has_thin_volume, why_unfinished
+from bayesvar.data.reader.markets.last_bar import has_odd_time, why_idle, why_unfinished
 from bayesvar.data.reader.markets.neighbours import numbers_in, repeated_bars
 from bayesvar.data.reader.markets.select import Pick, Request, failed_markets, select
-from bayesvar.data.reader.markets.splits import Prices, without_splits
+from bayesvar.data.reader.markets.splits import Prices, is_wild_day, stray_closes, without_splits
 from bayesvar.data.reader.open_table import is_file, naming, open_table
-from bayesvar.data.reader.options import Options
+from bayesvar.data.reader.options import Options, Splits
 from bayesvar.data.reader.tables.cells import missing, typical
 from bayesvar.data.reader.tables.table import Column, Fact, Table
 from bayesvar.data.reader.values.date_columns import Calendars
@@ -96,6 +97,15 @@ class Market:
         """What looks wrong, with what touches the latest days first."""
         return _warnings([self])
 
+    def jumps(self) -> list[Jump]:
+        """Those of the latest days that make a forecast suspect."""
+        found = unexplained_jumps(self.returns) if self.kind == "prices" else {}
+        return [
+            jump
+            for at, jump in found.items()
+            if abs(jump.percent) > NEVER_REAL or not is_wild_day(self.prices, self.returns, at)
+        ]
+
     def cut(self, kept: np.ndarray) -> "Market":
         """The market on one stretch of its days."""
         prices = self.prices and self.prices.take(kept)
@@ -119,6 +129,7 @@ class Market:
         returns = self.returns if self.dated else self.returns.reset_index(drop=True)
         returns = returns.rename(self.name)
         returns.attrs.update(note=self.note(), kind=self.kind)
+        record_jumps(returns, self.jumps())
         if entry := close_entry(returns, self.last_close()):
             returns.attrs["closes"] = entry
         return with_units(returns, Units("log-percent" if self.kind == "prices" else None))
@@ -234,6 +245,10 @@ def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Ma
     if dates is not None and stamps is not None:
         stamps, zone = restore_zone(table, dates, rows, stamps, options)
         finished, ending = _finished_days(calendars, pick, rows, values, stamps, kind)
+        if not ending and has_odd_time(rows, stamps):
+            doubts.append(
+                "only the last row has a time of day. If the market was still open, delete the row."
+            )
         rows, values = rows[finished], values[finished]
         kept, repeats = one_row_a_day(
             table, rows, values[:, None], stamps, options.duplicates, kind != "returns"
@@ -245,7 +260,7 @@ def _read_market(name: str, source: str, calendars: Calendars, pick: Pick) -> Ma
     what = f"{kind}{' (by the look of them)' if guessed else ''} in column {quote(column.name)}"
     chosen = Fact("values", f"{what}, {_CONVERSIONS[kind]}", True)
     prices = Prices(table, column, rows, values, options.decimal, exact=not numbers.doubt)
-    market = _as_returns(name, kind, prices, stamps)
+    market = _as_returns(name, kind, prices, stamps, options.splits)
     return replace(
         market,
         facts=(*table.facts, chosen, *numbers.facts, *facts, *market.facts),
@@ -295,7 +310,9 @@ def _finished_days(
     return slice(stop), [Fact("unfinished", text, True)]
 
 
-def _as_returns(name: str, kind: str, prices: Prices, stamps: Stamps | None) -> Market:
+def _as_returns(
+    name: str, kind: str, prices: Prices, stamps: Stamps | None, splits: Splits
+) -> Market:
     """Returns or changes on the trading days, with the facts and doubts of their repair."""
     rows, values, facts = prices.rows, prices.values, list[Fact]()
     index = pd.Index(rows) if stamps is None else date_index(stamps.days[rows])
@@ -306,10 +323,14 @@ def _as_returns(name: str, kind: str, prices: Prices, stamps: Stamps | None) -> 
     if kind == "prices":
         returns, facts = without_splits(returns, prices)
         untraded = repeated_bars(prices.table, prices.column, rows, values == 0)
-    returns, kept, repairs, concerns = repair(returns, kind, untraded)
-    if kind == "prices" and kept[-1] and has_thin_volume(prices.table, prices.column, rows):
-        text = "the last row has very little volume. If the day is unfinished, delete the row."
+    returns, kept, repairs, concerns = repair(returns, kind, untraded, splits)
+    if kind == "prices" and kept[-1] and (sign := why_idle(prices.table, prices.column, rows)):
+        text = f"the last row {sign}. If the day is unfinished, delete the row."
         concerns.append(Concern(text, day=index[-1]))
+    if kind == "prices" and len(stray := stray_closes(prices, values)):
+        at = stray[-1]
+        text = f"the close {when(index, at)} lies far outside that day's high and low: is it wrong?"
+        concerns.append(Concern(text, day=index[at]))
     eve = None if stamps is None or kind == "returns" else stamps.days[rows[kept.argmax()]]
     closes = prices.take(np.append(False, kept)) if kind == "prices" else None
     return Market(name, returns, kind, (*facts, *repairs), tuple(concerns), eve, prices=closes)

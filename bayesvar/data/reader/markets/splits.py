@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvar.data.concerns import others, usual_size, when
+from bayesvar.data.concerns import others, when
+from bayesvar.data.jumps import LATEST_RETURNS, usual_size
 from bayesvar.data.reader.markets.neighbours import neighbours, numbers_in
 from bayesvar.data.reader.tables.cells import spread
 from bayesvar.data.reader.tables.table import Column, Fact, Table
@@ -19,6 +20,10 @@ _LARGE_MOVES, _LARGE_PERCENT, _DIFFERENCE = 3, 4, 2
 _DIFFERENCE_AFTER_GAP = 25
 # A column states the day's return if it is this close to ours on this share of some ordinary days.
 _CLOSE_ENOUGH, _AGREEING_SHARE, _WITNESSES = 0.1, 0.8, 20
+# A close is stray if it lies outside its bar by this many usual moves, and by `_LARGE_PERCENT`.
+_STRAY_MOVES = 8
+# A bar is some 2.5 usual moves wide. One of this many goes with news, as a split's does not.
+_WILD_BAR = 8
 _PERCENTAGE = re.compile(r"[-+]?\d{1,3}(?:[.,]\d+)?%", re.ASCII)
 _RATIO = re.compile(r"(\d+(?:\.\d+)?) ?(?::|/|-?for-?) ?(\d+(?:\.\d+)?)")
 
@@ -68,6 +73,34 @@ def without_splits(returns: pd.Series, prices: Prices) -> tuple[pd.Series, list[
             )
             facts.append(Fact("split", text, True))
     return returns, facts
+
+
+def stray_closes(prices: Prices, returns: np.ndarray) -> np.ndarray:
+    """The places of the latest returns whose close has leapt out of its own day's bar."""
+    first = max(len(returns) - LATEST_RETURNS, 0)
+    at = first + np.flatnonzero(np.abs(returns[first:]) > _LARGE_PERCENT)
+    least = max(_STRAY_MOVES * usual_size(returns), _LARGE_PERCENT) if len(at) else 0
+    at = at[np.abs(returns[at]) > least]
+    ends = [neighbours(prices.table, prices.column, end) for end in ("high", "low") if len(at)]
+    if not (ends and all(ends)) or prices.column.role == "adjusted":
+        return at[:0]
+    places = np.append(at, at + 1)
+    high, low = (prices.beside(columns[0], places) / prices.values[places] for columns in ends)
+    outside = (high < np.exp(-least / 100)) | (low > np.exp(least / 100))
+    before, after = outside.reshape(2, -1)
+    return at[after & ~before]
+
+
+def is_wild_day(prices: Prices | None, returns: pd.Series, at: int) -> bool:
+    """Whether a day's high and low lie as far apart as in a crash. There is a price per return."""
+    if prices is None:
+        return False
+    ends = [neighbours(prices.table, prices.column, end) for end in ("high", "low")]
+    if not all(ends):
+        return False
+    high, low = (prices.beside(columns[0], np.array([at]))[0] for columns in ends)
+    width = 100 * np.log(high / low) if high > low > 0 else 0
+    return bool(_WILD_BAR * usual_size(returns.to_numpy()) < width)
 
 
 def _stated_returns(

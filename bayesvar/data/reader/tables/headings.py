@@ -109,7 +109,8 @@ def _without_units(headings: list[Heading]) -> list[Heading]:
 
 def _spell_out(headings: list[Heading]) -> list[Heading]:
     """Read o, h, l and c as the fields of a bar. In capitals and alone, C, T and V are tickers."""
-    names = {heading.name for heading in headings}
+    bare = [heading.name.strip("[]<>()") for heading in headings]
+    names = set(bare)
     whole_bar = set("ohlc") <= names or set("hlc") <= names
     capitals = set("OHLC") <= names and all(n.lower() in _LETTERS or role(n) for n in names if n)
     if not (whole_bar or capitals or {"t", "c"} <= names <= {"", *_LETTERS}):
@@ -118,7 +119,8 @@ def _spell_out(headings: list[Heading]) -> list[Heading]:
     letters = (
         {k.upper(): v for k, v in _LETTERS.items()} if capitals else _LETTERS | {"T": "ticker"}
     )
-    return [_known_as(h, letters[h.name]) if h.name in letters else h for h in headings]
+    pairs = zip(headings, bare, strict=True)
+    return [_known_as(h, letters[name]) if name in letters else h for h, name in pairs]
 
 
 def _known_as(heading: Heading, name: str) -> Heading:
