@@ -25,7 +25,7 @@ from bayesvar.models.base import FIRST_DAYS, Array, Context, Day, Model, numpy_f
 __all__ = ["Problem", "Sample", "Settings", "Windows", "context_of", "robust_scale"]
 
 
-def scale_of(returns: Array) -> Array:
+def traceable_scale(returns: Array) -> Array:
     """`scale_or_zero`, of returns that may be traced."""
     if numpy_for(returns) is np:
         return scale_or_zero(returns)
@@ -35,7 +35,7 @@ def scale_of(returns: Array) -> Array:
 def context_of(returns: Array, alpha: float, unit: float | None) -> Context:
     """The context of these training returns over `unit`. With no unit nothing is estimated, so
     the returns stay as they are and a threshold is free."""
-    xp, scale = numpy_for(returns), scale_of(returns)
+    xp, scale = numpy_for(returns), traceable_scale(returns)
     percent = 10.0 ** xp.round(xp.log10(xp.where(scale > 0, scale, 1.0)))
     if unit is None:
         return Context(alpha, percent, (-np.inf, np.inf))

@@ -12,7 +12,7 @@ from jax import lax
 
 from bayesvar.engine.scan import first_state, path
 from bayesvar.inference.posterior import Evaluation, Target, evaluated
-from bayesvar.inference.problem import Problem, Sample, Settings, context_of, scale_of
+from bayesvar.inference.problem import Problem, Sample, Settings, context_of, traceable_scale
 from bayesvar.models.base import Array, Day, Model, State
 
 
@@ -41,24 +41,23 @@ def outputs(model: Model, params: Array, sample: Sample, alpha: Array) -> Array:
 @partial(jax.jit, static_argnums=0)
 def log_density(model: Model, params: Array, sample: Sample, alpha: Array, power: Array) -> Array:
     """The log posterior under the default prior, for the same."""
-    problem = Problem(model, sample, alpha, Settings(), scale_of(sample.returns))
+    problem = Problem(model, sample, alpha, Settings(), traceable_scale(sample.returns))
     returns, dtype = problem.returns, sample.returns.dtype
-    given = {
-        "first": model.data.initial_value(returns, alpha),
-        "alpha": alpha,
-        "power": power,
-        "unit": problem.unit,
-    }
-    target = Target.of(
+    # `Target.of` takes no traced value, so those are put in afterwards.
+    fixed = Target.of(
         dtype,
         start=0,
         stop=len(returns),
         scale=1,
         flat=False,
         jeffreys=True,
-        **dict.fromkeys(given, 1),
+        first=0,
+        alpha=0,
+        power=0,
     )
-    target = target._replace(**jax.tree.map(lambda x: jnp.asarray(x, dtype), given))
+    first = model.data.initial_value(returns, alpha)
+    traced = {"first": first, "alpha": alpha, "power": power, "unit": problem.unit}
+    target = fixed._replace(**{name: jnp.asarray(x, dtype) for name, x in traced.items()})
     days = Day.of(returns, problem.columns.astype(dtype))
     standardised = problem.standardised(params).astype(dtype)
     return plain_evaluate(model, standardised, days, target).log_density

@@ -32,7 +32,8 @@ class Filter(NamedTuple):
         return sample._replace(returns=sample.returns - self.means(sample.returns)[:-1])
 
     def restore(self, forecasts: Forecasts, means: np.ndarray) -> Forecasts:
-        var, low, high = (self.ratio * figure - means for figure in forecasts[:3])
+        figures = forecasts.var, forecasts.var_low, forecasts.var_high
+        var, low, high = (self.ratio * figure - means for figure in figures)
         # The residuals' ES belongs to the fitted level alone.
         es = forecasts.es - means if self.ratio == 1 else np.nan
         return Forecasts.of(var, low=low, high=high, es=es, converged=forecasts.status == "ok")

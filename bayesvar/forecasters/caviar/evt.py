@@ -40,7 +40,8 @@ class Multipliers(NamedTuple):
         """The interval adds the tail's error to the posterior's, as independent, in logarithms."""
         with np.errstate(all="ignore"):
             tail = NormalDist().inv_cdf((1 + level) / 2) * self.error
-            below, above = (np.hypot(np.log(x / fitted.var), tail) for x in fitted[1:3])
+            ends = fitted.var_low, fitted.var_high
+            below, above = (np.hypot(np.log(end / fitted.var), tail) for end in ends)
         var = self.var * fitted.var
         return Forecasts.of(
             var,
@@ -76,7 +77,7 @@ class Extreme(Forecaster):
         return _Extended(self, inner, alpha, tail, Multipliers(**saved["multipliers"]))
 
     async def roll_async(self, request: Rolling) -> list[Forecasts]:
-        _, alphas, windows, _, level, tick = request
+        alphas, windows, level, tick = request.alphas, request.windows, request.level, request.tick
         self._check_levels(alphas)
         fitted, ratios = await self.inner.follow(
             request._replace(tick=lambda days: tick(days * len(alphas))), self.fit_alpha

@@ -106,17 +106,17 @@ class Caviar(Forecaster):
 
         That VaR is the first fit's path on its own days, and after them the day's forecast.
         """
-        sample, _, windows, settings, level, tick = request
+        sample, windows, settings = request.sample, request.windows, request.settings
         start, stop = int(windows.starts[0]), int(windows.stops[0])
         problem = self.problem(sample, sample.between(start, stop), alpha, settings)
         var, parts = np.zeros(len(sample.returns)), []
         method = METHODS[str(settings.method)]
-        async for summary, first_fit in method.roll_summaries(problem, windows, level):
+        async for summary, first_fit in method.roll_summaries(problem, windows, request.level):
             if first_fit is not None:
                 fitted = await mean_var(problem, few_draws(first_fit), start, stop)
                 var[start:stop] = problem.unit * fitted
             parts.append(in_units(summary, problem.unit))
-            tick(len(parts[-1].var))
+            request.tick(len(parts[-1].var))
         forecasts = Forecasts.joined(parts)
         var[windows.dates] = forecasts.var
         away = has_run_away(self.model, forecasts.var, sample.returns, windows.dates)

@@ -96,7 +96,7 @@ class TwoStage(Pinball):
         gains, gaps = np.ones(count), np.zeros(count)
         found = await self._at_weights(problem, windows, weights)
         for _ in range(MAX_ROUNDS):
-            fits = zip(found.params, *windows[:2], strict=True)
+            fits = zip(found.params, windows.starts, windows.stops, strict=True)
             shares = np.array(await gather(self._share(problem, *fit) for fit in fits))
             onward, gaps = gaps * (shares - weights) > 0, shares - weights
             moving &= np.abs(gaps) > WEIGHT_TOLERANCE
