@@ -119,6 +119,13 @@ class _Restored(Estimate):
     def path_at_params(self) -> np.ndarray:
         return self._filter.ratio * self._inner.path_at_params() - self._means[:-1]
 
+    def paths_by_draw(self, params: np.ndarray, days: slice) -> np.ndarray | None:
+        paths = self._inner.paths_by_draw(params[: len(self._inner.names)], days)
+        return None if paths is None else self._filter.ratio * paths[:1] - self._means[days, None]
+
+    def sample_stats(self) -> dict[str, np.ndarray]:
+        return self._inner.sample_stats()
+
     def forecast(self, level: float) -> Forecasts:
         return self._filter.restore(self._inner.forecast(level), self._means[-1:])
 

@@ -160,6 +160,13 @@ class _Extended(Estimate):
     def path_at_params(self) -> np.ndarray:
         return np.asarray(self._multipliers.var * self._inner.path_at_params())
 
+    def paths_by_draw(self, params: np.ndarray, days: slice) -> np.ndarray | None:
+        paths = self._inner.paths_by_draw(params, days)
+        return None if paths is None else self._multipliers.var * paths[:1]
+
+    def sample_stats(self) -> dict[str, np.ndarray]:
+        return self._inner.sample_stats()
+
     def forecast(self, level: float) -> Forecasts:
         return self._multipliers.applied(self._inner.forecast(level), level)
 
