@@ -93,3 +93,16 @@ def test_an_update_matches_exog_by_name_and_calendar_date(returns):
     early = bv.fix(returns[:900], "sav", params, regressors=2, exog=exog[:900])
     later = early.update(returns[900:], exog[["b", "a"]][900:].tz_localize("Asia/Tokyo"))
     assert later.var.equals(bv.fix(returns, "sav", params, regressors=2, exog=exog).var)
+
+
+def test_exog_may_differ_by_market_and_reaches_an_ensembles_member(returns):
+    markets, own = {"a": returns, "b": -returns}, {"a": returns.shift().bfill(), "b": returns}
+    run = bv.backtest(markets, "tcavx", 0.05, 3, exog=own).forecasts
+    for name, y in markets.items():
+        alone = bv.backtest({name: y}, "tcavx", 0.05, 3, exog=own[name]).forecasts
+        assert run.query("series == @name")["var"].tolist() == alone["var"].tolist()
+    with pytest.raises(bv.InputError, match="b: tcavx needs an exogenous series"):
+        bv.backtest(markets | {"c": returns}, "tcavx", 0.05, 3, exog={"a": returns, "c": returns})
+    both = bv.fit(returns, "ensemble", 0.05, exog=own["a"], members=("tcavx", "hs"))
+    alone = bv.fit(returns, "tcavx", 0.05, exog=own["a"])
+    assert both.diagnostics["tcavx"] == alone.forecast()["var"]
