@@ -179,6 +179,15 @@ class Estimate(ABC):
         """The VaR at `params`, which for a posterior differs from the mean of the draws' VaR."""
         return self.path()
 
+    def paths_by_draw(self, params: np.ndarray, days: slice) -> np.ndarray | None:
+        """For some (parameter, draw) `draws`, the VaR and any ES of the model's own as (figure,
+        day, draw), or None. `days` picks among the sample's and the day after them."""
+        return None
+
+    def sample_stats(self) -> dict[str, np.ndarray]:
+        """The sampler's statistics for each of `draws`, under arviz's names."""
+        return {}
+
     def sandwich(self, bandwidth: str) -> np.ndarray:
         """The covariance of a check-loss optimum at `params`."""
         raise InputError(NOT_CAVIAR)
