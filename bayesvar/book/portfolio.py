@@ -121,8 +121,10 @@ class Portfolio:
         if not var > 0:
             return "nonpositive" if np.isfinite(var) else "failed"
         statuses, risks = np.array([own.status for own in self.held]), np.nan_to_num(np.abs(alone))
-        flagged = risks[statuses == "unconverged"].sum() > MAX_FLAGGED * risks.sum()
-        return "unconverged" if flagged else "ok"
+        for flag in ("unconverged", "suspect"):
+            if risks[statuses == flag].sum() > MAX_FLAGGED * risks.sum():
+                return flag
+        return "ok"
 
     def _split(self, figures: np.ndarray, alone: np.ndarray) -> np.ndarray:
         amounts = self.amounts.to_numpy()

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesvar.checks import check_choice
 from bayesvar.data.alignment import side_by_side
+from bayesvar.data.jumps import record_members
 from bayesvar.data.names import SeriesNames
 from bayesvar.data.reader.tables.vocabulary import mentions
 from bayesvar.data.repairs import repaired
@@ -87,6 +88,7 @@ def portfolio(
         np.expm1(together.to_numpy()) @ shares * (notional or 100), together.index, name=name
     )
     result.attrs["kind"] = "prices" if notional is None else "money"
+    record_members(result, {k: y for (k, y), w in zip(percent.items(), shares, strict=True) if w})
     return with_units(result, held_units(shares, notional))
 
 

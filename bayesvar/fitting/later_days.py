@@ -13,6 +13,7 @@ from bayesvar.data.calendar import (
     following,
     spacing_of,
 )
+from bayesvar.data.jumps import inherit_jumps
 from bayesvar.data.series import ENOUGH_TO_JUDGE, as_series, check_varied, without_shut_days
 from bayesvar.data.units import units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
@@ -39,6 +40,7 @@ def with_later_days(old: pd.Series, given: Any) -> pd.Series:
     _check_units(values, added)
     index = old.index.append(new.index)
     returns = pd.Series(np.concatenate([values, added]), index, name=old.name, copy=False)
+    inherit_jumps(returns, old, given)
     return with_units(returns, units_of(old))
 
 

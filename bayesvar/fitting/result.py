@@ -8,6 +8,7 @@ import pandas as pd
 from bayesvar.checks import check_count
 from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
+from bayesvar.data.jumps import jump_doubts
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.fitting.argument_types import Exog, Values
 from bayesvar.fitting.base_result import BaseFit, on_its_device
@@ -111,6 +112,9 @@ class Fit(BaseFit):
             warn(doubt if name is None else f"{name}: {doubt}", DataWarning)
         status = status_of(estimate, forecast)
         self._warn_of_status(status)
+        for doubt in jump_doubts(self._position.returns):
+            warn(doubt, DataWarning)
+            status = "suspect" if status == "ok" else status
         values = [getattr(forecast, figure)[0] for figure in FORECAST_COLUMNS]
         series = pd.Series(
             np.minimum(values, days.largest_loss),

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from bayesvar.compat import cached_property
 from bayesvar.data.calendar import following
+from bayesvar.data.jumps import inherit_jumps
 from bayesvar.data.units import with_units
 from bayesvar.errors import InputError
 from bayesvar.fitting.fit import FitRequest
@@ -73,9 +74,9 @@ class DailyState:
         are never joined to the saved ones, which may be those of other positions.
         """
         fit = await self._fit(wanted, derived)
-        with_units(
-            parts_of(fit).position.returns, wanted.held.units
-        )  # a saved history may lack them
+        returns = parts_of(fit).position.returns
+        with_units(returns, wanted.held.units)  # a saved history may lack them
+        inherit_jumps(returns, wanted.held.returns)
         return fit
 
     def reports(self, key: Saved) -> list[Saved]:
