@@ -21,6 +21,8 @@ from bayesvar.forecasters.har.prior import LearntPrior, load_prior, prior_at_lev
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.inputs import robust_scale
 
+MIN_SHARE = 1.5 * max(ALPHAS)  # of the days, on which a market must fall, and rise
+
 
 def learn_prior(
     markets: pd.DataFrame | Mapping[Any, Any],
@@ -75,7 +77,7 @@ def learn_prior(
         try:
             returns = as_returns(values)
             check_length(len(returns))
-            robust_scale(returns.to_numpy())
+            _check_two_sided(returns.to_numpy())
             held.append(Position.of(returns, "long", own[name], [forecaster], name))
         except InputError as error:
             warn(f"{name} is left out of the prior. {error}", DataWarning)
@@ -95,3 +97,16 @@ def learn_prior(
     ends = [str(days_of(x[-1:])[0]) for x in indexes if isinstance(x, pd.DatetimeIndex)]
     days = sum(map(len, indexes))
     return LearntPrior(ALPHAS, mean, sd, shortfall, len(held), days, max(ends, default=None))
+
+
+def _check_two_sided(returns: np.ndarray) -> None:
+    """Both sides are learnt from, and each must have a positive VaR at every level."""
+    robust_scale(returns)
+    rarer, share = min(
+        [("falls", np.mean(returns < 0)), ("rises", np.mean(returns > 0))], key=lambda x: x[1]
+    )
+    if share < MIN_SHARE:
+        raise InputError(
+            f"It {rarer} on only {share:.0%} of its days, like a money-market fund, so it says "
+            f"nothing of other markets' tails. A market needs {MIN_SHARE:.0%} either way."
+        )

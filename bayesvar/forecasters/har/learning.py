@@ -26,6 +26,7 @@ ALPHAS = (0.001, 0.01, 0.05, 0.1)
 WIDENING = 2.0
 # The starting widths count as this many markets, so a small book moves them only part of the way.
 START_MARKETS = 4
+SMALLEST_VARIANCE = 1e-6  # of a posterior, in any direction, over its prior's
 EM_STEPS = 200
 DRAWS = 2048  # in each population of a fit, since a covariance needs more than a mean
 # The bounds of what other markets' hits are worth in ES, in a market's own hits.
@@ -80,8 +81,10 @@ async def _likelihood(
     if estimate.problems or estimate.draws is None:
         return None
     draws = estimate.draws.reshape(len(prior.mean), -1)
-    values, axes = np.linalg.eigh(np.linalg.inv(np.cov(draws)))
-    precision = (axes * np.maximum(values - 1, 0)) @ axes.T
+    variances, axes = np.linalg.eigh(np.cov(draws))
+    if not variances[0] > SMALLEST_VARIANCE:  # the draws have collapsed
+        return None
+    precision = (axes * np.maximum(1 / variances - 1, 0)) @ axes.T
     return precision, (precision + np.eye(len(draws))) @ draws.mean(axis=1)
 
 

@@ -177,7 +177,8 @@ def load_prior(path: str | PathLike[str] | None = None) -> LearntPrior:
         return _shipped()
     try:
         with Path(path).expanduser().open(encoding="utf-8-sig") as stream:
-            return from_text(stream.read(MAX_BYTES))
+            text = stream.read(MAX_BYTES)
+        return from_text(text if len(text) < MAX_BYTES else "")
     except OSError as error:
         raise InputError(f"Cannot read the prior {path}: {error.strerror}.") from None
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import bayesvar as bv
 from bayesvar.cli import main
+from bayesvar.forecasters.har import posterior
 from bayesvar.forecasters.har.prior import usual_level
 
 
@@ -147,6 +148,22 @@ def test_a_realised_variance_takes_the_ranges_place(fit, returns, ranges):
 def test_a_fall_raises_an_indexs_var_more_than_a_gain(fit):
     fall, calm, gain = fit.news_impact([-3, 0, 3])["var"]
     assert fall > gain > calm
+
+
+def test_an_absurd_refit_interval_is_refused(returns):
+    with pytest.raises(bv.InputError, match="refit_every must be"):
+        bv.backtest(returns, "har", refit_every=10**30)
+
+
+def test_the_one_sweep_posterior_follows_the_general_sampler(returns, ranges, monkeypatch):
+    def both():
+        runs = (bv.backtest(returns, "har", 0.05, 200, None, k, ranges=ranges) for k in (1, 70))
+        return pd.concat(run.forecasts[["var", "var_low", "var_high", "es"]] for run in runs)
+
+    quick = both()
+    monkeypatch.setattr(posterior, "MIN_ESS", 2)  # no proposal passes
+    assert_allclose(quick, both(), 0.015)
+    assert bv.fit(returns, "har", 0.05).diagnostics["tempering_steps"] > 0
 
 
 def test_weekly_returns_are_warned_of(returns):

@@ -1,5 +1,7 @@
 """Learning a prior, and keeping it."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -53,6 +55,32 @@ def test_a_run_folder_knows_its_prior(prior, book, tmp_path):
     bv.backtest(book["a"], ["har", "hs"], test_days=5, prior=prior, out=tmp_path)
     with pytest.raises(bv.InputError, match="different run"):
         bv.backtest(book["a"], ["har", "hs"], test_days=5, prior=bv.load_prior(), out=tmp_path)
+
+
+def test_funds_that_nearly_always_gain_are_refused():
+    random = np.random.default_rng(0)
+    funds = {name: np.where(random.random(800) < 0.04, -0.05, 0.02) for name in "ab"}
+    with pytest.warns(bv.DataWarning, match="falls on only"), pytest.raises(bv.InputError):
+        bv.learn_prior(funds)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: "[" * 100_000,
+        lambda text: text + " " * 10**6 + "x",
+        lambda text: re.sub(r'"mean": \[\[[\d.]+', '"mean": [[1e300', text),
+        lambda text: re.sub(r'"mean": \[\[[\d.]+', '"mean": [[9', text),
+        lambda text: re.sub(r'"sd": \[\[[\d.]+', '"sd": [[1e4', text),
+        lambda text: re.sub(r'"markets": \d+', '"markets": Infinity', text),
+        lambda text: re.sub(r'"alphas": \[.*?\]', '"alphas": 0.01', text),
+    ],
+)
+def test_an_edited_prior_is_refused(edit, tmp_path):
+    bv.load_prior().save(path := tmp_path / "prior.json")
+    path.write_text(edit(path.read_text()))
+    with pytest.raises(bv.InputError, match="damaged or out of range"):
+        bv.load_prior(path)
 
 
 def test_misuse_is_refused(prior, book, tmp_path):
