@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from bayesvar.checks import position_sign
+from bayesvar.checks import check_flag, position_sign
 from bayesvar.compat import cached_property
 from bayesvar.engine.devices import current, find, placed
 from bayesvar.errors import ConvergenceWarning, InputError, warn
@@ -103,8 +103,18 @@ class BaseFit(ABC):
             {"model": self.model, "method": self.method, "alpha": self.alpha},
         )
 
-    def to_arviz(self) -> Any:
-        """The posterior, for arviz's diagnostics and plots.
+    @on_its_device
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
+        """The posterior, for arviz's diagnostics, plots and comparisons.
+
+        Its groups are `posterior`, `sample_stats`, `observed_data`, and `predictions`, which holds
+        each draw's `var` and `es` for the next day.
+
+        Parameters
+        ----------
+        log_likelihood
+            Whether to add a term for each day and draw, on a scale that all models of the same
+            returns and level share. Long chains are then thinned to about 8,000 draws in all.
 
         Returns
         -------
@@ -115,16 +125,16 @@ class BaseFit(ABC):
         --------
         >>> import bayesvar as bv
         >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
-        >>> fit.to_arviz()["posterior"].sizes["chain"]
-        4
+        >>> fit.to_arviz()["predictions"]["var"].shape
+        (4, 1024)
         """
-        import arviz as az
-        import xarray as xr
+        from bayesvar.fitting.to_arviz import to_arviz
 
-        groups: dict[str, Any] = {"posterior": self.posterior}
-        if az.__version__.startswith("0."):
-            return az.InferenceData(**groups)
-        return xr.DataTree.from_dict(groups)
+        check_flag("log_likelihood", log_likelihood)
+        sign = position_sign(self.position)
+        return to_arviz(
+            self._estimate, self.posterior, self.returns, sign, self.alpha, log_likelihood
+        )
 
     @on_its_device
     def summary(self, level: float = 0.9) -> pd.DataFrame:

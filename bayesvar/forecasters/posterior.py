@@ -8,6 +8,7 @@ import numpy as np
 from bayesvar.compat import cached_property
 from bayesvar.engine.batch import run
 from bayesvar.forecasters.base import Estimate, Sample
+from bayesvar.inference.by_draw import log_densities
 from bayesvar.inference.method import Draws
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem
@@ -63,6 +64,13 @@ class Solved(FromDraws):
     async def update_async(self, sample: Sample) -> Self:
         longer, method = self._problem.continued(sample), METHODS[self.method]
         return self._like(longer, await method.update(longer, self._problem, self._found))
+
+    def sample_stats(self) -> dict[str, np.ndarray]:
+        found, problem = self._found, self._problem
+        if found.memory is None:
+            return found.sample_stats
+        target = found.memory.populations[0].target
+        return {"lp": log_densities(problem.model, found.params, problem.days, target)}
 
     def saved(self) -> Saved:
         return {

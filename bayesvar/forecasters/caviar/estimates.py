@@ -12,6 +12,7 @@ from bayesvar.errors import InputError
 from bayesvar.forecasters.base import Ahead, Estimate, Forecasts, Horizon
 from bayesvar.forecasters.horizon import Replay, forecast_ahead, forecast_each_day
 from bayesvar.forecasters.posterior import Solved
+from bayesvar.inference.by_draw import outputs_by_draw
 from bayesvar.inference.method import Draws, Method, few_draws, mean_var
 from bayesvar.inference.pinball.asymptotics import Asymptotics
 from bayesvar.inference.plain import Saved, plain
@@ -173,6 +174,9 @@ class Posterior(Estimated):
 
     def path(self) -> np.ndarray:
         return self._path
+
+    def paths_by_draw(self, params: np.ndarray, days: slice) -> np.ndarray:
+        return self._problem.unit * outputs_by_draw(self._problem, params, days)
 
     async def precompute(self, paths: bool) -> None:
         if "quick_path" not in vars(self):

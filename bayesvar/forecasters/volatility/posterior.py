@@ -20,6 +20,7 @@ from bayesvar.forecasters.posterior import Solved
 from bayesvar.forecasters.tails.distributions import Tail
 from bayesvar.forecasters.volatility.point import PointEstimate
 from bayesvar.forecasters.volatility.spec import RollingTails, VolatilitySpec, describe, stack_tails
+from bayesvar.inference.by_draw import outputs_by_draw
 from bayesvar.inference.method import Draws, few_draws
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.inference.problem import Problem, robust_scale
@@ -67,6 +68,12 @@ class Sampled(Solved):
         paths = spec.paths(returns, self._centre._replace(params=params), len(returns) - 1)
         outputs = [*np.stack(list(paths), axis=1), *params[..., None]]
         return np.asarray(spec.var_es(outputs, problem.alpha, self._tail)[0].mean(axis=0))
+
+    def paths_by_draw(self, params: np.ndarray, days: slice) -> np.ndarray:
+        problem = self._problem
+        outputs = list(outputs_by_draw(problem, params, days))
+        outputs[DAILY_OUTPUTS:] = [row[:1] for row in outputs[DAILY_OUTPUTS:]]  # coefficients
+        return problem.unit * np.array(self._spec.var_es(outputs, problem.alpha, self._tail))
 
     def path_at_params(self) -> np.ndarray:
         return self._at_params().path()
