@@ -22,7 +22,7 @@ _LONG_RUN = 9
 _LONG_GAP_DAYS = 14
 _WEEKS_TO_JUDGE = 12
 # Returns whose usual size is in this span, as it is or times 100, may be those of a share.
-_USUAL_PERCENT = (0.15, 6)
+_USUAL_PERCENT = (0.15, 3)
 _LEAST_SPLIT = 25  # percent
 
 
@@ -122,7 +122,7 @@ def own_concerns(returns: pd.Series) -> list[Concern]:
         for jump in (unexplained_jumps(percent) or unexplained_jumps(simple)).values():
             found.append(
                 Concern(
-                    f"the return {jump.when()} looks like a split, or a change of unit. If it is "
+                    f"the move {jump.when()} looks like a split, or a change of unit. If it is "
                     "one, take the returns of adjusted prices."
                 )
             )
