@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import digamma
 
+from bayesvar.engine.rows import select
 from bayesvar.engine.scan import mean_path
 from bayesvar.inference.jeffreys import corrected_form
 from bayesvar.inference.posterior import Target
@@ -36,8 +37,10 @@ RANK_BISECTIONS = 30
 # The excesses beyond VaR have a variance of about this times their squared mean, for Student-t(6)
 # errors. That counts as so many hits beside a sample's own.
 USUAL_VARIATION, USUAL_HITS = 1.4, 20
-# The joint likelihood already holds the rest of what the hits say of their mean.
-UNHELD_SHARE = 0.85
+# The share of what the hits say of their mean that is added to the joint likelihood, which holds
+# some of it already. Set by simulation.
+UNHELD_SHARE = 0.75
+SMALLEST_HIT = 1.0001  # the quantile is itself one of the returns, and no hit
 # With few hits the likelihood is skewed, and wider than its curvature says. So the power is
 # multiplied by 1 + SKEW * coefficients / sqrt(hits), which was set by simulation.
 SKEW = 0.3
@@ -70,16 +73,24 @@ class Calibration(NamedTuple):
     excess_precision: Array
 
 
+class Pilot(NamedTuple):
+    """What a pilot fit shows."""
+
+    power: Array
+    z: Array  # each return over its VaR; zero outside the training days
+    quantile: Array  # of `z`
+
+
 def estimate_power(
     returns: Array, var: Array, inside: Array, alpha: Array, reference: Array, scaled: bool = False
 ) -> Array:
-    """The power of `calibration_of`, alone."""
-    return calibration_of(returns, var, inside, alpha, reference, scaled).power
+    """The power of `_pilot`, alone."""
+    return _pilot(returns, var, inside, alpha, reference, scaled).power
 
 
-def calibration_of(
+def _pilot(
     returns: Array, var: Array, inside: Array, alpha: Array, reference: Array, scaled: bool
-) -> Calibration:
+) -> Pilot:
     """For the returns of the days `inside`, given a pilot fit's VaR for each of them.
 
     `reference` is `reference_power(alpha)`. `scaled` says that the likelihood divides each day's
@@ -109,18 +120,25 @@ def calibration_of(
     power = reference * (measured / reference) ** trust
     if not scaled:
         power *= mean(scale) ** 2 / mean(scale**2)
-    power = jnp.where((power > 0) & (power < jnp.inf), power, reference)
-    excesses = jnp.where(inside & (z < quantile) & (quantile < 0), z / quantile - 1, 0)
-    return Calibration(power, *_mean_excess(excesses))
+    return Pilot(jnp.where((power > 0) & (power < jnp.inf), power, reference), z, quantile)
 
 
-def _mean_excess(excesses: Array) -> tuple[Array, Array]:
-    """The logarithm of the mean of those above zero, and the precision that it adds."""
-    hits, total = (excesses > 0).sum(dtype=excesses.dtype), excesses.sum()
-    mean = jnp.where(hits > 0, total / hits, 1)
-    scatter = (excesses**2).sum() / mean**2 - hits
+def _for_shortfall(pilot: Pilot, days: Array, alpha: Array) -> Calibration:
+    """Calibrate the joint likelihood of VaR and ES, given the power that suits VaR alone."""
+    z = pilot.z / pilot.quantile  # losses in VaRs
+    excesses = jnp.where((z > SMALLEST_HIT) & (pilot.quantile < 0), z - 1, 0)
+    hits = (excesses > 0).sum(dtype=z.dtype)
+    mean = jnp.where(hits > 0, excesses.sum() / hits, 1)
+    scatter = jnp.maximum((excesses**2).sum() / mean**2 - hits, 0)
     variation = (scatter + USUAL_HITS * USUAL_VARIATION) / (jnp.maximum(hits - 1, 0) + USUAL_HITS)
-    return jnp.log(mean), UNHELD_SHARE * hits / variation
+    # A hit pulls on a coefficient through VaR and through ES at once. So the power is the
+    # curvature of a day's loss in log VaR, over the variance of its slope.
+    ratio = 1 + mean
+    curvature = 1 + pilot.power * (1 - alpha) / (alpha * ratio**2)
+    tail = (1 - 2 * alpha) / alpha * (1 + variation * (mean / ratio) ** 2)
+    power = curvature / (tail + (z**2).sum() / (days * ratio**2) - 1)
+    power = jnp.where(hits > 0, jnp.clip(power, pilot.power / 2, pilot.power), pilot.power)
+    return Calibration(power, jnp.log(mean), UNHELD_SHARE * hits / variation)
 
 
 def calibrate(
@@ -132,13 +150,12 @@ def calibrate(
 
     def of_series(model: Model, returns: Array, counted: Array) -> Calibration:
         var = mean_path(model, params, weights, days, target.start, target.stop, target.first)
-        scaled = model.score.calibrates_density
-        found = calibration_of(returns, var, counted, target.alpha, reference, scaled)
-        power = _for_few_days(model, found.power, counted.sum(dtype="f"), target)
-        if not model.has_es:
-            return Calibration(power, target.excess, target.excess_precision)
-        precision = jnp.where(target.jeffreys, found.excess_precision, 0)
-        return Calibration(power, found.excess, precision)
+        scaled, count = model.score.calibrates_density, counted.sum(dtype="f")
+        pilot = _pilot(returns, var, counted, target.alpha, reference, scaled)
+        found = Calibration(pilot.power, target.excess, target.excess_precision)
+        if model.has_es:
+            found = select(target.jeffreys, _for_shortfall(pilot, count, target.alpha), found)
+        return found._replace(power=_for_few_days(model, found.power, count, target))
 
     if model.score.scored is None:
         return of_series(model, days.ret, inside)
