@@ -1,14 +1,13 @@
 """Whether each coefficient's 90% interval covers its true value, where the model is exact.
 
 The returns follow a GARCH process in the model's own form, with Student-t(6) errors. The last
-row of each table is 500 days long, for the bias of VaR.
+rows of a table are 500 days long, for the bias of VaR.
 
 Run: python -m experiments.coefficients [--models as ig] [--prior normal]
 """
 
 import argparse
 import warnings
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -16,6 +15,7 @@ import pandas as pd
 from scipy import stats
 
 import bayesvar as bv
+from bayesvar.engine.threads import in_parallel
 
 # The prior was tuned on other seeds, with other errors, slopes and middle persistence.
 SEED, BURN_IN, DF = 24, 400, 6
@@ -23,7 +23,9 @@ ERRORS = stats.t(DF, scale=(1 - 2 / DF) ** 0.5)
 MEAN_SIZE = 0.75  # of those errors
 # Each persistence, and the share of what it leaves of 1 that goes to the slopes.
 NEWS_SHARES = {0.7: 0.6, 0.9: 0.7, 0.95: 0.8}
-CELLS = [*product((750, 2500), NEWS_SHARES), (500, 0.9)]
+# Days, persistence and alpha.
+CELLS = [*product((750, 2500), NEWS_SHARES, (0.01, 0.05)), (500, 0.9, 0.01), (500, 0.9, 0.05)]
+SHORTFALL_CELLS = [*product((750, 2500), [0.9], (0.01, 0.025))]
 MODELS = ("sav", "as", "tcav", "ig")
 
 
@@ -57,37 +59,38 @@ def process(
     return table
 
 
-def cell(model: str, days: int, persistence: float, alpha: float, **options: object) -> pd.Series:
-    own = partial(process, model, persistence)
-    found = bv.study(own, model, days=days, alpha=alpha, seed=SEED + days, **options)
-    summary = found.summary().set_index("quantity")
-    error = 100 * (found.results["var"] / found.results["true_var"] - 1)
-    others = {"var bias": error.mean(), "+-": error.sem(), "flagged": summary["flagged"].max()}
-    return pd.concat([100 * summary["coverage"][:"var"], pd.Series(others)])
+def fits(
+    model: str, true_model: str, cell: tuple[int, float, float], count: int, prior: str
+) -> pd.DataFrame:
+    """A row for each data set and quantity. `study` would also work out each fit's whole path."""
+    days, persistence, alpha = cell
+    quantile = ERRORS.ppf(alpha)
+    ratio = ERRORS.expect(ub=quantile, conditional=True) / quantile
+
+    def one(number: int) -> pd.DataFrame:
+        rng = np.random.default_rng([SEED, days, number])
+        data = process(true_model, persistence, rng, days + 1, alpha)
+        fit = bv.fit(data["return"].to_numpy()[:-1], model, alpha, prior=prior, seed=number)
+        table, forecast, var = fit.summary(), fit.forecast(), data["var"].iloc[-1]
+        for name in ("var", "es"):
+            table.loc[name] = forecast[name], np.nan, *forecast[[f"{name}_low", f"{name}_high"]]
+        true = data.attrs["params"] | {"es_log_excess": np.log(ratio - 1)}
+        true |= {"var": var, "es": ratio * var}
+        return table.assign(true=pd.Series(true), flagged=not fit.converged).dropna(subset="low")
+
+    return pd.concat(in_parallel(one, range(count)))
 
 
-def shortfall(**options: object) -> pd.DataFrame:
-    """The posterior's spread of the ES coefficient, over its estimate's between data sets."""
-    own, rows = partial(process, "as", 0.9), {}
-    for days, alpha in product((750, 2500), (0.01, 0.025)):
-        quantile = ERRORS.ppf(alpha)
-        true = np.log(ERRORS.expect(ub=quantile, conditional=True) / quantile - 1)
-        found = bv.study(own, "as-es", days=days, alpha=alpha, seed=SEED + days, **options)
-        fits = found.coefficients.query("parameter == 'es_log_excess'")
-        results, summary = found.results, found.summary().set_index("quantity")
-        rows[days, alpha] = {
-            "spread": fits["se"].mean() / fits["estimate"].std(),
-            "covers": 100 * ((fits["low"] <= true) & (true <= fits["high"])).mean(),
-            "var covers": 100 * summary["coverage"]["var"],
-            "persistence covers": 100 * summary["coverage"]["persistence"],
-            "flagged": (results["status"] != "ok").sum(),
-        }
-        es = results["true_var"] * (1 + np.exp(true))
-        rows[days, alpha]["es covers"] = (
-            100 * es.between(results["es_low"], results["es_high"]).mean()
-        )
-        rows[days, alpha]["es bias"] = 100 * (results["es"] / es - 1).mean()
-    return pd.DataFrame(rows).T
+def figures(table: pd.DataFrame) -> pd.Series:
+    """Coverage and VaR's bias in percent, and the spread of any ES coefficient."""
+    covered = table["true"].between(table["low"], table["high"])
+    var = table.loc["var"]
+    error = 100 * (var["estimate"] / var["true"] - 1)
+    others = {"var bias": error.mean(), "+-": error.sem(), "flagged": var["flagged"].sum()}
+    if "es_log_excess" in table.index:  # the posterior's, over that between data sets
+        own = table.loc["es_log_excess"]
+        others["spread"] = own["se"].mean() / own["estimate"].std()
+    return pd.concat([100 * covered.groupby(level=0, sort=False).mean(), pd.Series(others)])
 
 
 def main() -> None:
@@ -96,18 +99,15 @@ def main() -> None:
     arguments.add_argument("--models", nargs="+", default=[*MODELS, "as-es"])
     arguments.add_argument("--prior", default="weak")
     chosen = arguments.parse_args()
-    options = {"replications": chosen.data_sets, "prior": chosen.prior}
     warnings.simplefilter("ignore", bv.BayesvarWarning)  # flagged fits are kept in, and counted
     print(f"A coverage of 90 has a standard error of {30 / chosen.data_sets**0.5:.1f}.")
     for model in chosen.models:
-        if model == "as-es":
-            print(f"\n{model}\n{shortfall(**options).round(2).to_string()}", flush=True)
-            continue
+        true_model = model.removesuffix("-es")
         rows = {
-            (days, persistence, alpha): cell(model, days, persistence, alpha, **options)
-            for (days, persistence), alpha in product(CELLS, (0.01, 0.05))
+            cell: figures(fits(model, true_model, cell, chosen.data_sets, chosen.prior))
+            for cell in (CELLS if model == true_model else SHORTFALL_CELLS)
         }
-        print(f"\n{model}\n{pd.DataFrame(rows).T.round(1).to_string()}", flush=True)
+        print(f"\n{model}\n{pd.DataFrame(rows).T.round(2).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
