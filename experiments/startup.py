@@ -14,7 +14,9 @@ import bayesvar
 
 BASELINE = ["-c", "import jax, pandas"]
 FORECAST = ["-m", "bayesvar", "forecast", "example:sp500"]
+RISK = "risk example:sp500 example:nasdaq --weights 0.6,0.4 --notional 1000000 --out risk.html"
 JOBS = {
+    "risk": ["-m", "bayesvar", *RISK.split()],
     "forecast": FORECAST,
     "script": ["-c", "import bayesvar as bv; print(bv.fit(bv.example()).forecast())"],
     "forecast --model gjr-t": [*FORECAST, "--model", "gjr-t"],
@@ -24,15 +26,17 @@ JOBS = {
 
 def timed(arguments: list[str], cache: str) -> tuple[float, float]:
     """Wall and CPU seconds."""
-    variables = os.environ | {"BAYESVAR_CACHE": cache}
+    package = str(Path(bayesvar.__file__).parents[1])
+    variables = os.environ | {"BAYESVAR_CACHE": cache, "PYTHONPATH": package}
     start, used = time.perf_counter(), sum(os.times()[2:4])
-    subprocess.run([sys.executable, *arguments], env=variables, check=True, capture_output=True)
+    line = [sys.executable, *arguments]
+    subprocess.run(line, env=variables, cwd=cache, check=True, capture_output=True)
     return time.perf_counter() - start, sum(os.times()[2:4]) - used
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=7, help="warm runs of each job")
+    parser.add_argument("--repeats", type=int, default=5, help="warm runs of each job")
     parser.add_argument("--job", action="append", choices=JOBS, help="by default, all")
     options = parser.parse_args()
     compileall.compile_dir(Path(bayesvar.__file__).parent, quiet=1)  # as an installer does

@@ -14,11 +14,10 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
-import pandas as pd
 
 import bayesvar as bv
 from bayesvar.engine.devices import PLAN_VARIABLE
@@ -26,15 +25,26 @@ from bayesvar.engine.program import program
 from bayesvar.engine.scan import BLOCK_DAYS, pad
 from bayesvar.engine.threads import in_parallel
 from bayesvar.inference.posterior import Target, evaluate
+from bayesvar.models.base import Model
 from bayesvar.models.threshold import TCAV
 from experiments.gpu.compiler import Compiled, for_a100
 from experiments.gpu.counts import Counts, counting
+from experiments.gpu.jobs import every_kind, every_program, markets
 
 FITS, SHORT_FITS, DAYS, DRAWS = 400, 16, 2000, 4096
-MIN_KERNEL_DAYS, MIN_WAIT_DAYS = 16, 512
-MAX_THREADS, MAX_MEGABYTES, MAX_WAITS = 8, 100, 500
+HOLDINGS, MARKETS, TEST_DAYS, WARMUP = 20, 8, 250, 200
+MIN_KERNEL_DAYS, MIN_WAIT_DAYS, MAX_THREADS = 16, 512, 8
 
 exceeded: list[str] = []
+
+
+class Budget(NamedTuple):
+    """What a job may cost. A batch makes its calls together, so only its bytes grow with it."""
+
+    calls: int
+    waits: int
+    megabytes: float  # to the device, and as many back
+    executables: int  # of any one program
 
 
 def check(what: str, found: float, within: bool, budget: str) -> None:
@@ -59,34 +69,52 @@ def sweep() -> None:
     check(f"Its turns over {DAYS:,} days", turns, 0 < turns <= allowed, f"<= {allowed}")
 
 
-def study(fits: int) -> Counts:
+def budgeted(title: str, job: Callable[[], Any], budget: Budget) -> Counts:
     with counting(decisions=True) as counts:
-        bv.study("gcc", "tcav", replications=fits, days=DAYS)
-    print(f"A study of {fits} fits makes {counts.calls} calls.")
-    check("Threads", counts.threads, counts.threads <= MAX_THREADS, f"<= {MAX_THREADS}")
-    check("Waits for the host", counts.waits, counts.waits < MAX_WAITS, f"< {MAX_WAITS}")
-    for way, size in (("to", counts.bytes_up), ("from", counts.bytes_down)):
-        size *= FITS / fits / 1e6
-        check(f"MB {way} the device for {FITS}", size, size < MAX_MEGABYTES, f"< {MAX_MEGABYTES}")
+        job()
+    for what, found, most in [
+        ("calls", counts.calls, budget.calls),
+        ("waits for the host", counts.waits, budget.waits),
+        ("MB to the device", counts.bytes_up / 1e6, budget.megabytes),
+        ("MB from the device", counts.bytes_down / 1e6, budget.megabytes),
+        ("executables of one program", counts.most_executables, budget.executables),
+        ("threads", counts.threads, MAX_THREADS),
+    ]:
+        check(f"{title}, {what}", found, found <= most, f"<= {most:g}")
     return counts
 
 
-def other_jobs() -> list[Callable[[], Any]]:
-    """Every method, and a model of every family that has programs."""
-    both = pd.DataFrame({name: bv.example(name).iloc[:400] for name in ("sp500", "nasdaq")})
-    y, chains = both["sp500"], {"warmup": 100, "draws": 100}
-    backtest = partial(bv.backtest, both, alpha=0.1, test_days=2)
+def study(fits: int) -> Counts:
+    # More fits wait longer only for the slowest of them. One more call for each would not pass.
+    budget = Budget(calls=12, waits=300 + fits // 2, megabytes=fits / 4, executables=2)
+    return budgeted(
+        f"A study of {fits} fits",
+        lambda: bv.study("gcc", "tcav", replications=fits, days=DAYS),
+        budget,
+    )
+
+
+def wide_jobs() -> list[Counts]:
+    """A book, a backtest and a batch of chains, each on series of unequal lengths."""
+    holdings, series = markets(HOLDINGS, 2 * DAYS), markets(MARKETS, DAYS)
+    chains = {"method": "metropolis", "warmup": WARMUP, "draws": WARMUP, "test_days": 4}
+    sweeps = WARMUP + WARMUP // 25 + 2  # the walk's, the kernel's blocks, and the first of each
     return [
-        *(partial(backtest, model) for model in ("har", "as-es", "gjr-t", "garch-qr")),
-        *(partial(backtest, "sav", method=method) for method in ("pinball", "evolution")),
-        *(partial(backtest, "sav", method=method, **chains) for method in ("metropolis", "nuts")),
-        partial(backtest, "sav", calibrate=False),
-        partial(backtest, "sav", horizon=5),
-        partial(backtest, "garch-n", method="smc"),
-        partial(backtest, "mixture-garch", refit_every=2),
-        lambda: bv.fit(y, "sav", 0.1).forecast(horizon=5),
-        lambda: bv.fit(both, "mvmq", 0.1).se,
-        lambda: bv.covar(y, both["nasdaq"], 0.2, 0.2, method="pinball").se,
+        budgeted(
+            f"A har book of {HOLDINGS}",
+            lambda: bv.risk(holdings, positions=dict.fromkeys(holdings, 1e6)),
+            Budget(calls=1, waits=1, megabytes=1, executables=2),
+        ),
+        budgeted(
+            f"A backtest of {MARKETS} markets",
+            lambda: bv.backtest(series, "as", test_days=TEST_DAYS),
+            Budget(calls=1, waits=1, megabytes=1, executables=2),
+        ),
+        budgeted(
+            f"Metropolis on {MARKETS} markets",
+            lambda: bv.backtest(series, "as", **chains),
+            Budget(12, 300 + sweeps * (DAYS // MIN_WAIT_DAYS + 2), megabytes=1, executables=2),
+        ),
     ]
 
 
@@ -95,10 +123,10 @@ def compile_all(programs: dict[Any, int], counts: tuple[int, ...]) -> None:
         (own, signature), count = job
         rows, begun = programs[own, signature], time.perf_counter()
         found = for_a100(own, signature, -(-rows // count), count)
-        model = next((x for x in np.ravel([signature.static]) if hasattr(x, "names")), None)
+        models = [x.name for x in jax.tree.leaves(signature.static) if isinstance(x, Model)]
         loops = found.loops
         print(
-            f"  {own._function.__name__:<18}{model.name if model else '':<15}{count} GPU: "
+            f"  {own.name.removeprefix('bayesvar.')} {' '.join(models)}, {count} GPU: "
             f"{len(loops)} loops, {sum(not x.trips for x in loops)} of unknown length, "
             f"{found.scratch_bytes / 1e6:,.0f} MB of scratch, "
             f"in {time.perf_counter() - begun:.0f} s",
@@ -108,23 +136,36 @@ def compile_all(programs: dict[Any, int], counts: tuple[int, ...]) -> None:
 
     # A call that was made alone runs on one device.
     jobs = [(call, n) for call, rows in programs.items() for n in (counts if rows else (1,))]
-    exchanges = sum(found.exchanges for found in in_parallel(one, jobs))
-    check(f"Exchanges between devices in {len(jobs)} programs", exchanges, not exchanges, "0")
+    found = in_parallel(one, jobs)
+    exchanges, callbacks = sum(x.exchanges for x in found), sum(x.callbacks for x in found)
+    check(f"Exchanges between devices in {len(jobs)} executables", exchanges, not exchanges, "0")
+    check("Callbacks to the host", callbacks, not callbacks, "0")
 
 
 def main() -> None:
     arguments = argparse.ArgumentParser(description=__doc__)
     arguments.add_argument("--short", action="store_true", help="a small study, on four GPUs")
-    short = arguments.parse_args().short
+    arguments.add_argument("--counts", action="store_true", help="compile nothing for a GPU")
+    options = arguments.parse_args()
     os.environ[PLAN_VARIABLE] = "gpu"
     warnings.simplefilter("ignore", bv.BayesvarWarning)  # of short samples and short chains
-    sweep()
-    programs = study(SHORT_FITS if short else FITS).programs
-    with counting(decisions=False) as counts:
-        for job in [] if short else other_jobs():
-            job()
-    compile_all(counts.programs | programs, (4,) if short else (1, 4))
+    if not options.counts:
+        sweep()
+    runs = [study(SHORT_FITS if options.short else FITS)]
+    if not options.short:
+        runs += wide_jobs()
+        with counting(decisions=False) as counts:
+            for job in every_kind():
+                job()
+        runs.append(counts)
+        reached = {own for each in runs for own, _ in each.programs}
+        missed = sorted(own.name for own in every_program() - reached)
+        check("Programs that no job reaches", len(missed), not missed, ", ".join(missed) or "0")
+    if not options.counts:
+        programs = {call: rows for each in reversed(runs) for call, rows in each.programs.items()}
+        compile_all(programs, (4,) if options.short else (1, 4))
     sys.exit(f"Over budget: {'; '.join(exceeded)}." if exceeded else 0)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -49,6 +49,10 @@ class Compiled(NamedTuple):
         return len(re.findall(EXCHANGES, self.text))
 
     @property
+    def callbacks(self) -> int:
+        return len(re.findall(r'custom_call_target="\w*callback', self.text))
+
+    @property
     def loops(self) -> list[Loop]:
         bodies = dict(re.findall(r"^%(\S+) \([^\n]*\{\n(.*?)^\}", self.text, re.M | re.S))
 

@@ -1,6 +1,7 @@
 """Counts from a real run of the GPU plan on the CPU: calls, bytes, threads and waits."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ class Counts:
 
     Attributes:
         programs: the most rows that each program and signature had in one call.
+        shapes: each program, signature and number of rows that was called.
     """
 
     calls: int = 0
@@ -28,10 +30,16 @@ class Counts:
     bytes_down: int = 0
     threads: int = 0
     programs: dict[tuple[Program[Any], Signature], int] = field(default_factory=dict)
+    shapes: set[tuple[Program[Any], Signature, int]] = field(default_factory=set)
 
     @property
     def waits(self) -> int:
         return self.calls + len(self.decisions)
+
+    @property
+    def most_executables(self) -> int:
+        """Of any one program and model: the shapes and sizes of batch that it was compiled for."""
+        return max(Counter((own, signature.static) for own, signature, _ in self.shapes).values())
 
 
 @contextmanager
@@ -43,6 +51,7 @@ def counting(decisions: bool) -> Iterator[Counts]:
         with lock:
             key = call.program, call.signature
             counts.programs[key] = max(call.rows, counts.programs.get(key, 0))
+            counts.shapes.add((*key, call.rows))
             counts.calls += 1
             counts.bytes_up += _host_bytes(call.arguments)
             counts.bytes_down += _host_bytes(call.result)
