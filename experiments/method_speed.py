@@ -58,12 +58,15 @@ def blackjax_smc(model: Any, reference: bv.Fit) -> Callable[[int], jax.Array]:
         given = handlers.substitute(model, dict(zip(names, params, strict=True)))
         return handlers.trace(given).get_trace()
 
+    def factors(found: dict[str, Any]) -> jax.Array:
+        return found["likelihood"]["fn"].log_factor + found["prior"]["fn"].log_factor
+
     priors = [sites(reference.params.to_numpy())[name]["fn"] for name in names]
     means, sds = np.array([(prior.loc, prior.scale) for prior in priors]).T
     walk, proposal = blackjax.additive_step_random_walk, blackjax.mcmc.random_walk.normal(root)
     smc = blackjax.adaptive_tempered_smc(
         lambda params: -0.5 * (((params - means) / sds) ** 2).sum(),
-        lambda params: jax.numpy.maximum(sites(params)["likelihood"]["fn"].log_factor, -1e6),
+        lambda params: jax.numpy.maximum(factors(sites(params)), -1e6),
         lambda key, state, density: walk.build_kernel()(key, state, density, proposal),
         walk.init,
         {},

@@ -113,7 +113,9 @@ def scan_loss(
     def block(carry: tuple[State, Array], begin: Array, end: Array) -> tuple[State, Array]:
         state, total = carry
         packed = pack(state, jnp.zeros_like(total))
-        if window is None or current().plan.batched:
+        if model.hints.costly and not current().plan.batched:
+            packed = _in_stretches(partial(stretch, window), packed, days, begin, end, overrun=1)
+        elif window is None or current().plan.batched:
             packed = _in_stretches(partial(stretch, window), packed, days, begin, end)
         else:
             packed = _masked_at_edges(stretch, packed, days, begin, end, window)
@@ -146,6 +148,7 @@ def mean_path(
 ) -> Array:
     """The weighted mean of the draws' VaR on days `start` to `stop` - 1; ignore other days."""
     b, batched = model.named(params), current().plan.batched
+    length = 1 if model.hints.costly else MEAN_PATH_DAYS
 
     def one_day(state: State, today: tuple[Array, Day]) -> tuple[State, Array]:
         after = model.step(b, state, today[1])
@@ -157,7 +160,7 @@ def mean_path(
         return state, lax.dynamic_update_slice(carry[1], means, (dates[0],))
 
     def block(carry: tuple[State, Array], begin: Array, end: Array) -> tuple[State, Array]:
-        return _in_stretches(stretch, carry, days, begin, end, MEAN_PATH_DAYS)
+        return _in_stretches(stretch, carry, days, begin, end, length)
 
     carry = (first_state(model, b, first), jnp.zeros_like(days.ret))
     return _in_blocks(block, carry, start, stop)[1]
