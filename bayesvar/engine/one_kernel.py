@@ -24,11 +24,11 @@ LAST_TRIED = (0, 12)
 # Operations that need no library and no runtime. A step with any other is compiled as usual.
 PLAIN_OPERATIONS = frozenset(
     """
-    abs add add_any and broadcast_in_dim complex concatenate convert_element_type custom_jvp_call
-    div dynamic_slice eq exp expm1 floor gather ge gt imag integer_pow iota is_finite jit le log
-    log1p logistic lt max min mul ne neg not or pow real reduce_max reduce_min reduce_sum reshape
-    round rsqrt scan select_n sign slice sqrt square squeeze stack stop_gradient sub tanh transpose
-    dynamic_update_slice rem unstack while
+    abs add add_any and bitcast_convert_type broadcast_in_dim complex concatenate
+    convert_element_type custom_jvp_call div dynamic_slice dynamic_update_slice eq exp expm1 floor
+    gather ge gt imag integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not
+    or pow real reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape round rsqrt scan
+    select_n sign slice sqrt square squeeze stack stop_gradient sub tanh transpose unstack while
     """.split()  # noqa: SIM905
 )
 
@@ -38,8 +38,7 @@ def as_one_kernel(function: Callable[[], R]) -> R:
 
     Take derivatives inside `function`, not through this call.
     """
-    placement = current()
-    if placement.plan.batched or placement.name != "cpu" or jax.__version_info__[:2] > LAST_TRIED:
+    if current().name != "cpu" or jax.__version_info__[:2] > LAST_TRIED:
         return function()
     traced, shapes = jax.make_jaxpr(function, return_shape=True)()
 

@@ -11,6 +11,7 @@ from jax import lax
 from numpy.typing import DTypeLike
 
 from bayesvar.engine.devices import current
+from bayesvar.engine.one_kernel import as_one_kernel
 from bayesvar.engine.rows import largest, select, smallest
 from bayesvar.models.base import Array, Coefficients, Day, Model, State
 
@@ -25,8 +26,6 @@ SPARE_DAYS = 64
 # Losses are summed in blocks, which keeps float32 rounding over 25,000 days near 1e-7. A GPU runs
 # a whole block, in a loop of known length, before it asks the host whether there is another.
 BLOCK_DAYS = 512
-# On a CPU each day's mean is a kernel that repeats the stretch up to that day, so those are short.
-MEAN_PATH_DAYS = 4
 
 
 def padded_length(days: int) -> int:
@@ -113,10 +112,9 @@ def scan_loss(
     def block(carry: tuple[State, Array], begin: Array, end: Array) -> tuple[State, Array]:
         state, total = carry
         packed = pack(state, jnp.zeros_like(total))
-        if model.hints.costly and not current().plan.batched:
-            packed = _in_stretches(partial(stretch, window), packed, days, begin, end, overrun=1)
-        elif window is None or current().plan.batched:
-            packed = _in_stretches(partial(stretch, window), packed, days, begin, end)
+        singly = model.hints.costly
+        if window is None or singly or current().plan.batched:
+            packed = _in_stretches(partial(stretch, window), packed, days, begin, end, singly)
         else:
             packed = _masked_at_edges(stretch, packed, days, begin, end, window)
         state, loss = unpack(packed)
@@ -148,7 +146,6 @@ def mean_path(
 ) -> Array:
     """The weighted mean of the draws' VaR on days `start` to `stop` - 1; ignore other days."""
     b, batched = model.named(params), current().plan.batched
-    length = 1 if model.hints.costly else MEAN_PATH_DAYS
 
     def one_day(state: State, today: tuple[Array, Day]) -> tuple[State, Array]:
         after = model.step(b, state, today[1])
@@ -160,10 +157,11 @@ def mean_path(
         return state, lax.dynamic_update_slice(carry[1], means, (dates[0],))
 
     def block(carry: tuple[State, Array], begin: Array, end: Array) -> tuple[State, Array]:
-        return _in_stretches(stretch, carry, days, begin, end, length)
+        # On a CPU each day's mean would repeat the stretch up to that day.
+        return _in_stretches(stretch, carry, days, begin, end, singly=True)
 
     carry = (first_state(model, b, first), jnp.zeros_like(days.ret))
-    return _in_blocks(block, carry, start, stop)[1]
+    return as_one_kernel(lambda: _in_blocks(block, carry, start, stop)[1])
 
 
 def over_days(one_day: Callable[[Array, Carry], Carry], carry: Carry, count: Array) -> Carry:
@@ -205,21 +203,21 @@ def _in_stretches(
     days: Day,
     begin: Array,
     end: Array,
-    overrun: int = 0,
+    singly: bool = False,
 ) -> Carry:
     """Fold `stretch`, which unrolls some days, over a block's days `begin` to `end` - 1.
 
-    The GPU plan runs on to the length of a whole block. The CPU plan ends with single days, unless
-    it is given a length of stretch that may `overrun` the end.
+    The GPU plan runs on to the length of a whole block. The CPU plan ends with single days, and
+    if asked to go `singly` takes no others.
     """
     plan = current().plan
     loop, whole = (begin, carry), partial(_advance, stretch, days, plan.unrolled_days)
     if plan.batched:
         count = BLOCK_DAYS // plan.unrolled_days
         return lax.scan(lambda loop, _: (whole(loop), None), loop, length=count)[0][1]
-    if not overrun:
+    if not singly:
         loop = lax.while_loop(lambda loop: loop[0] <= end - plan.unrolled_days, whole, loop)
-    rest = partial(_advance, stretch, days, overrun or 1)
+    rest = partial(_advance, stretch, days, 1)
     return lax.while_loop(lambda loop: loop[0] < end, rest, loop)[1]
 
 

@@ -33,7 +33,8 @@ class SMC(Method):
         state, seen = draws.memory, len(earlier.returns)
         # The last exogenous value was chosen before the next day's date was known.
         if np.any(problem.sample.exog[seen - 1] != earlier.sample.exog[-1]):
-            state = _out_of_date(state)
+            stale = (p._replace(evaluation=p.evaluation.outdated()) for p in state.populations)
+            state = replace(state, populations=tuple(stale))
         windows = Windows.expanding(seen, len(problem.returns))
         async for step in _steps(problem, state, windows):
             state, daily = step.state, step.draws
@@ -114,15 +115,6 @@ async def _steps(
             state, draws = await tempered.init(problem, windows.take(slice(row, row + 1)))
             row += 1
             yield Step(state, draws)
-
-
-def _out_of_date(state: SMCState) -> SMCState:
-    """Make the next step run each recursion from its start, because an input was revised."""
-    populations = tuple(
-        p._replace(evaluation=p.evaluation._replace(loss=np.full_like(p.evaluation.loss, np.nan)))
-        for p in state.populations
-    )
-    return replace(state, populations=populations)
 
 
 def _joined(parts: list[DailyDraws]) -> DailyDraws:

@@ -139,8 +139,7 @@ def _carried_to(model: Model, state: ImportanceState, days: Day, new: Target) ->
         return particles.weighted_for(evaluate(model, particles.params, days, new, known))
 
     moved = jnp.stack([a != b for a, b in zip(state.target, new, strict=True)]).any()
-    out_of_date = jnp.isnan(state.particles.evaluation.loss[0, 0])
-    particles = when(moved | out_of_date, reweighted, state.particles)
+    particles = when(moved | state.particles.evaluation.is_outdated, reweighted, state.particles)
     return state._replace(particles=particles, target=new)
 
 
