@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -81,6 +81,7 @@ class Placement:
         return f"{first.platform}:{numbers} ({kind})"
 
 
+HOST = Placement(FirstCpu(), CPU_PLAN, UNKNOWN_MEMORY, "cpu")
 _placement: ContextVar[Placement | None] = ContextVar("placement", default=None)
 
 
@@ -134,7 +135,7 @@ def _find(device: str, forced_plan: str) -> Placement:
     kind, _, number = device.replace("auto", "cpu").partition(":")
     plan = PLANS[check_choice(f"plan in {PLAN_VARIABLE}:", forced_plan or kind, PLANS)]
     if kind == "cpu" and not number and not plan.batched:
-        return Placement(FirstCpu(), plan, UNKNOWN_MEMORY, device)
+        return replace(HOST, asked_as=device)
     found = cpu.cpu_devices() if kind == "cpu" else gpus.local().devices
     if not found:
         raise InputError(

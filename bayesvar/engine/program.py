@@ -12,9 +12,9 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from bayesvar.cpu import on_cpu
-from bayesvar.engine.batch import Call, result_of
+from bayesvar.engine.batch import Call, on_a_core, result_of
 from bayesvar.engine.cache import compiled
-from bayesvar.engine.devices import Placement, current, placed
+from bayesvar.engine.devices import HOST, Placement, current, placed
 from bayesvar.engine.rows import over_rows
 from bayesvar.models.base import Day
 
@@ -122,6 +122,11 @@ class Program(Generic[R]):
             call = Call(None, lambda calls: [alone(calls[0])], args)
         result: R = await result_of(call)
         return result
+
+    async def on_host(self, static: Any, *args: Any) -> R:
+        """The same result from the CPU, whatever the device: for a loop too narrow for a GPU."""
+        signature = _signature(static, args)._replace(placement=HOST)
+        return await on_a_core(partial(self._execute, signature, args))
 
     def traced(self, signature: Signature, rows: int = 0) -> tuple[Any, Any]:
         """The jitted function and its arguments' shapes: for one call, or `rows` on each device."""

@@ -165,8 +165,11 @@ def mean_path(
 
 
 def over_days(one_day: Callable[[Array, Carry], Carry], carry: Carry, count: Array) -> Carry:
-    """Fold `one_day` over days 0 to `count` - 1, and under the GPU plan a few beyond them."""
-    length = _long_stretch()
+    """Fold `one_day` over days 0 to `count` - 1, and under the GPU plan beyond them.
+
+    There every row runs as far as the longest, or each turn would copy the finished rows' carry.
+    """
+    length, count = _long_stretch(), largest(count)
 
     def stretch(number: Array, carry: Carry) -> Carry:
         if length == 1:

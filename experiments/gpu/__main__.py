@@ -86,7 +86,7 @@ def budgeted(title: str, job: Callable[[], Any], budget: Budget) -> Counts:
 
 def study(fits: int) -> Counts:
     # More fits wait longer only for the slowest of them. One more call for each would not pass.
-    budget = Budget(calls=12, waits=300 + fits // 2, megabytes=fits / 4, executables=2)
+    budget = Budget(calls=12, waits=150 + fits * 7 // 8, megabytes=fits / 4, executables=2)
     return budgeted(
         f"A study of {fits} fits",
         lambda: bv.study("gcc", "tcav", replications=fits, days=DAYS),
@@ -159,6 +159,7 @@ def main() -> None:
                 job()
         runs.append(counts)
         reached = {own for each in runs for own, _ in each.programs}
+        reached = reached.union(*(each.on_host for each in runs))
         missed = sorted(own.name for own in every_program() - reached)
         check("Programs that no job reaches", len(missed), not missed, ", ".join(missed) or "0")
     if not options.counts:

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jax import lax
 
+from bayesvar.engine.devices import current
 from bayesvar.engine.program import Execution, Program, Signature, observed
 
 
@@ -22,6 +23,7 @@ class Counts:
     Attributes:
         programs: the most rows that each program and signature had in one call.
         shapes: each program, signature and number of rows that was called.
+        on_host: the programs that stayed on the CPU, whose calls are not counted.
     """
 
     calls: int = 0
@@ -31,6 +33,7 @@ class Counts:
     threads: int = 0
     programs: dict[tuple[Program[Any], Signature], int] = field(default_factory=dict)
     shapes: set[tuple[Program[Any], Signature, int]] = field(default_factory=set)
+    on_host: set[Program[Any]] = field(default_factory=set)
 
     @property
     def waits(self) -> int:
@@ -49,6 +52,9 @@ def counting(decisions: bool) -> Iterator[Counts]:
 
     def count(call: Execution) -> None:
         with lock:
+            if not call.signature.placement.plan.batched:
+                counts.on_host.add(call.program)
+                return
             key = call.program, call.signature
             counts.programs[key] = max(call.rows, counts.programs.get(key, 0))
             counts.shapes.add((*key, call.rows))
@@ -74,7 +80,8 @@ def _reporting(decisions: list[None]) -> dict[str, Callable[..., Any]]:
 
     def reported(function: Callable[..., Any]) -> Callable[..., Any]:
         def run(*args: Any) -> Any:
-            jax.debug.callback(lambda: decisions.append(None))
+            if current().plan.batched:
+                jax.debug.callback(lambda: decisions.append(None))
             return function(*args)
 
         return run

@@ -93,6 +93,13 @@ def test_series_of_unequal_lengths_share_one_executable(forced, calls):
     assert len({(call.signature, call.rows) for call in calls}) == 1
 
 
+def test_a_program_can_stay_on_the_host(forced, calls):
+    doubled = program(lambda _, x: 2 * x)
+    with placed(forced):
+        assert run(gather(doubled.on_host(None, np.float32(x)) for x in range(3))) == [0, 2, 4]
+    assert {(call.signature.placement.name, call.rows) for call in calls} == {("cpu", 0)}
+
+
 def test_problems_may_make_different_calls_and_end_at_different_times(count, forced):
     async def problem(n):
         counts = [await count(n + 1 + i, limit=1 + n % 2) for i in range(n)]
