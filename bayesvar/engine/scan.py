@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -84,9 +84,20 @@ def scan_loss(
 ) -> tuple[State, Array]:
     """One sweep: run draws from day `start`'s state to day `stop`'s, and sum the loss on the way.
 
-    The loss is infinite for a draw whose VaR, day `stop`'s included, is ever NaN or at most
-    `floor`. No array of days by draws is stored. With a `window`, each draw has its own first and
-    stopping day within that range, and stands still outside them.
+    No array of days by draws is stored.
+
+    Args:
+        model: the recursion.
+        b: its coefficients, each with the shape of the draws.
+        state: on day `start`.
+        days: the padded series.
+        start: the first day that is scored.
+        stop: the day after the last.
+        alpha: the level.
+        floor: the loss is infinite for a draw whose VaR, day `stop`'s included, is ever NaN or at
+            most this.
+        window: each draw's own `start` and `stop` within that range. It stands still outside them.
+        day_loss: in place of the model's.
     """
     if current().plan.batched:
         window = window or (start, stop)
@@ -144,24 +155,31 @@ def mean_path(
     stop: Array,
     first: Array,
 ) -> Array:
-    """The weighted mean of the draws' VaR on days `start` to `stop` - 1; ignore other days."""
+    """The weighted mean of the draws' VaR on days `start` to `stop` - 1; ignore other days.
+
+    `params` is (parameter, ...), `weights` sum to 1 over the draws, and `first` starts the
+    recursion.
+    """
     b, batched = model.named(params), current().plan.batched
 
     def one_day(state: State, today: tuple[Array, Day]) -> tuple[State, Array]:
-        after = model.step(b, state, today[1])
+        date, day = today
+        after = model.step(b, state, day)
         mean = jnp.where(weights > 0, weights * model.var(b, state), 0).sum()
-        return select(start <= today[0], after, state) if batched else after, mean
+        return select(start <= date, after, state) if batched else after, mean
 
     def stretch(carry: tuple[State, Array], dates: Array, days: Day) -> tuple[State, Array]:
-        state, means = lax.scan(one_day, carry[0], (dates, days), unroll=True)
-        return state, lax.dynamic_update_slice(carry[1], means, (dates[0],))
+        state, path = carry
+        state, means = lax.scan(one_day, state, (dates, days), unroll=True)
+        return state, lax.dynamic_update_slice(path, means, (dates[0],))
 
     def block(carry: tuple[State, Array], begin: Array, end: Array) -> tuple[State, Array]:
         # On a CPU each day's mean would repeat the stretch up to that day.
         return _in_stretches(stretch, carry, days, begin, end, singly=True)
 
     carry = (first_state(model, b, first), jnp.zeros_like(days.ret))
-    return as_one_kernel(lambda: _in_blocks(block, carry, start, stop)[1])
+    _, means = as_one_kernel(lambda: _in_blocks(block, carry, start, stop))
+    return means
 
 
 def over_days(one_day: Callable[[Array, Carry], Carry], carry: Carry, count: Array) -> Carry:
@@ -187,51 +205,59 @@ def _long_stretch() -> int:
     return plan.unrolled_days if plan.batched else 1
 
 
+class _Cursor(NamedTuple):
+    """A loop's next day, and what it carries there."""
+
+    day: Array
+    carry: Any
+
+
 def _in_blocks(
-    block: Callable[[Carry, Array, Array], Carry], carry: Carry, start: Array, stop: Array
-) -> Carry:
+    block: Callable[[Any, Array, Array], Any], carry: Any, start: Array, stop: Array
+) -> Any:
     """Fold `block` over the days from `start` to `stop`, or those of any row of the batch."""
     start, stop = smallest(start), largest(stop)
 
-    def body(loop: tuple[Array, Carry]) -> tuple[Array, Carry]:
-        end = jnp.minimum(loop[0] + BLOCK_DAYS, stop)
-        return end, block(loop[1], loop[0], end)
+    def body(loop: _Cursor) -> _Cursor:
+        end = jnp.minimum(loop.day + BLOCK_DAYS, stop)
+        return _Cursor(end, block(loop.carry, loop.day, end))
 
-    return lax.while_loop(lambda loop: loop[0] < stop, body, (start, carry))[1]
+    return lax.while_loop(lambda loop: loop.day < stop, body, _Cursor(start, carry)).carry
 
 
 def _in_stretches(
-    stretch: Callable[[Carry, Array, Day], Carry],
-    carry: Carry,
+    stretch: Callable[[Any, Array, Day], Any],
+    carry: Any,
     days: Day,
     begin: Array,
     end: Array,
     singly: bool = False,
-) -> Carry:
+) -> Any:
     """Fold `stretch`, which unrolls some days, over a block's days `begin` to `end` - 1.
 
     The GPU plan runs on to the length of a whole block. The CPU plan ends with single days, and
     if asked to go `singly` takes no others.
     """
     plan = current().plan
-    loop, whole = (begin, carry), partial(_advance, stretch, days, plan.unrolled_days)
+    loop, whole = _Cursor(begin, carry), partial(_advance, stretch, days, plan.unrolled_days)
     if plan.batched:
         count = BLOCK_DAYS // plan.unrolled_days
-        return lax.scan(lambda loop, _: (whole(loop), None), loop, length=count)[0][1]
+        loop, _ = lax.scan(lambda loop, _: (whole(loop), None), loop, length=count)
+        return loop.carry
     if not singly:
-        loop = lax.while_loop(lambda loop: loop[0] <= end - plan.unrolled_days, whole, loop)
+        loop = lax.while_loop(lambda loop: loop.day <= end - plan.unrolled_days, whole, loop)
     rest = partial(_advance, stretch, days, 1)
-    return lax.while_loop(lambda loop: loop[0] < end, rest, loop)[1]
+    return lax.while_loop(lambda loop: loop.day < end, rest, loop).carry
 
 
 def _masked_at_edges(
-    stretch: Callable[[Window | None, Carry, Array, Day], Carry],
-    carry: Carry,
+    stretch: Callable[[Window | None, Any, Array, Day], Any],
+    carry: Any,
     days: Day,
     begin: Array,
     end: Array,
     window: Window,
-) -> Carry:
+) -> Any:
     """`_in_stretches` for draws with windows of their own, under the CPU plan.
 
     A mask triples a stretch's cost, so the days that all the windows share go without one.
@@ -240,22 +266,22 @@ def _masked_at_edges(
     first, last = window[0].max(), jnp.minimum(window[1].min(), end) - length
     plain, masked = (partial(_advance, partial(stretch, x), days, length) for x in (None, window))
 
-    def shared(loop: tuple[Array, Carry]) -> Array:
-        return (first <= loop[0]) & (loop[0] <= last)
+    def shared(loop: _Cursor) -> Array:
+        return (first <= loop.day) & (loop.day <= last)
 
-    def both(loop: tuple[Array, Carry]) -> tuple[Array, Carry]:
+    def both(loop: _Cursor) -> _Cursor:
         loop = lax.while_loop(shared, plain, loop)
-        return lax.while_loop(lambda loop: (loop[0] < end) & ~shared(loop), masked, loop)
+        return lax.while_loop(lambda loop: (loop.day < end) & ~shared(loop), masked, loop)
 
-    return lax.while_loop(lambda loop: loop[0] < end, both, (begin, carry))[1]
+    return lax.while_loop(lambda loop: loop.day < end, both, _Cursor(begin, carry)).carry
 
 
 def _advance(
-    stretch: Callable[[Carry, Array, Day], Carry], days: Day, length: int, loop: tuple[Array, Carry]
-) -> tuple[Array, Carry]:
-    """Take a loop's (day, carry) through the next `length` days."""
+    stretch: Callable[[Any, Array, Day], Any], days: Day, length: int, loop: _Cursor
+) -> _Cursor:
+    """Take a loop through the next `length` days."""
     at, carry = loop
     taken = jax.tree.map(
         lambda x: lax.dynamic_slice_in_dim(x, at, length, allow_negative_indices=False), days
     )
-    return at + length, stretch(carry, at + np.arange(length, dtype=np.int32), taken)
+    return _Cursor(at + length, stretch(carry, at + np.arange(length, dtype=np.int32), taken))

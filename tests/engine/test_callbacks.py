@@ -11,6 +11,9 @@ import bayesvar as bv
 from bayesvar.engine.program import own_settings, program
 
 CALLBACKS = {"pure_callback", "io_callback", "buffer_callback", "debug", "checkify"}
+PACKAGE = Path(bv.__file__).parent
+# `bv.functions` runs in the user's own JAX code, and no program calls it.
+OUTSIDE_PROGRAMS = {PACKAGE / "forecasters" / "volatility" / "functions.py"}
 
 
 def with_callbacks(calls):
@@ -24,7 +27,7 @@ def with_callbacks(calls):
 
 
 def test_no_module_names_a_callback():
-    for path in Path(bv.__file__).parent.rglob("*.py"):
+    for path in set(PACKAGE.rglob("*.py")) - OUTSIDE_PROGRAMS:
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         names = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
         names |= {node.name.split(".")[-1] for node in nodes if isinstance(node, ast.alias)}

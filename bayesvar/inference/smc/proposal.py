@@ -157,7 +157,10 @@ def _effective(weights: Array) -> Array:
 
 
 def fit_for_moves(params: Array, weights: Array, log_density: Array, seeds: Array) -> Mixture:
-    """Fit from components centred on the particles numbered `seeds`."""
+    """Fit to (parameter, particle) `params` whose `weights` sum to 1.
+
+    `log_density` is their target's, and `seeds` numbers the particles that the components start on.
+    """
     white, size = _Whitened.of(params, weights), len(params)
 
     def improve(_: int, mixture: Mixture) -> Mixture:
@@ -187,7 +190,8 @@ def fit_for_importance(params: Array, weights: Array) -> Mixture:
         return mixture.peaks()[:, None] * (mixture.kernels(white.particles) + TINY), mixture
 
     _, steps = lax.scan(improve, slices, length=IMPORTANCE_EM_STEPS)
-    fitted = Mixture(steps.shares[-1] * (1 - DEFENSIVE_SHARE), *(x[-1] for x in steps[1:]))
+    fitted = Mixture(*(x[-1] for x in steps))
+    fitted = fitted._replace(shares=fitted.shares * (1 - DEFENSIVE_SHARE))
     identity = np.eye(len(params))[None]
     defence = (
         [DEFENSIVE_SHARE],

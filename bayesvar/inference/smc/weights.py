@@ -36,7 +36,8 @@ def reweighted(log_weights: Array, new: Array, old: Array) -> Array:
 def next_temperature(log_weights: Array, gain: Array, remaining: Array, keep: Array) -> Array:
     """The largest step up to `remaining` at which the effective share is still `keep`.
 
-    Rejected draws are lost at any step, so `keep` is a share of those that survive.
+    A step multiplies `gain`, each particle's new log density less its old, and adds it to the
+    `log_weights`. Rejected draws are lost at any step, so `keep` is a share of those that survive.
     """
     survivors = jnp.where(jnp.isfinite(gain), log_weights, -jnp.inf)
     wanted = keep * relative_ess(survivors) / relative_ess(log_weights)

@@ -49,8 +49,8 @@ def follow(
         row: Array
         population: Population
         record: DailyDraws
-        share: Array  # what reweighting to this row's target left
-        stuck: Array  # whether that was too little
+        share: Array  # the relative ESS that reweighting to this row's target left
+        stuck: Array  # whether that was too little to go on without tempering
         tempered: Array  # whether the population is already at this row's target
 
     def target_of(row: Array) -> Target:
