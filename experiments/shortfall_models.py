@@ -101,6 +101,7 @@ def main() -> None:
     arguments.add_argument("--replications", type=int, default=20, help="of the recovery")
     given = arguments.parse_args()
     warnings.simplefilter("ignore", bv.ConvergenceWarning)  # the tables count them
+    warnings.simplefilter("ignore", bv.DataWarning)  # one index has a gap of three weeks
     for name in given.cases:
         print(f"\n{name}\n{CASES[name](given).round(4).to_string()}", flush=True)
 

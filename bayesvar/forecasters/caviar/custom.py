@@ -154,7 +154,8 @@ def _assembled(declared: Model, functions: Mapping[str, Function], alpha: float)
         return jax.tree.map(lambda x: _like(x, first), own["start"](b, first))
 
     def es(b: Coefficients, state: State) -> Array:
-        return jnp.maximum(own["es"](b, state), var(b, state))
+        given, least = own["es"](b, state), var(b, state)
+        return jnp.where(given < least, least, given)  # quicker than `maximum`, and keeps a NaN
 
     var = own.get("var", Model.var)
     model = replace(

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from bayesvar.engine.batch import gather
@@ -131,7 +130,7 @@ class Caviar(Forecaster):
 
     def functions(self) -> PureFunctions:
         def sample(returns: Array, exog: Array) -> Sample:
-            return Sample(returns, jnp.zeros_like(returns) if exog is None else exog)
+            return Sample(returns, 0 * returns if exog is None else exog)
 
         def outputs(params: Array, returns: Array, alpha: Array, exog: Array = None) -> Array:
             return pure.outputs(self.at(alpha), params, sample(returns, exog), alpha)

@@ -135,7 +135,7 @@ class _Trial:
 
     def agrees(self, model: Model, scales: np.ndarray) -> bool:
         """Whether `model` converts its coefficients rightly for series at these scales."""
-        converted = np.stack(model.in_units(self._probes.params, scales[0], scales[1:]))
+        converted = np.stack(model.in_units(self._probes.params, scales[0], list(scales[1:])))
         before = _answers(self._model, self._probes, np.ones(len(scales)))
         after = _answers(self._model, self._probes._replace(params=converted), scales)
         return np.allclose(before, after, rtol=1e-3, atol=1e-4, equal_nan=True)

@@ -32,8 +32,7 @@ def functions_of(spec: VolatilitySpec, name: str) -> PureFunctions:
         return jnp.stack(scaled(daily.T, *_standard(spec.parametric_tail, params, alpha)), axis=1)
 
     def log_density(params: Array, returns: Array, alpha: Array, power: Array) -> Array:
-        sample = Sample(returns, jnp.zeros_like(returns))
-        return pure.log_density(spec.model, params, sample, alpha, power)
+        return pure.log_density(spec.model, params, Sample(returns, 0 * returns), alpha, power)
 
     return PureFunctions(outputs, log_density)
 
