@@ -118,7 +118,8 @@ class Ranges(Input):
 
     def unchecked(self, values: Any) -> Any:
         xp = values.__array_namespace__()
-        return xp.sqrt(xp.nan_to_num(values)) if values.ndim == 1 else true_range(*values.T)
+        values = xp.where(xp.isfinite(values), values, 0).reshape(len(values), -1).T
+        return true_range(*values) if len(values) == 2 else xp.sqrt(xp.abs(values[0]))
 
     def last(self, held: np.ndarray, days: int) -> Any:
         return held[-days:] if held.shape[1] else False

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.checks import position_sign
+from bayesvar.compat import cached_property
 from bayesvar.data.units import Units, units_of
 from bayesvar.errors import InputError
 from bayesvar.fitting.exog import Regressors, exog_by_day, with_later_exog
@@ -58,6 +59,10 @@ class Position:
 
     def sample(self) -> Sample:
         """The arrays that a forecaster takes."""
+        return self._sample
+
+    @cached_property
+    def _sample(self) -> Sample:
         inputs = {key: INPUTS[key].by_day(own, self.returns) for key, own in self.inputs.items()}
         return Sample(self.gains, exog_by_day(self.exog, self.returns), inputs)
 

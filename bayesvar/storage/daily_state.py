@@ -30,6 +30,7 @@ from bayesvar.storage.records import (
     record_of,
     restored,
     restored_series,
+    sample_of,
     saved_prior,
 )
 from bayesvar.text import counted, label
@@ -247,17 +248,17 @@ def _other_change(record: Saved, wanted: FitRequest, days: int) -> str | None:
         return f"the settings differ: {'; '.join(changed)}"
     if not record["converged"]:
         return "the saved fit is flagged"
-    used, sample = record["sample"], wanted.held.sample()
-    if changed := sorted(used["inputs"].keys() ^ sample.inputs.keys()):
+    used, sample = sample_of(record), wanted.held.sample()
+    if changed := sorted(used.inputs.keys() ^ sample.inputs.keys()):
         return f"only one of the saved fit and this one has {changed[0]}"
     # An update chooses again what the last day sees of other series, but nothing before it.
-    seen = len(used["returns"])
+    seen = len(used.returns)
     settled = seen - 1 if days else seen
     for name, values in sample.inputs.items():
         rows = settled if INPUTS[name].shared else seen
-        if not revisions.same_values(used["inputs"][name][:rows], values[:rows]):
+        if not revisions.same_values(used.inputs[name][:rows], values[:rows]):
             return INPUTS[name].revised
-    if not revisions.same_values(used["exog"][:settled], sample.exog[:settled]):
+    if not revisions.same_values(used.exog[:settled], sample.exog[:settled]):
         return "the exogenous series was revised: it now gives other values for days already seen"
     return None
 

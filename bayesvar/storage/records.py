@@ -4,6 +4,7 @@ Whatever imports JAX is imported late, since some models need none.
 """
 
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
@@ -12,7 +13,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bayesvar.checks import position_sign
 from bayesvar.errors import InputError
+from bayesvar.fitting.inputs import INPUTS
 from bayesvar.fitting.options import check_prior
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit, parts_of
@@ -68,7 +71,7 @@ def record_of(fit: Fit) -> Saved:
         "returns": saved_series(held.returns),
         "exog": [saved_series(series) for series in held.exog],
         "inputs": {name: _saved_input(own) for name, own in held.inputs.items()},
-        "sample": plain(held.sample()),
+        "sample": _saved_sample(held),
         "converged": fit.converged,
         "estimate": parts_of(fit).estimate.saved(),
     }
@@ -106,6 +109,29 @@ def position_of(record: Saved) -> Position:
     return Position(restored_series(record["returns"]), record["position"], exog, inputs)
 
 
+def _saved_sample(held: Position) -> Saved:
+    """What the model saw, which a later version might work out otherwise.
+
+    It is kept as its difference from what the position holds, which is mostly zero and so small.
+    """
+    sample = held.sample()
+    offsets = {name: sample.inputs[name] - own for name, own in _as_held(held.inputs).items()}
+    return {"exog": sample.exog, "inputs": {**sample.inputs, **offsets}, "offsets": True}
+
+
+def sample_of(record: Saved) -> Sample:
+    saved, gains = record["sample"], record["returns"]["values"] * position_sign(record["position"])
+    held = _as_held(record["inputs"]) if saved.get("offsets") else {}
+    sums = {name: saved["inputs"][name] + own for name, own in held.items()}
+    return Sample(gains, saved["exog"], saved["inputs"] | sums)
+
+
+def _as_held(inputs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The inputs that are held with a row for each return, with no check made."""
+    arrays = {name: x for name, x in inputs.items() if isinstance(x, np.ndarray) and x.size}
+    return {name: INPUTS[name].unchecked(x) for name, x in arrays.items()}
+
+
 def _saved_input(held: Any) -> Any:
     if isinstance(held, pd.DataFrame):
         return {name: saved_series(column) for name, column in held.items()}
@@ -131,7 +157,7 @@ def restored(record: Saved, model: Any = None, prior: Any = None) -> Fit:
         forecaster = defined_by(definition, record["model"], model)
     prior = restored_prior(settings["prior"] if settings else "weak", prior)
     settings = settings and Settings(**settings | {"prior": prior})
-    estimate = forecaster.restore(Sample(**record["sample"]), alpha, settings, record["estimate"])
+    estimate = forecaster.restore(sample_of(record), alpha, settings, record["estimate"])
     fit = Fit(forecaster, estimate, position_of(record), alpha, settings)
     if "loss" in definition and not np.isclose(
         fit.loss, definition["loss"], LOSS_TOLERANCE, 0, True

@@ -92,7 +92,9 @@ def learn_prior(
     starts, fits = [prior_at_level(start, alpha) for alpha in ALPHAS], len(ALPHAS) * len(samples)
     with placed(find(device, fits)), progress_bar("Learning", fits, progress) as tick:
         priors = learn_priors(samples, starts, seed, tick)
-    mean, sd, shortfall = (tabulated(np.array(field)) for field in zip(*priors, strict=True))
+    mean, sd, shortfall = (
+        tabulated(np.array(field)) for field in list(zip(*priors, strict=True))[:3]
+    )
     indexes = [position.returns.index for position in held]
     ends = [str(days_of(x[-1:])[0]) for x in indexes if isinstance(x, pd.DatetimeIndex)]
     days = sum(map(len, indexes))

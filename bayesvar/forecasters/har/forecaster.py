@@ -1,7 +1,7 @@
 """`har` as a forecaster."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import jax.numpy as jnp
@@ -31,11 +31,14 @@ from bayesvar.forecasters.har.standardised import Standardised
 from bayesvar.inference.inputs import robust_scale
 from bayesvar.inference.plain import Saved
 from bayesvar.inference.pure import plain_evaluate
+from bayesvar.inference.registry import SAMPLERS
 from bayesvar.models.base import Array, Day
 
 # How much wider the prior is for data, or a VaR level, that it was not learnt for.
 OUT_OF_SCOPE = 2.5
 WINDOWS_IN_TURN = 16  # of a rolling backtest, each of which starts from the last one's posterior
+
+_at_level = lru_cache(maxsize=16)(prior_at_level)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,10 +101,15 @@ class Har(Forecaster):
 def _prior_for(sample: Sample, alpha: Array, settings: Settings) -> PriorAtLevel:
     """In NumPy or in JAX, as `alpha` is."""
     learnt = settings.prior if isinstance(settings.prior, LearntPrior) else load_prior()
-    prior, dates = prior_at_level(learnt, alpha), sample.inputs.get("dates")
+    at_level = _at_level if isinstance(alpha, float) else prior_at_level
+    prior, usual = at_level(learnt, alpha), at_level(load_prior(), alpha)
+    dates = sample.inputs.get("dates")
     in_scope = (learnt.alphas[0] <= alpha) & (alpha <= learnt.alphas[-1])
     in_scope &= True if dates is None else is_daily(dates)
-    return prior._replace(sd=prior.sd * (OUT_OF_SCOPE - in_scope * (OUT_OF_SCOPE - 1)))
+    prior = prior._replace(sd=prior.sd * (OUT_OF_SCOPE - in_scope * (OUT_OF_SCOPE - 1)))
+    # Without a prior its widths only say where to search.
+    sampled = settings.prior != "flat" and settings.method in (None, *SAMPLERS)
+    return prior.lasting(usual.sd, in_scope & sampled)
 
 
 async def _read(sample: Sample, alpha: float, settings: Settings) -> tuple[History, Standardised]:

@@ -17,6 +17,7 @@ from bayesvar.models.base import Array
 
 # Each is worth some fifty to a hundred days of its regressor. `Links.after` lists those.
 MOVE_RIDGES, SIZE_RIDGES = np.array([50.0, 50, 50]), np.array([20.0, 20, 5, 5, 1])
+MOVE_DECAY, SIZE_DECAY = 0.998, 0.999  # by the day
 # The sum of squared predictions at which their own record outweighs a first trust of one half.
 MOVE_RECORD, SIZE_RECORD, MAX_TRUST = 6.0, 1.0, 1.3
 # Log VaR rises by so much of the predicted surprise, and falls by so much of the predicted moves'
@@ -50,10 +51,12 @@ class Regression(NamedTuple):
     def empty(cls, size: int) -> "Regression":
         return cls(np.zeros(size), np.zeros(size), np.zeros((size, size)), np.zeros(size))
 
-    def after(self, outcome: Array, regressors: Array, ridges: np.ndarray) -> "Regression":
+    def after(
+        self, outcome: Array, regressors: Array, ridges: np.ndarray, decay: float
+    ) -> "Regression":
         x, ridges = self.regressors, ridges.astype(outcome.dtype)
-        products = HABIT_DECAY * self.products + x * outcome
-        squares = HABIT_DECAY * self.squares + x[:, None] * x[None]
+        products = decay * self.products + x * outcome
+        squares = decay * self.squares + x[:, None] * x[None]
         # The solution moves slowly, so one damped Jacobi step a day keeps up with it.
         residuals = products - (squares * self.slopes[None]).sum(axis=1) - ridges * self.slopes
         diagonal = jnp.where(np.eye(len(x), dtype=bool), squares, 0).sum(axis=1) + ridges
@@ -121,7 +124,7 @@ class Links(NamedTuple):
         own_move = jnp.clip(day.move, -MAX_MOVE, MAX_MOVE)
         # With the series' own move beside it, the market's counts only as far as it is new.
         moves = jnp.stack([its_move, own_move, jnp.clip(2 * finish, -MAX_MOVE, MAX_MOVE)])
-        of_move = self.of_move.after(own_move, jnp.where(traded, moves, 0), MOVE_RIDGES)
+        of_move = self.of_move.after(own_move, jnp.where(traded, moves, 0), MOVE_RIDGES, MOVE_DECAY)
 
         quoted = news.implied > 0
         market_gap = self.market_gap.after(market.blend.scale, scale, traded)
@@ -136,7 +139,9 @@ class Links(NamedTuple):
             implied_gap.freshness * implied_gap.value(scale),
             implied_gap.freshness * rise,
         ]
-        of_size = self.of_size.after(day.surprise - foreseen, jnp.stack(sizes), SIZE_RIDGES)
+        of_size = self.of_size.after(
+            day.surprise - foreseen, jnp.stack(sizes), SIZE_RIDGES, SIZE_DECAY
+        )
 
         move = of_move.prediction(MOVE_RECORD)
         explained = select(traded, self.explained.after(move**2, HABIT_DECAY), self.explained)

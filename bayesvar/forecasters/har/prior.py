@@ -28,15 +28,28 @@ SHORTFALL = ("excess", "hits", "variation")
 # Limits on a file's figures. `level` is counted from that of Student's t(4).
 MAX_COEFFICIENT, MAX_LEVEL, MAX_HITS, MAX_BYTES = 10.0, 3.0, 1e6, 100_000
 
+# Much of how markets differ in one sample is gone in the next, above all in `level`, which the
+# adaptation corrects anyway. Before 2015, these shares of the learnt widths forecast best.
+LASTING_SHARES = np.array([0.3] + [0.5] * (len(NAMES) - 1))
+
 Table = tuple[tuple[float, ...], ...]  # (VaR level, coefficient)
 
 
 class PriorAtLevel(NamedTuple):
-    """The prior at one VaR level. The fields are those of `LearntPrior`."""
+    """The prior at one VaR level. Its first three fields are those of `LearntPrior`."""
 
     mean: np.ndarray
     sd: np.ndarray
     shortfall: np.ndarray
+    passing: Array = 0.0  # the variance of the part of `level` that `sd` leaves out
+
+    def lasting(self, usual_sd: Array, applies: Array) -> "PriorAtLevel":
+        """With the part of a market's difference from the others that outlasts its sample.
+
+        `usual_sd` is the shipped prior's. Markets that differ by more than that do so for good.
+        """
+        passing = applies * self.sd.clip(max=usual_sd) ** 2 * (1 - LASTING_SHARES**2)
+        return self._replace(sd=(self.sd**2 - passing) ** 0.5, passing=passing[0])
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +142,7 @@ def from_text(text: str) -> LearntPrior:
     """Raises one of the errors that `load_prior` catches for anything but a sound prior."""
     fields = json.loads(text)
     alphas = np.array(fields["alphas"], float)
-    tables = [np.array(fields[name], float) for name in PriorAtLevel._fields]
+    tables = [np.array(fields[name], float) for name in ("mean", "sd", "shortfall")]
     shapes = [(len(alphas), len(names)) for names in (NAMES, NAMES, SHORTFALL)]
     if not (
         (fields["format"], tuple(fields["coefficients"])) == (FORMAT, NAMES)

@@ -114,6 +114,7 @@ class Standardised:
 
         rarity = max(THIN_TAIL / self.alpha, 1)
         of_var = (MODEL_ERROR**2 + 1 / (windows.stops - windows.starts)) * rarity**0.5
+        of_var += self.prior.passing
         of_es = of_var + (variation * excess / (1 + excess)) ** 2 / hits
         with np.errstate(all="ignore"):
             band = var / widened(low, of_var), var * widened(high, of_var)
