@@ -126,7 +126,7 @@ class History:
         for first in range(sum(map(len, parts)), len(closes), CALL_DAYS):
             count, block = min(len(closes) - first, CALL_DAYS), np.zeros((CALL_DAYS, len(closes.T)))
             block[:count] = closes[first : first + count]
-            state, rows = await _run.row(linked, fixed, state, block, np.int32(count))
+            state, rows = await _run.on_host(linked, fixed, state, block, np.int32(count))
             parts.append(rows[:count])
         rows = np.concatenate(parts)
         outlook, detail = ROW.unpacked(rows)

@@ -68,8 +68,8 @@ def test_the_adaptation_is_that_of_a_plain_loop_and_mends_the_hit_rate():
 
 def test_a_new_day_costs_one_step(bars, monkeypatch):
     whole, earlier = read(*bars), read(*(x[:-1] for x in bars))
-    counts, row = [], history._run.row
-    monkeypatch.setattr(history._run, "row", lambda *args: counts.append(args[-1]) or row(*args))
+    counts, row = [], history._run.on_host
+    monkeypatch.setattr(history._run, "on_host", lambda *x: counts.append(x[-1]) or row(*x))
     assert_allclose(read(*bars, earlier=earlier).rows, whole.rows, 1e-12)
     assert counts == [1]
 

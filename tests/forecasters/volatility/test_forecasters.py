@@ -133,7 +133,8 @@ def test_a_window_without_trading_costs_only_its_own_days(y, name):
 
 @pytest.mark.parametrize("name", ["garch", "gjr-t", "egarch"])
 def test_a_stale_price_is_not_taken_for_the_end_of_risk(y, name):
-    with pytest.warns(ConvergenceWarning, match="stale prices"):
+    stale = pytest.warns(bv.DataWarning, match="last 150 are zero")
+    with stale, pytest.warns(ConvergenceWarning, match="stale prices"):
         assert not bv.fit(np.append(y[:300], np.zeros(150)), name).converged
 
 
