@@ -130,7 +130,8 @@ def align_exog(exog: pd.Series, index: pd.Index) -> np.ndarray:
         return _by_position(exog, index)
     spacing, own = spacing_of(index), exog.index
     if spacing >= DAILY_SPACING:
-        own, index = on_one_clock({"exog": own, "the returns": index}).values()
+        both = on_one_clock({"exog": own, "the returns": index})
+        own, index = map(pd.DatetimeIndex, both.values())
     known = days_of(own)
     targets = days_of(index) + 1 if spacing >= WEEKLY_SPACING else days_and_next(index)[1:]
     rows = np.searchsorted(known, targets, side="left") - 1
@@ -203,8 +204,5 @@ def days_and_next(index: pd.Index) -> np.ndarray:
 def spacing_of(index: pd.Index, latest: int = 0) -> float:
     """The usual number of calendar days between observations: all, or so many of the `latest`."""
     stamps = wall_times(index)[-latest:]
-    gaps = np.sort(np.diff(stamps.view(np.int64)))
-    if not len(gaps):
-        return 1.0
-    ticks = np.timedelta64(1, "D") / np.timedelta64(1, np.datetime_data(stamps.dtype)[0])
-    return float(gaps[len(gaps) // 2] / ticks + gaps[(len(gaps) - 1) // 2] / ticks) / 2
+    gaps = np.sort(np.diff(stamps) / np.timedelta64(1, "D"))
+    return float(gaps[len(gaps) // 2] + gaps[(len(gaps) - 1) // 2]) / 2 if len(gaps) else 1.0

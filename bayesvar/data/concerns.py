@@ -19,6 +19,8 @@ MAX_IN_FULL = 3  # older doubts that get a line each
 _WILD_RETURN = 80
 # Vendors that repeat the close over holidays do so for up to seven days at Chinese New Year.
 _LONG_RUN = 9
+# Fewer are odd at the very end, if the price repeats on less than this share of its days.
+_LAST_RUN, _RARE_REPEATS = 3, 0.01
 _LONG_GAP_DAYS = 14
 _WEEKS_TO_JUDGE = 12
 # Returns whose usual size is in this span, as it is or times 100, may be those of a share.
@@ -174,7 +176,10 @@ def _run(returns: pd.Series) -> Concern | None:
     starts, stops = runs(returns.to_numpy() == 0)
     prices = stops - starts + 1
     # A price that never moves is cash, or else is refused as constant.
-    if not len(found := np.flatnonzero((prices >= _LONG_RUN) & (prices <= len(returns)))):
+    long = prices >= _LONG_RUN
+    if len(stops) and stops[-1] == len(returns) and prices[-1] >= _LAST_RUN:
+        long[-1] |= np.sum(prices[:-1] - 1) + 1 < _RARE_REPEATS * len(returns)
+    if not len(found := np.flatnonzero(long & (prices <= len(returns)))):
         return None
     at = found[-1]
     return Concern(

@@ -92,6 +92,11 @@ def test_returns_made_in_python_are_warned_of(prices, words, scale):
         as_returns(scale * prices.pct_change())
 
 
+def test_two_last_repeats_of_a_liquid_price_are_warned_of():
+    with pytest.warns(bv.DataWarning, match="a run of 3 equal prices"):
+        bv.read_returns(TRUE.mask(DAYS[-3] < DAYS).ffill())
+
+
 def test_a_close_outside_its_bar_is_warned_of():
     with pytest.warns(bv.DataWarning, match=f"close on {DAY} lies far outside"):
         bv.read_returns(BARS.assign(Close=TRUE.mask(DAYS == DAY, 1.2 * TRUE)))
