@@ -81,6 +81,8 @@ def stray_closes(prices: Prices, returns: np.ndarray) -> np.ndarray:
     at = first + np.flatnonzero(np.abs(returns[first:]) > _LARGE_PERCENT)
     least = max(_STRAY_MOVES * usual_size(returns), _LARGE_PERCENT) if len(at) else 0
     at = at[np.abs(returns[at]) > least]
+    # A wrong close is undone the next day, if there is one.
+    at = at[np.append(returns[1:], -returns[-1])[at] / returns[at] < -0.5]
     ends = [neighbours(prices.table, prices.column, end) for end in ("high", "low") if len(at)]
     if not (ends and all(ends)) or prices.column.role == "adjusted":
         return at[:0]
