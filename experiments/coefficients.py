@@ -26,6 +26,7 @@ NEWS_SHARES = {0.7: 0.6, 0.9: 0.7, 0.95: 0.8}
 # Days, persistence and alpha.
 CELLS = [*product((750, 2500), NEWS_SHARES, (0.01, 0.05)), (500, 0.9, 0.01), (500, 0.9, 0.05)]
 SHORTFALL_CELLS = [*product((750, 2500), [0.9], (0.01, 0.025))]
+CELL_NUMBERS = {cell: number for number, cell in enumerate(CELLS + SHORTFALL_CELLS)}
 MODELS = ("sav", "as", "tcav", "ig")
 
 
@@ -68,7 +69,7 @@ def fits(
     ratio = ERRORS.expect(ub=quantile, conditional=True) / quantile
 
     def one(number: int) -> pd.DataFrame:
-        rng = np.random.default_rng([SEED, days, number])
+        rng = np.random.default_rng([SEED, CELL_NUMBERS[cell], number])
         data = process(true_model, persistence, rng, days + 1, alpha)
         fit = bv.fit(data["return"].to_numpy()[:-1], model, alpha, prior=prior, seed=number)
         table, forecast, var = fit.summary(), fit.forecast(), data["var"].iloc[-1]

@@ -85,7 +85,8 @@ def weak_prior(y, alpha=0.05):
         left = 1.01 - persistence
         level = np.maximum((intercept + 0.8 * slope + 0.01 * usual) / left, 0.8 * usual)
         variation = np.sqrt((0.6 * slope / level) ** 2 / (2 * left) + 0.05**2)
-        factor = (1 - abs(persistence)) ** 2 * left**-5 * level**-4.5 * variation**1.5
+        factor = (1 - abs(persistence)) ** 2 / (1 - persistence + 0.0022 * 1.5**3) ** 5
+        factor *= variation**1.5 / level**4.5
         allowed = (np.abs(persistence) < 1) & (lowest_var > 0)
         return np.where(allowed, np.log(factor) - normals / 2, -np.inf)
 

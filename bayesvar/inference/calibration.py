@@ -43,7 +43,7 @@ UNHELD_SHARE = 0.75
 SMALLEST_HIT = 1.0001  # the quantile is itself one of the returns, and no hit
 # With few hits the likelihood is skewed, and wider than its curvature says. So the power is
 # multiplied by 1 + SKEW * coefficients / sqrt(hits), which was set by simulation.
-SKEW = 0.3
+SKEW = 0.25
 # Without Jeffreys' factor a recursion's posterior leans toward a constant VaR. For VaR's interval
 # to cover that error too, the power is instead divided by 1 + ALLOWANCE * alpha / sqrt(days), which
 # was set by simulation. Beyond the cap on alpha the need does not grow.

@@ -25,9 +25,9 @@ PERSISTENCE_EXPONENT, PER_COEFFICIENT = 1.5, 0.5
 LEVEL_EXPONENT, VARIATION_EXPONENT = 1.5, 1.5  # b and c
 # d stops here, since further coefficients are older lags, which their own priors hold.
 LARGEST_SIZE = 6
-# The factor peaks about d - 1 times this short of a persistence of 1, and falls to zero there.
-# Closer in, the posterior is a narrow funnel that a sampler pays for and daily data cannot resolve.
-NEAR_ONE = 0.005
+# The factor peaks about NEAR_ONE * WIDENING^d short of a persistence of 1, and falls to zero there.
+# Closer in, the posterior is a narrow funnel, which costs a sampler more in more dimensions.
+NEAR_ONE, WIDENING = 0.0022, 1.5
 # How far a regime's persistence is expected to lie from the mean of the regimes'.
 REGIME_SD = 0.15
 # The level is VaR's mean over about this many days from a usual start, which keeps it finite.
@@ -80,7 +80,7 @@ def log_factor(model: Model, params: Array, scale: Array, alpha: Array) -> Array
         return jnp.zeros_like(params[0])
     b = model.in_units(params, 1 / scale)
     line = _line(model, form, b)
-    log_left = jnp.log(line.left + NEAR_ONE * max(form.size - 1, 1))
+    log_left = jnp.log(line.left + NEAR_ONE * WIDENING**form.size)
     exponent = PERSISTENCE_EXPONENT + PER_COEFFICIENT * form.size - form.long_run
     if form.degree is None:
         total = -max(exponent - 1, 0) * log_left

@@ -44,7 +44,7 @@ def test_the_prior_follows_the_recursion_and_not_how_it_is_written():
     left = 1 - points[:, 1]
     other = factor(by_level, *np.column_stack([points[:, 0] / left, points[:, 1:]]))
     # The Jacobian from the level to the intercept, as the factor softens it near 1.
-    np.testing.assert_allclose(other - usual, np.log(left + 0.01), atol=1e-3)
+    np.testing.assert_allclose(other - usual, np.log(left + 0.0022 * 1.5**3), atol=1e-3)
 
 
 def test_regimes_whose_var_has_no_finite_variance_get_no_weight():
