@@ -14,6 +14,8 @@ from bayesvar.inference.calibration import reference_power
 BY_DRAW = ("chain", "draw")
 # Each draw's path is worked out for at most about this many, and for so many at a time.
 MOST_DRAWS, DRAWS_TOGETHER = 8192, 256
+# All draws share the first day's VaR, and arviz 1 refuses a term that never varies.
+TIE_BREAK = 1e-6
 
 
 def to_arviz(
@@ -88,8 +90,11 @@ def _by_draw(
     if not es:  # a model with none of its own takes ES as a multiple of VaR
         forecast = estimate.forecast(0.9)
         es = [var * (forecast.es / forecast.var)]
-    by_day = np.concatenate(terms)[:count].reshape(*shape, -1) if terms else None
-    return {"var": var, "es": es[0]}, by_day
+    tomorrow = {"var": var, "es": es[0]}
+    if not terms:
+        return tomorrow, None
+    by_day = np.concatenate(terms)[:count] + np.linspace(0, TIE_BREAK, count)[:, None]
+    return tomorrow, by_day.reshape(*shape, -1)
 
 
 def _labels(index: pd.Index) -> np.ndarray:
