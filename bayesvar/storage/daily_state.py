@@ -22,6 +22,7 @@ from bayesvar.fitting.inputs import INPUTS, check_inputs
 from bayesvar.fitting.options import warn_ahead
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit, parts_of
+from bayesvar.forecasters.base import Forecaster
 from bayesvar.inference.plain import Saved, plain
 from bayesvar.storage import as_path, check_replaceable, netcdf, posterior_of, revisions
 from bayesvar.storage.records import (
@@ -279,17 +280,25 @@ def _with_saved_inputs(held: Position, saved: Position, days: int) -> Position:
 
 async def _updated(fit: Fit, held: Position, days: int) -> Fit | None:
     """None if the update is refused or flagged, when a fit from the start may still succeed."""
-    (forecaster, estimate, saved, settings), new = parts_of(fit), held.returns.iloc[-days:]
+    forecaster, estimate, saved, settings = parts_of(fit)
+    try:
+        if held.exog or not revisions.stamped_alike(saved.returns, held.returns):
+            held = _extended(saved, held, days, forecaster)
+        estimate = await estimate.update_async(held.sample())
+    except InputError:
+        return None
+    fit = Fit(forecaster, estimate, held, fit.alpha, settings)
+    return fit if fit.converged else None
+
+
+def _extended(saved: Position, held: Position, days: int, forecaster: Forecaster) -> Position:
+    """The saved position with the last days of `held`, whose other series may start later."""
+    new = held.returns.iloc[-days:]
     if not revisions.dated(new):
         new = new.set_axis(following(saved.returns.index, days))
     pairs = zip(saved.exog, held.exog, strict=True)
     exog = {f"exog {i}": revisions.later_values(*pair, days) for i, pair in enumerate(pairs)}
     inputs = {name: own for name, own in held.last_inputs(days).items() if name != "dates"}
-    try:
-        longer = saved.extended(new, exog or None, check_inputs(inputs, [forecaster]))
-        estimate = await estimate.update_async(longer.sample())
-    except InputError:
-        return None
+    longer = saved.extended(new, exog or None, check_inputs(inputs, [forecaster]))
     longer.returns.attrs["holding"] = held.returns.attrs.get("holding")
-    fit = Fit(forecaster, estimate, longer, fit.alpha, settings)
-    return fit if fit.converged else None
+    return longer

@@ -116,8 +116,11 @@ def _content(fits: list[Saved], posterior: Any, books: Sequence[Saved]) -> bytes
     with h5netcdf.File(buffer, "w") as file:
         file.attrs[MARK], file.attrs["bayesvar_version"] = FORMAT, __version__
         group = file.create_group("bayesvar")
-        for name, data in (texts | {"arrays": b"".join(arrays.offsets)}).items():
-            _add(group, name, (f"{name}_byte",), np.frombuffer(data, np.uint8))
+        for name, text in texts.items():
+            _add(group, name, (f"{name}_byte",), np.frombuffer(text, np.uint8))
+        # As words, the numbers' bytes are sorted by their place, and their exponents compress.
+        data = b"".join(arrays.offsets)
+        _add(group, "arrays", ("arrays_word",), np.frombuffer(data + bytes(-len(data) % 8), "<u8"))
         if posterior is not None:
             group = file.create_group("posterior")
             group.attrs.update(posterior.attrs)

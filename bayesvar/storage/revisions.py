@@ -66,8 +66,8 @@ class ValueIndex(Generic[K]):
 
 def is_same_market(saved: pd.Series, new: pd.Series, fewest: int = ENOUGH_TO_RECOGNISE) -> bool:
     """Whether most of the days that both have, and on which something moved, agree."""
-    before, now = _paired(saved, new)
-    compared = before.notna() & now.notna() & (before != 0)
+    _, before, now = _paired(saved, new)
+    compared = ~np.isnan(before + now) & (before != 0)
     agreeing = int((_agree(before, now) & compared).sum())
     return agreeing >= fewest and 2 * agreeing > compared.sum()
 
@@ -115,29 +115,37 @@ def dated(*series: pd.Series) -> bool:
     return all(isinstance(one.index, pd.DatetimeIndex) for one in series)
 
 
+def stamped_alike(saved: pd.Series, new: pd.Series) -> bool:
+    """Whether the new dates can stand for the saved ones, with the same zone."""
+    return dated(saved, new) and saved.index.dtype == new.index.dtype
+
+
 def _local(series: pd.Series) -> pd.Series:
-    return series.tz_localize(None)
+    return series if getattr(series.index, "tz", None) is None else series.tz_localize(None)
 
 
-def _paired(saved: pd.Series, new: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Both over the span that they share, with NaN on a day that one lacks."""
-    if not dated(saved, new):
-        shared = min(len(saved), len(new))
-        return pd.Series(saved.to_numpy()[:shared]), pd.Series(new.to_numpy()[:shared])
-    saved, new = _local(saved), _local(new)
-    span = slice(max(saved.index[0], new.index[0]), min(saved.index[-1], new.index[-1]))
-    return saved[span].align(new[span])
+def _paired(saved: pd.Series, new: pd.Series) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    """The days of the span that they share, and the values of both, with NaN where one has none."""
+    shared = min(len(saved), len(new))
+    days: pd.Index = pd.RangeIndex(shared)
+    if dated(saved, new):
+        saved, new = _local(saved), _local(new)
+        if not (days := saved.index[:shared]).equals(new.index[:shared]):
+            span = slice(max(saved.index[0], new.index[0]), min(saved.index[-1], new.index[-1]))
+            saved, new = saved[span].align(new[span])
+            days = saved.index
+    return days, saved.to_numpy()[: len(days)], new.to_numpy()[: len(days)]
 
 
-def _agree(before: pd.Series | np.ndarray, now: pd.Series | np.ndarray) -> np.ndarray:
+def _agree(before: np.ndarray, now: np.ndarray) -> np.ndarray:
     size = np.nanmax(np.abs(np.asarray(before)), initial=0)
     return np.isclose(before, now, rtol=0, atol=ROUNDING * size, equal_nan=True)
 
 
 def _first_difference(saved: pd.Series, new: pd.Series) -> str | None:
-    before, now = _paired(saved, new)
-    differing = before.index[~_agree(before, now)]
-    return label(differing[0]) if len(differing) else None
+    days, before, now = _paired(saved, new)
+    agreeing = _agree(before, now)
+    return None if agreeing.all() else label(days[agreeing.argmin()])
 
 
 def _continues(saved: pd.Series, new: pd.Series) -> bool:
@@ -146,10 +154,9 @@ def _continues(saved: pd.Series, new: pd.Series) -> bool:
 
 
 def _joined(saved: pd.Series, new: pd.Series) -> pd.Series:
-    saved, new = _local(saved), _local(new)
-    dropped = saved[saved.index < new.index[0]]
-    if dropped.empty:
+    saved, local = _local(saved), _local(new)
+    if saved.index[0] >= local.index[0]:
         return new
-    whole = pd.concat([dropped, new]).rename(new.name)
+    whole = pd.concat([saved[saved.index < local.index[0]], local]).rename(new.name)
     whole.attrs = new.attrs
     return whole
