@@ -61,7 +61,7 @@ def _checked_forecast(portfolio: Portfolio, state: Any = None) -> Forecast:
         )
     forecast = portfolio.forecast(state=state)
     if np.isnan(forecast.figures[0]):
-        errors = [forecast.error, *(own.error for own in portfolio.held)]
+        errors = [forecast.error] if forecast.error else [own.error for own in portfolio.held]
         failure = f"The {portfolio.fits.run.model.name} fit of the portfolio failed."
         raise InputError("\n".join(filter(None, errors)) or failure)
     stale = np.abs(amounts) @ (grid.stopped | (_days_late(portfolio) >= STALE_DAYS))
@@ -110,7 +110,8 @@ class Assessment:
                 f"Too young for the model, and fitted on estimated days too: {listing(young)}."
             )
         notes = list(dict.fromkeys([*self.holdings.notes, *notes, *self.doubts]))
-        return sorted(notes, key=lambda note: not note.startswith(RECENT_MARK))
+        notes.sort(key=lambda note: not note.startswith(RECENT_MARK))
+        return [doubt for own in portfolio.held for doubt in own.doubts] + notes
 
     def what_if(self, trades: Any) -> Book:
         holdings, portfolio = self.holdings.after(trades), self.portfolio

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bayesvar.book.function import MAX_SHOCK, MEMORY, Array, Window, book_figures, day_weights
+from bayesvar.book.function import MEMORY, Array, Window, book_figures, day_weights
 from bayesvar.book.grid import Grid
 from bayesvar.book.standalone import Standalone
 from bayesvar.engine.program import program
@@ -15,14 +15,16 @@ from bayesvar.forecasters.base import FORECAST_COLUMNS
 from bayesvar.forecasters.har.prior import usual_level
 
 VAR, ES = FORECAST_COLUMNS.index("var"), FORECAST_COLUMNS.index("es")
-# A book is padded to a multiple of this many holdings, so that few programs are ever compiled.
-FEWEST_COLUMNS, COLUMNS_STEP = 16, 4
+# Up to so many holdings, NumPy has the gradients in milliseconds, and compiling would take seconds.
+MAX_UNCOMPILED = 12
+# A larger book is padded to 64, 256, 1,024, ... holdings, so that few programs are ever compiled.
+FEWEST_COLUMNS, COLUMNS_STEP = 64, 4
 # For days on which a holding has no forecast of its own: the decay of its mean absolute return,
 # and its figures over the VaR of a Student-t(4).
 ESTIMATED_DECAY, USUAL_FIGURES = 0.95, np.array([1, 0.7, 1.4, 1.35, 0.9, 2])
-# A late holding's volatility grows as the others' has, up to this factor. That counts for less as
+# A late holding's VaR grows as the others' have, up to this factor. That counts for less as
 # their share of the risk falls toward FEW_REPORTING.
-MAX_GROWTH, FEW_REPORTING = 4, 0.05
+MAX_GROWTH, FEW_REPORTING = 6, 0.05
 
 
 class BottomUp(NamedTuple):
@@ -47,10 +49,11 @@ class BottomUp(NamedTuple):
         origins = len(self.grid.days) - np.array([2, 1])
         spans = np.array([self.grid.spans(horizon, row) for row in origins])
         window, stretch = self._window(origins, spans, horizon)
-        if marginal:
+        if marginal and len(self.amounts) > MAX_UNCOMPILED:
             figures, gradients = _figures_and_gradients(None, *_padded(self.amounts, window))
         else:
-            figures, gradients = book_figures(self.amounts, window), np.zeros((2, 0))
+            figures = book_figures(self.amounts, window)
+            gradients = _complex_steps(self.amounts, window) if marginal else np.zeros((2, 0))
         own = np.array([each.losses(each.figures) for each in self.held])
         alone = own * np.abs(self.amounts)[:, None] * stretch[[1] * len(FORECAST_COLUMNS) + [0]].T
         return np.append(figures[:, 1], figures[VAR, 0]), alone, gradients[:, : len(self.amounts)]
@@ -70,10 +73,15 @@ class BottomUp(NamedTuple):
         counts = np.diff(seen, axis=0)
         surprises = returns - np.sign(self.amounts) * means[:-1] * traded
         shocks = surprises / (scales[:-1] * np.sqrt(np.maximum(counts, 1)))
-        shocks = np.clip(shocks, -MAX_SHOCK, MAX_SHOCK)
 
-        means, next_scales = means[at + 1] * ~grid.missing[origins], scales[at + 1]
-        stretch = np.sqrt(spans) * _growth(scales, grid.missing[rows], at, self.amounts)
+        # Each holding's last price is news until the rest of the book has traded again.
+        last = np.maximum.accumulate(np.arange(len(rows))[:, None] * traded)[at]
+        next_scales, columns = scales[at + 1], np.arange(len(self.held))
+        risks = np.abs(self.amounts) * next_scales[0]
+        trading = np.cumsum(traded @ risks / risks.sum())
+        news = np.maximum(1 - (trading[at, None] - trading[last]), 0)
+        means = means[at + 1] * np.where(grid.missing[origins], news, 1)
+        stretch = np.sqrt(spans) * self._growth(scales, seen, grid.missing[rows], at)
         multiples = np.log(np.maximum(figures + means[None], 1e-3 * next_scales) / next_scales)
         open_ = traded.any(axis=1)
         regular = traded.copy()
@@ -83,7 +91,8 @@ class BottomUp(NamedTuple):
             scales[:-1],
             regular.astype(float),
             *day_weights(origins[:, None] - rows),
-            (shocks * traded)[at],
+            shocks[last, columns] * news,
+            np.log(scales[last + 1, columns] / scales[last, columns]),
             next_scales * stretch,
             means * stretch,
             multiples,
@@ -118,17 +127,29 @@ class BottomUp(NamedTuple):
         usual = np.exp(usual_level(self.alpha)) * USUAL_FIGURES[:, None, None] * scales[at + 1]
         return scales, means, np.where(np.isfinite(figures), figures, usual)
 
+    def _growth(
+        self, scales: np.ndarray, seen: np.ndarray, missing: np.ndarray, at: np.ndarray
+    ) -> np.ndarray:
+        """As (forecast, holding), how the others' VaRs have grown since a holding last traded."""
+        if not missing[at].any():
+            return np.ones((len(at), len(self.held)))
+        paths = [
+            scale if own.paths is None else own.paths.figures[VAR, days] + own.paths.mean[days]
+            for own, scale, days in zip(self.held, scales.T, seen.T, strict=True)
+        ]
+        risks = np.abs(self.amounts) * scales[at[0] + 1]
+        reporting = ~missing * risks / risks.sum()
+        changes = (reporting * np.diff(np.log(paths)).T).sum(axis=1)
+        level = np.cumsum(changes / (reporting.sum(axis=1) + FEW_REPORTING))
+        last = np.maximum.accumulate(np.arange(len(missing))[:, None] * ~missing)[at]
+        return np.asarray(np.clip(np.exp(level[at, None] - level[last]), 1, MAX_GROWTH))
 
-def _growth(scales: np.ndarray, missing: np.ndarray, at: np.ndarray, amounts: Array) -> np.ndarray:
-    """As (forecast, holding), how the others' volatility has grown since a holding last traded."""
-    if not missing[at].any():
-        return np.ones((len(at), len(amounts)))
-    risks = np.abs(amounts) * scales[at[0] + 1]
-    reporting = ~missing * risks / risks.sum()
-    changes = (reporting * np.diff(np.log(scales), axis=0)).sum(axis=1)
-    level = np.cumsum(changes / (reporting.sum(axis=1) + FEW_REPORTING))
-    last = np.maximum.accumulate(np.arange(len(missing))[:, None] * ~missing)[at]
-    return np.asarray(np.clip(np.exp(level[at, None] - level[last]), 1, MAX_GROWTH))
+
+def _complex_steps(amounts: np.ndarray, window: Window) -> np.ndarray:
+    """The same gradients as the program's, to rounding (complex-step differentiation)."""
+    step = 1e-20 * np.abs(amounts).max()
+    nudged = amounts + 1j * step * np.eye(len(amounts))
+    return np.array([book_figures(each, window)[[VAR, ES], -1].imag for each in nudged]).T / step
 
 
 def _padded(amounts: np.ndarray, window: Window) -> tuple[np.ndarray, Window]:

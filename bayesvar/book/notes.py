@@ -14,6 +14,7 @@ from bayesvar.text import counted, label, listing
 OFTEN_SHUT = 0.25  # a share of the days that holidays cannot explain
 MAX_DESCRIBED = 3  # holdings of one kind with a note each
 MAX_NAMED = 5
+LONG_WEEKEND = 3  # days by which two downloads of one period can start apart
 
 
 def calendar_notes(grid: Grid, history: History, horizon: int, with_lags: bool) -> list[str]:
@@ -88,7 +89,7 @@ def _estimated(grid: Grid, history: History) -> Iterator[str]:
     inner, starts = (grid.missing & ~grid.awaited)[first:stop], grid.traded.argmax(axis=0)
     before = np.arange(first, stop)[:, None] < starts
     leading, gaps = (inner & before).sum(axis=0), (inner & ~before).sum(axis=0)
-    young = np.argsort(-leading, kind="stable")[: np.count_nonzero(leading)]
+    young = np.argsort(-leading, kind="stable")[: (leading > LONG_WEEKEND).sum()]
     for column in young[:MAX_DESCRIBED]:
         name = grid.names[column]
         yield (

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesvar.forecasters.base import Estimate, Forecasts, Windows
 
-UPDATE_EVERY = 20  # days
+UPDATE_EVERY = 40  # days
 # A VaR of more scales than this many times a Student-t(4)'s, as after a shock or before earnings,
 # raises the scale. The holding then weighs more in the book, and is not averaged away.
 MAX_MULTIPLE = 1.3

@@ -84,7 +84,7 @@ def _regress(own: np.ndarray, candidates: np.ndarray) -> tuple[int, float, float
     """The best candidate, the slope on it, the residuals' size and the correlation."""
     products, squares = own @ candidates, np.maximum((candidates**2).sum(axis=0), 1e-150)
     correlations = products / np.sqrt(squares * max(own @ own, 1e-150))
-    best = int(np.abs(correlations).argmax())
+    best = int(np.abs(correlations).round(9).argmax())
     slope = products[best] / squares[best] if len(own) >= MIN_RETURNS else 0.0
     residuals = own - slope * candidates[:, best]
     return best, slope, np.sqrt(residuals @ residuals / max(len(own) - 1, 1)), correlations[best]

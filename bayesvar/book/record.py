@@ -10,6 +10,7 @@ from bayesvar.book.grid import Grid
 from bayesvar.book.holdings import Holdings
 from bayesvar.book.portfolio import Forecast, Portfolio
 from bayesvar.book.standalone import FIGURES
+from bayesvar.data.time_zones import wall_times
 
 if TYPE_CHECKING:
     from bayesvar.storage.daily_state import DailyState
@@ -18,7 +19,7 @@ CAUSES = ["trades", "market", "revised"]
 COLUMNS = ["var", "es", "status", "var_change", *CAUSES, "loss"]
 UNSETTLED = 10  # reports, beyond the horizon, whose loss a late or corrected price can change
 ROUNDING = 1e-7  # of a rebuilt VaR
-DRIFT_TOLERANCE = 1e-4  # an amount that has moved with its price so closely was not traded
+DRIFT_TOLERANCE = 1e-4  # an amount that followed its price or currency so closely was not traded
 
 
 class Report(NamedTuple):
@@ -73,7 +74,7 @@ def recorded(
         names = {old: given[new] for old, new in state.renamed.items() if new in given} | given
         recent = slice(-run.horizon - UNSETTLED, None)
         every = _with_earlier(portfolio, [_amounts(each, names) for each in reports[recent]], state)
-        today = today._replace(**_causes(reports[-1], today, every, portfolio, names))
+        today = today._replace(**_causes(reports[-1], today, every, holdings, names))
         reports[recent] = [_with_loss(each, every, names) for each in reports[recent]]
     reports.append(today)
     unchanged = len(saved) == len(reports) and all(map(Report.is_like, saved[::-1], reports[::-1]))
@@ -107,7 +108,7 @@ def _with_earlier(portfolio: Portfolio, earlier: list[pd.Series], state: "DailyS
 
 
 def _causes(
-    last: Report, today: Report, every: Portfolio, portfolio: Portfolio, names: Mapping[str, Any]
+    last: Report, today: Report, every: Portfolio, holdings: Holdings, names: Mapping[str, Any]
 ) -> dict[str, float]:
     """The change in VaR since the last report, in three parts that add up to it.
 
@@ -122,13 +123,24 @@ def _causes(
     # Without a series that was held, what seems a revision is the sale of that position.
     revised = change if len(before) == len(last.names) else 0.0
 
-    now = portfolio.amounts.reindex(before.index, fill_value=0.0)
-    drifted = before * (1 + _moves(every.grid, before.index, row, len(every.grid.days) - 1))
-    untraded = before.mask(np.isclose(now, drifted, rtol=DRIFT_TOLERANCE, atol=0), now)
-    same = len(untraded) == len(portfolio.amounts) and untraded.equals(now)
+    now = holdings.amounts.reindex(before.index, fill_value=0.0)
+    rates = np.array([_rate_move(holdings, name, _day(last)) for name in before.index])
+    drifts = _moves(every.grid, before.index, row, len(every.grid.days) - 1), rates
+    revalued = [np.isclose(now, before * (1 + x), rtol=DRIFT_TOLERANCE, atol=0) for x in drifts]
+    untraded = before.mask(np.any(revalued, axis=0), now)
+    same = len(untraded) == len(holdings.weights) and untraded.equals(now)
     var = today.var if same else float(every.holding(untraded).forecast(False).figures[0])
     market = var - last.var - change
     return {"trades": today.var - var + change - revised, "market": market, "revised": revised}
+
+
+def _rate_move(holdings: Holdings, name: Any, day: Any) -> float:
+    """The rise of the currency that a holding is priced in, since a day."""
+    if (currency := holdings.universe.priced_in.get(name)) is None:
+        return 0.0
+    moves = holdings.universe.rates.converted(name, 0 * holdings.returns_of(name), currency)
+    days = wall_times(moves.index).astype("M8[D]") if isinstance(day, pd.Timestamp) else moves.index
+    return float(np.expm1(moves[days > day].sum() / 100))
 
 
 def _with_loss(report: Report, every: Portfolio, names: Mapping[str, Any]) -> Report:

@@ -118,6 +118,6 @@ def risk(
         holdings = holdings_of(
             markets, weights, notional, positions, units, columns=columns, currency=currency, fx=fx
         )
-    inputs = {"ranges": ranges, "market": market, "implied": implied}
+    inputs = {"exog": None, "ranges": ranges, "market": market, "implied": implied}
     by_market = inputs_by_market(inputs, list(holdings.universe.given), [run.model])
     return assess(holdings, by_market, run, notes + concerns(holdings))

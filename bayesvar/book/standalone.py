@@ -16,6 +16,7 @@ from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
 from bayesvar.execution.progress import progress_bar
 from bayesvar.fitting.fit import FitRequest
+from bayesvar.fitting.inputs import INPUTS
 from bayesvar.fitting.options import MIN_DAYS, check_settings, with_method
 from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit, parts_of
@@ -36,6 +37,7 @@ class Standalone(NamedTuple):
     status: str
     position: Position
     paths: Paths | None = None
+    doubts: Sequence[str] = ()
     error: str | None = None
     estimated: bool = False  # whether it was fitted on estimated days too
 
@@ -93,7 +95,7 @@ class Fits:
     def shared_inputs(self) -> dict[str, Any]:
         """Those that describe no single holding."""
         first = next(iter(self._inputs.values()))
-        return {key: value for key, value in first.items() if key != "ranges"}
+        return {key: value for key, value in first.items() if key in INPUTS and INPUTS[key].shared}
 
     def _new(self, amounts: pd.Series) -> list[tuple[Any, str]]:
         return [key for key in _keys(amounts) if key not in self._found]
@@ -147,10 +149,9 @@ class Fits:
         forecast = fit.forecast(run.level, run.horizon) if run.horizon > 1 else next_day
         figures = forecast.to_numpy()
         before = parts.estimate.path_at_params()[-1] * (figures[0] / next_day.iloc[0])
-        paths = paths_of(parts.estimate, run.level)
-        return Standalone(
-            np.append(figures, before), forecast.attrs["status"], parts.position, paths
-        )
+        paths, status = paths_of(parts.estimate, run.level), forecast.attrs["status"]
+        doubts = [f"{name}: {doubt}" for doubt in parts.estimate.doubts]
+        return Standalone(np.append(figures, before), status, parts.position, paths, doubts)
 
 
 def _keys(amounts: pd.Series) -> Sequence[tuple[Any, str]]:

@@ -135,7 +135,7 @@ def risk(
         markets = load_markets(list(data), each)
         sizes = reading.weights, reading.notional, positions
         holdings = holdings_of(markets, *sizes, None, **held.options(reading))
-        given = {"ranges": markets.ranges([model]) or None, **others.read(reading)}
+        given = {"exog": None, "ranges": markets.ranges([model]) or None, **others.read(reading)}
         inputs = inputs_by_market(given, list(markets), [run.model])
     if holdings.summary:
         say(holdings.summary)

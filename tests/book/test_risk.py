@@ -128,3 +128,32 @@ def test_a_state_takes_in_new_days_and_follows_new_positions(command):
     assert shown.out == command(*flags).out
     flags += "--positions", "book.csv"
     assert command(*flags, "--state", "s.nc").out == command(*flags).out
+
+
+def test_each_question_has_a_flag_and_a_section_only_if_it_is_asked(command, markets, tmp_path):
+    lots = {"name": list(AMOUNTS), "amount": AMOUNTS.values(), "desk": ["<b>x", "<b>x", "y"]}
+    pd.DataFrame(lots).to_csv("desks.csv", index=False)
+    flags = "--positions", "desks.csv", "--test-days", "0", "--state", "s.nc", "--out", "a.html"
+    command(*flags, "--end", "2023-06-12")
+    assert 'class="answer' not in (tmp_path / "a.html").read_text(encoding="utf-8")
+    asked = ("--trade", "c=-2e5", "--by", "desk", "--shock", "a=-10%")
+    shown = command(*flags, *asked, "--replay", "2021-01-04:2021-02-01").out
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    book = bv.risk(markets, positions=AMOUNTS, **QUICK)
+    after = book.what_if({"c": -2e5}).forecasts["var"]["portfolio"]
+    for text in (shown, page):
+        for words in ("Why VaR changed", "By desk", "Replay", f"to {after:,.0f}"):
+            assert words in text
+        assert f"loses {book.shock({'a': -0.1})['loss'].sum():,.0f}" in text
+        assert "long 900,000, short -100,000, net 800,000" in text
+    assert "<b>x" not in page
+    for flag in ("--trade=a=5%", "--replay=2021", "--shock=a", "--shock=zz=-1%", "--by=sector"):
+        assert "error" in command(*flags, flag, status=2).err
+
+
+def test_a_state_does_not_call_estimated_days_a_revision(command, markets):
+    young = 100 * np.exp(markets["c"].iloc[-300:].cumsum() / 100)
+    young.rename("Close").to_csv("c.csv", index_label="Date")
+    flags = "--test-days", "0", "--state", "s.nc"
+    command(*flags, "--end", "2023-06-12")
+    assert "was revised" not in command(*flags).err

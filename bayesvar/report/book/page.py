@@ -44,10 +44,11 @@ def book_html(book: "Book", answers: list[Answer]) -> str:
         subject=conjoined(names) if len(names) <= MAX_NAMED else counted(len(names), "holding"),
         scope=(
             f"{level_name(book.settings['alpha'])} for {words.period(book)}, by "
-            f"{book.settings['model']}. Losses are in {words.units(book)}. {words.exposure(book)}"
+            f"{book.settings['model']}. Losses are in {words.units(book)}."
         ),
         level=f"{100 * book.settings['level']:g}%",
         alerts=[*words.alerts(book), *map(printable, book.errors)],
+        exposure=words.exposure(book),
         cards=_cards(book),
         answers=[(answer, _answer_table(book, answer.table)) for answer in answers],
         read=printable(assessment_of(book).holdings.summary),

@@ -154,7 +154,7 @@ def forecast(book: "Book") -> str:
             f"{amount(book, row['var_low'])} and {amount(book, row['var_high'])}."
         )
     if (before := row["var"] - row["var_change"]) > 0:
-        text += f" For the same holdings a day earlier it was {amount(book, before)}."
+        text += f" For today's positions a day earlier it was {amount(book, before)}."
     return text
 
 
