@@ -11,6 +11,7 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+COLD_CACHE_NOTICE = "Compiling for the first use of these settings. Later runs skip this.\n"
 
 
 def kinds_of_output(notebook):
@@ -33,6 +34,9 @@ def test_notebook(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, 4)
     resources = {"metadata": {"path": tmp_path}}
     NotebookClient(notebook, timeout=900, record_timing=False, resources=resources).execute()
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [out for out in cell.outputs if out.get("text") != COLD_CACHE_NOTICE]
     if os.environ.get("RENEW_NOTEBOOKS"):
         nbformat.write(notebook, path)
     found = kinds_of_output(notebook)
