@@ -20,8 +20,8 @@ import numpy as np
 from bayesvar.models.base import Array, Coefficients, Day, Model
 from bayesvar.models.persistence import Form, days_of, form_of
 
-# a is the first plus d times the second, and 1 less where only the persistence is known.
-PERSISTENCE_EXPONENT, PER_COEFFICIENT = 1.5, 0.5
+# a is the first plus d times the second. It is the third where only the persistence is known.
+PERSISTENCE_EXPONENT, PER_COEFFICIENT, EXPONENT_ALONE = 1.5, 0.5, 2.5
 LEVEL_EXPONENT, VARIATION_EXPONENT = 1.5, 1.5  # b and c
 # d stops here, since further coefficients are older lags, which their own priors hold.
 LARGEST_SIZE = 6
@@ -69,7 +69,7 @@ def corrected_form(model: Model) -> Form | None:
     if not (model.is_working and model.hints.recursive) or score.scored or score.extra_log_density:
         return None
     form = form_of(model)
-    if form is None or any(model.parameters[row].user_prior is not None for row in form.rows):
+    if form is None or any(model.parameters[row].user_prior is not None for row in form.shares):
         return None
     return form._replace(size=min(form.size, LARGEST_SIZE))
 
@@ -79,16 +79,18 @@ def log_factor(model: Model, params: Array, scale: Array, alpha: Array) -> Array
     if (form := corrected_form(model)) is None:
         return jnp.zeros_like(params[0])
     b = model.in_units(params, 1 / scale)
-    line = _line(model, form, b)
-    log_left = jnp.log(line.left + NEAR_ONE * WIDENING**form.size)
-    exponent = PERSISTENCE_EXPONENT + PER_COEFFICIENT * form.size - form.long_run
+    near_one = NEAR_ONE * WIDENING**form.size
     if form.degree is None:
-        total = -max(exponent - 1, 0) * log_left
+        persistence = sum(share * b[row] for row, share in form.shares.items())
+        exponent = max(EXPONENT_ALONE - form.long_run, 0)
+        total = -exponent * jnp.log(jnp.abs(1 - persistence) + near_one)
     else:
+        line = _line(model, form.degree, b)
+        exponent = PERSISTENCE_EXPONENT + PER_COEFFICIENT * form.size - form.long_run
         square = _mean([slope**2 for slope in line.slopes])
         # Where this reaches zero VaR has no finite variance: a run in one regime can multiply it.
         room = 1 - jnp.sqrt(square + 1e-12)
-        total = 2 * jnp.log(room) - (exponent + 2) * log_left
+        total = 2 * jnp.log(room) - (exponent + 2) * jnp.log(line.left + near_one)
         total -= (square - _mean(line.slopes) ** 2) / (2 * REGIME_SD**2)
         total += _log_level_and_variation(line, alpha, form.size, form.degree)
     for p, value in zip(model.parameters, b, strict=True):
@@ -103,7 +105,7 @@ def log_guess(model: Model, params: Array, scale: Array, alpha: Array) -> Array:
     if form is None or form.degree is None:
         return jnp.zeros_like(params[0])
     usual = _usual_var(alpha) ** form.degree
-    level = _line(model, form, model.in_units(params, 1 / scale)).level(usual)
+    level = _line(model, form.degree, model.in_units(params, 1 / scale)).level(usual)
     surprise = (level / usual - 1) / (form.degree * LEVEL_SD)
     return log_factor(model, params, scale, alpha) - surprise**2 / 2
 
@@ -123,10 +125,9 @@ def _log_level_and_variation(line: Line, alpha: Array, size: int, degree: int) -
     return by_level + VARIATION_EXPONENT / 2 * jnp.log(squared + LEAST_VARIATION**2)
 
 
-def _line(model: Model, form: Form, b: Coefficients) -> Line:
-    degree = form.degree or model.hints.degree
+def _line(model: Model, degree: int, b: Coefficients) -> Line:
     # The returns repeat, so that a model with lags finds earlier ones.
-    exog = np.repeat(form.exog_signs, 2)[:, None] * np.ones(max(model.data.exog_columns, 1))
+    exog = -np.sign(RETURNS)[:, None] * np.ones(max(model.data.exog_columns, 1))
     repeated = days_of(model, np.tile(RETURNS, 4), np.tile(exog, (4, 1)))
 
     def after(var: float, day: Day) -> Array:

@@ -32,7 +32,7 @@ class Target(NamedTuple):
     scale: Array  # of the training returns; the prior is stated for a scale of 1
     unit: Array  # the size of a return of 1 in the user's units, in which their priors are stated
     flat: Array  # whether the prior is flat rather than weak
-    # Targets that release 0.1.0 saved lack the next three fields.
+    # Targets saved before 0.3.0 lack the next three fields.
     jeffreys: Array = np.False_  # whether the prior has Jeffreys' factor
     # Calibration's estimate of log(ES / VaR - 1), and its precision; see `log_excess_density`.
     excess: Array = np.float32(0)

@@ -27,20 +27,19 @@ class Form(NamedTuple):
     """What the weak prior needs to know of a recursion that forgets.
 
     Attributes:
-        rows: the coefficients that make up the persistence.
+        shares: for the row of each coefficient that carries VaR over, the share of days on which
+            it does. The persistence is their weighted sum.
         size: how many coefficients move VaR.
         long_run: how many of those have no effect at a persistence of 1, as the level in
             (1 - persistence) level has none.
         degree: 1 or 2 if that power of VaR is linear in yesterday's, and depends on nothing else
             but returns and the sign of exog. Otherwise None.
-        exog_signs: the signs that exog may take.
     """
 
-    rows: list[int]
+    shares: dict[int, float]
     size: int
     long_run: int
     degree: int | None
-    exog_signs: tuple[int, int]
 
 
 def persistence_of(model: Model) -> Callable[[Array], Array] | None:
@@ -58,19 +57,13 @@ def persistence_rows(model: Model) -> list[int]:
     coefficient is given a typical value, and keeps it unless the step then remembers. The lowest
     prior means go first, so of two factors that both multiply VaR the higher is the persistence.
     """
-
-    def remembers(params: np.ndarray) -> bool:
-        low, high = (_probe(model, params, var)[0] for var in (LARGE_VAR, 2 * LARGE_VAR))
-        with np.errstate(invalid="ignore"):
-            return bool((np.abs(high - low) > 1).any())
-
     params, rows = np.zeros(len(model.parameters)), []
-    if remembers(params):
+    if _remembers(model, params).any():
         return []
     for row, parameter in sorted(enumerate(model.parameters), key=lambda pair: pair[1].mean):
         trial = params.copy()
         trial[row] = parameter.mean + 0.1 * parameter.sd
-        if remembers(trial):
+        if _remembers(model, trial).any():
             rows.append(row)
         else:
             params = trial
@@ -86,8 +79,12 @@ def form_of(model: Model) -> Form | None:
     shifts = np.diag([0.1 * parameter.sd for parameter in model.parameters])
     # Unequal, so that no two regimes are alike.
     usual = [p.mean for p in model.parameters] + np.linspace(0.5, 1, len(shifts)) @ shifts
-    signs = (1, -1) if np.isfinite(_probe(model, usual)).all() else (1, 1)
-    probe = partial(_probe, model, signs=signs)
+    probe, in_rows = partial(_probe, model), np.isin(np.arange(len(usual)), rows)
+
+    def share(row: int) -> float:
+        alone = np.where(in_rows & (np.arange(len(usual)) != row), 0, usual)
+        defined = np.isfinite(probe(alone, LARGE_VAR)[0])
+        return float(_remembers(model, alone).sum() / max(defined.sum(), 1))
 
     def moving(params: np.ndarray) -> int:
         return sum(not _same(probe(params)[1], probe(params + shift)[1]) for shift in shifts)
@@ -97,10 +94,12 @@ def form_of(model: Model) -> Form | None:
         return _same(low + high, 2 * middle)
 
     _, two_days, restarted = found = probe(usual)
-    closed = _same(two_days, restarted) and _same(found, probe(usual, signs=np.multiply(signs, 2)))
+    closed = _same(two_days, restarted) and _same(found, probe(usual, exog_size=2))
+    closed &= bool(np.isfinite(found).all())
     degree = next(filter(is_linear, (1, 2)), None) if closed else None
-    size, lasting = moving(usual), np.where(np.isin(np.arange(len(usual)), rows), 1, usual)
-    return Form(rows, size, max(size - moving(lasting), 0), degree, signs)
+    size, lasting = moving(usual), np.where(in_rows, 1, usual)
+    long_run = max(size - moving(lasting), 0) if np.isfinite(probe(lasting)[1]).any() else 0
+    return Form({row: share(row) for row in rows}, size, long_run, degree)
 
 
 def days_of(model: Model, returns: np.ndarray, exog: np.ndarray) -> Day:
@@ -110,15 +109,21 @@ def days_of(model: Model, returns: np.ndarray, exog: np.ndarray) -> Day:
     return Day.of(returns.astype("f"), columns)
 
 
+def _remembers(model: Model, params: np.ndarray) -> np.ndarray:
+    """On which of the probe's days the next VaR depends on today's."""
+    low, high = (_probe(model, params, var)[0] for var in (LARGE_VAR, 2 * LARGE_VAR))
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.abs(high - low) > 1)
+
+
 def _probe(
-    model: Model, params: Array, var: float = USUAL_VARS[0], signs: Array = (1, -1)
+    model: Model, params: Array, var: float = USUAL_VARS[0], exog_size: float = 1
 ) -> np.ndarray:
-    """`_next_vars` on random days. `signs` multiply the sizes of positive and negative exog."""
+    """`_next_vars` on random days."""
     noise = np.random.default_rng(0).normal(size=(PROBE_DAYS, 1 + max(model.data.exog_columns, 1)))
-    exog = np.abs(noise[:, 1:]) * np.where(noise[:, 1:] > 0, *signs)
     # The caller may be in the middle of tracing, and may have been told to leave the GPU alone.
     with jax.core.eval_context(), on_cpu():
-        days = days_of(model, noise[:, 0], exog)
+        days = days_of(model, noise[:, 0], exog_size * noise[:, 1:])
         return np.asarray(_next_vars(model, np.asarray(params, "f"), np.float32(var), days))
 
 
@@ -133,4 +138,4 @@ def _next_vars(model: Model, params: Array, var: Array, days: Day) -> Array:
 
 
 def _same(one: np.ndarray, other: np.ndarray) -> bool:
-    return np.allclose(one, other, TOLERANCE, 0)
+    return np.allclose(one, other, TOLERANCE, 0, equal_nan=True)

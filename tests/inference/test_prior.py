@@ -37,6 +37,15 @@ def test_the_form_of_a_recursion_is_found(name, size, degree):
     assert (form.size, form.degree, form.long_run) == (size, degree, 0)
 
 
+def test_a_step_that_is_undefined_for_some_exog_keeps_all_its_draws():
+    def step(b, v, y, x):
+        return jnp.sqrt(b.omega**2 + b.beta * v**2 + (b.gamma * y) ** 2 * jnp.log(x))
+
+    model = bv.define_model("own", step, PRIORS, units={"omega": 1}, exog=True).model
+    low, high = factor(model, [0.1, 0.7, 3.0], [0.1, 0.95, 3.0])
+    assert -np.inf < low < high
+
+
 def test_the_prior_follows_the_recursion_and_not_how_it_is_written():
     points = np.array([[0.1, 0.9, 0.25], [0.7, 0.6, 0.5], [0.02, 0.97, 0.08]])
     usual = factor(own(lambda b, v, y: b.omega + b.beta * v + b.gamma * jnp.abs(y)), *points)
