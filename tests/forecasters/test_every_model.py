@@ -1,4 +1,8 @@
-"""Every registered model keeps the same promises, by its default method."""
+"""Every registered model keeps the same promises, by its default method.
+
+One model of each kind does so in full. For the others that is left to `-m slow`, and every run
+checks them in a cheap form: with one fit to a backtest, and `Held` in place of a sampler.
+"""
 
 import warnings
 from functools import cached_property
@@ -12,6 +16,8 @@ from scipy import stats
 import bayesvar as bv
 from bayesvar.errors import FewHitsWarning
 from bayesvar.forecasters.registry import BUILDERS, builders_of, get_forecaster
+from bayesvar.inference.registry import METHODS, SAMPLERS
+from tests.forecasters.held import CHAINS, DRAWS, Held
 from tests.storage.same import assert_same
 
 TRAINING, TEST = 1500, 250
@@ -23,6 +29,7 @@ SLOW_REFITS = {"threshold": 130, "mixture": 130, "egarch": 40, "ogarch": 40, "oe
 # These train each window by itself, and test_refitting.py checks their daily refits.
 REFITS = SLOW_REFITS | dict.fromkeys(["gpd", "gev", "qar", "arch-qr", "garch-qr", "copula-qar"], 10)
 FORECAST_COLUMNS = ["var", "var_low", "var_high", "es"]
+WITHOUT_ES = ("qar",)
 SHOCKS = stats.t(8, scale=np.sqrt(6 / 8))
 # Rounding sends a sampler down another random path, whose 5% VaR has a Monte Carlo error of up
 # to 1%. An optimiser may differ only by its stopping rule.
@@ -31,7 +38,7 @@ SAMPLER_TOLERANCE, OPTIMISER_TOLERANCE = 0.03, 1e-3
 
 @pytest.fixture(scope="module")
 def market():
-    """Percent returns of a mild GJR-GARCH, their true volatility, and an unrelated series."""
+    """Percent returns of a mild GJR-GARCH, their true and realised volatility, and other noise."""
     random = np.random.default_rng(0)
     days = pd.bdate_range("2001-01-01", periods=TRAINING + TEST)
     variance, rows = 1.0, []
@@ -39,11 +46,12 @@ def market():
         value = np.sqrt(variance) * shock
         rows.append((value, np.sqrt(variance), random.normal()))
         variance = 0.05 + 0.88 * variance + (0.04 + 0.06 * (value < 0)) * value**2
-    return pd.DataFrame(rows, days, ["return", "volatility", "exog"])
+    table = pd.DataFrame(rows, days, ["return", "volatility", "exog"])
+    return table.assign(realised=table["volatility"] * random.lognormal(0, 0.25, len(days)))
 
 
 def is_slow(model):
-    """Each recursion takes seconds to compile, so the quick suite takes one of each kind."""
+    """Each recursion takes seconds to compile, so one of each kind is checked in full."""
     if model in builders_of("caviar"):
         return model not in ("sav", "as", "ig", "tcav", "tcavx", "as-es", "as-evt")
     if model in builders_of("volatility"):
@@ -54,11 +62,17 @@ def is_slow(model):
 class Case:
     """One model's fits and backtests, each made when a test first asks for it."""
 
-    def __init__(self, model, market):
+    def __init__(self, model, market, cheap):
         self.model, self.market, self.forecaster = model, market, get_forecaster(model)
         self.every = REFITS.get(model, REFITS.get(model.partition("-")[0], 1))
+        self.every, self.held = (TEST, Held()) if cheap else (self.every, None)
+        # Their maximum likelihood is slow too. test_likelihood.py has it.
+        slow_search = model.endswith(("-t", "-skewt")) or model.startswith("oegarch")
+        self.method = "smc" if cheap and slow_search else None
 
     def exog(self, table):
+        if self.model.startswith("realised"):
+            return table["realised"].abs()
         return table["exog"] if self.forecaster.needs_exog else None
 
     def backtest(self, table):
@@ -68,15 +82,16 @@ class Case:
             # 25 days cannot reach the rare level, and hs-25 says so. Flags have their own test.
             warnings.simplefilter("ignore", FewHitsWarning)
             warnings.simplefilter("ignore", bv.ConvergenceWarning)
-            run = bv.backtest(
-                table["return"], self.model, alphas, TEST, None, self.every, exog=self.exog(table)
-            )
+            given = {"refit_every": self.every, "method": self.method, "exog": self.exog(table)}
+            run = bv.backtest(table["return"], self.model, alphas, TEST, **given)
         return {alpha: rows.reset_index() for alpha, rows in run.forecasts.groupby("alpha")}
 
     def fit(self, table, sign=1, position="long"):
         table = table[:TRAINING]
         returns = sign * table["return"]
-        return bv.fit(returns, self.model, COMMON, position=position, exog=self.exog(table))
+        return bv.fit(
+            returns, self.model, COMMON, self.method, position=position, exog=self.exog(table)
+        )
 
     @cached_property
     def runs(self):
@@ -103,17 +118,32 @@ class Case:
 
     @property
     def tolerance(self):
-        return SAMPLER_TOLERANCE if self.sampled else OPTIMISER_TOLERANCE
+        return SAMPLER_TOLERANCE if self.sampled and not self.held else OPTIMISER_TOLERANCE
 
 
-def marks(model):
+def forms(model):
     """The group keeps a model's tests in one process, where they share their fits."""
-    return [pytest.mark.xdist_group(model), *[pytest.mark.slow] * is_slow(model)]
+    group = pytest.mark.xdist_group(model)
+    yield pytest.param(
+        (model, False), id=model, marks=[group, *[pytest.mark.slow] * is_slow(model)]
+    )
+    if is_slow(model):
+        yield pytest.param((model, True), id=f"{model}-cheaply", marks=group)
 
 
-@pytest.fixture(scope="module", params=[pytest.param(n, marks=marks(n)) for n in BUILDERS])
+@pytest.fixture(scope="module", params=[form for model in BUILDERS for form in forms(model)])
 def case(request, market):
-    return Case(request.param, market)
+    model, cheap = request.param
+    return Case(model, market, cheap)
+
+
+@pytest.fixture(autouse=True)
+def methods(case, monkeypatch):
+    if case.held:
+        monkeypatch.setattr("bayesvar.inference.method.QUICK_DRAWS", CHAINS * DRAWS)  # all of them
+        for table in (METHODS, SAMPLERS):
+            for name in table:
+                monkeypatch.setitem(table, name, case.held)
 
 
 def test_no_day_is_flagged(case):
@@ -170,7 +200,10 @@ def test_hits_come_at_about_the_right_rate(case):
 
 def test_es_is_at_least_var(case):
     for rows in case.runs.values():
-        assert rows["es"].isna().all() or (rows["es"] >= rows["var"]).all()
+        if case.model in WITHOUT_ES:
+            assert rows["es"].isna().all()
+        else:
+            assert (rows["es"] >= rows["var"]).all()
 
 
 def test_intervals_and_alphas_are_in_order(case):
