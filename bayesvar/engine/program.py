@@ -163,7 +163,9 @@ class Program(Generic[R]):
         """The results of calls whose signatures would be `kind` if their series had no days."""
         longest = max((len(day.ret) for call in calls for day in _days_in(call)), default=0)
         lengths = self._lengths.setdefault(kind, set())
-        lengths.add(length := min((x for x in lengths.copy() if x >= longest), default=longest))
+        # Series that have outgrown one length, as a backtest's do, get room to go on growing.
+        new = max(longest, 2 * max(lengths.copy(), default=0))
+        lengths.add(length := min((x for x in lengths.copy() if x >= longest), default=new))
         calls = [_with_days(call, length) for call in calls]
         with placed(kind.placement):
             signature = _signature(kind.static, calls[0])

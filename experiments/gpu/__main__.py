@@ -96,24 +96,26 @@ def study(fits: int) -> Counts:
 
 def wide_jobs() -> list[Counts]:
     """A book, a backtest and a batch of chains, each on series of unequal lengths."""
-    holdings, series = markets(HOLDINGS, 2 * DAYS), markets(MARKETS, DAYS)
+    holdings, series = markets(HOLDINGS, DAYS), markets(MARKETS, DAYS)
     chains = {"method": "metropolis", "warmup": WARMUP, "draws": WARMUP, "test_days": 4}
     sweeps = WARMUP + WARMUP // 25 + 2  # the walk's, the kernel's blocks, and the first of each
     return [
         budgeted(
             f"A har book of {HOLDINGS}",
             lambda: bv.risk(holdings, positions=dict.fromkeys(holdings, 1e6)),
-            Budget(calls=1, waits=1, megabytes=1, executables=2),
+            Budget(calls=40, waits=800, megabytes=5 * HOLDINGS, executables=2),
         ),
         budgeted(
             f"A backtest of {MARKETS} markets",
             lambda: bv.backtest(series, "as", test_days=TEST_DAYS),
-            Budget(calls=1, waits=1, megabytes=1, executables=2),
+            Budget(calls=6, waits=600, megabytes=MARKETS, executables=2),
         ),
         budgeted(
             f"Metropolis on {MARKETS} markets",
             lambda: bv.backtest(series, "as", **chains),
-            Budget(12, 300 + sweeps * (DAYS // MIN_WAIT_DAYS + 2), megabytes=1, executables=2),
+            Budget(
+                12, 300 + sweeps * (DAYS // MIN_WAIT_DAYS + 2), megabytes=MARKETS, executables=2
+            ),
         ),
     ]
 

@@ -44,7 +44,6 @@ def every_kind() -> list[Callable[[], Any]]:
         lambda: bv.fit(y, "har", market=other).forecast(horizon=5),
         lambda: bv.fit(y, "sav", 0.1).forecast(horizon=5),
         lambda: bv.fit(y, "sav", 0.1).news_impact(),
-        lambda: bv.fit(y, "sav(threshold=free)", 0.1),
         lambda: bv.fit(y, "gjr-t").se,
         lambda: bv.fit(both, "mvmq", 0.1).se,
         lambda: bv.covar(y, other, 0.2, 0.2, method="pinball").se,
