@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayesvar.backtesting.result import Backtest
 from bayesvar.book import stress
 from bayesvar.book.backtest import backtest_of
 from bayesvar.book.grid import grid_of
@@ -14,7 +15,7 @@ from bayesvar.book.holdings import PORTFOLIO, Holdings
 from bayesvar.book.notes import calendar_notes
 from bayesvar.book.portfolio import TOTALS, Forecast, Portfolio
 from bayesvar.book.record import recorded
-from bayesvar.book.result import Book, Later
+from bayesvar.book.result import Book, later
 from bayesvar.book.run import Run
 from bayesvar.book.standalone import FIGURES, Fits
 from bayesvar.data.concerns import RECENT_MARK
@@ -24,6 +25,9 @@ from bayesvar.fitting.options import MIN_DAYS
 from bayesvar.forecasters.base import FORECAST_COLUMNS
 from bayesvar.morning import kept_state
 from bayesvar.text import counted, listing
+
+if TYPE_CHECKING:
+    from bayesvar.storage.daily_state import DailyState
 
 # The portfolio is stale once this share of its gross exposure has had no price for so many days.
 MAX_STALE, STALE_DAYS = 0.5, 3
@@ -51,7 +55,7 @@ def assess(holdings: Holdings, inputs: Mapping[Any, Any], run: Run, notes: list[
     return assessment.book(backtest_of(portfolio, every_note), every_note, errors, record)
 
 
-def _checked_forecast(portfolio: Portfolio, state: Any = None) -> Forecast:
+def _checked_forecast(portfolio: Portfolio, state: "DailyState | None" = None) -> Forecast:
     """With the status stale if most of the book has no recent price."""
     amounts, grid = portfolio.amounts.to_numpy(), portfolio.grid
     returns = grid.filled.returns[-1000:]
@@ -85,17 +89,32 @@ class Assessment:
     forecast: Forecast
     doubts: list[str]
 
-    def book(self, backtest: Any, notes: Any, errors: list[str], record: Any) -> Book:
+    def book(
+        self,
+        backtest: Backtest | None,
+        notes: list[str],
+        errors: list[str],
+        record: pd.DataFrame | None,
+    ) -> Book:
         """What looks back over the whole history is worked out when it is first read."""
         run = self.portfolio.fits.run
         settings = {name: getattr(run, name) for name in ("alpha", "level", "test_days", "seed")}
         settings |= {"model": run.model.name, "notional": self.holdings.notional}
         settings["device"] = find(run.device, len(self.holdings.weights)).name
         settings |= {"horizon": run.horizon, "currency": self.holdings.currency}
-        past: Any = map(Later, (self._worst_days, self._worst_year, self._returns))
-        errors = [own.error for own in self.portfolio.held if own.error] + errors
-        tables = self._forecasts(), self._contributions()
-        return Book(*tables, backtest, *past, notes, errors, settings, record, self)
+        return Book(
+            self._forecasts(),
+            self._contributions(),
+            backtest,
+            later(self._worst_days),
+            later(self._worst_year),
+            later(self._returns),
+            notes,
+            [own.error for own in self.portfolio.held if own.error] + errors,
+            settings,
+            record,
+            self,
+        )
 
     def notes(self) -> list[str]:
         """Doubts about the latest days come first."""
@@ -120,7 +139,7 @@ class Assessment:
             grid = portfolio.fits.grid(amounts)
         portfolio = Portfolio(amounts, holdings.notional, grid, portfolio.fits)
         after = Assessment(holdings, portfolio, _checked_forecast(portfolio), self.doubts)
-        return after.book(Later(after._backtest), Later(after.notes), [], None)
+        return after.book(later(after._backtest), later(after.notes), [], None)
 
     def by(self, groups: Any) -> pd.DataFrame:
         weights, whole = self.holdings.groups(groups), self.portfolio
@@ -182,7 +201,7 @@ class Assessment:
             columns[f"component_{measure}"] = marginal * amounts
         return pd.DataFrame(columns, weights.index.rename("series"))
 
-    def _backtest(self) -> Any:
+    def _backtest(self) -> Backtest | None:
         return backtest_of(self.portfolio, [])
 
     def _worst_days(self) -> pd.DataFrame:

@@ -23,7 +23,7 @@ ESTIMATED = "estimated"
 MAX_ESTIMATED = 0.25  # of a day's risk, beyond which that is its status
 
 
-def tested_days(portfolio: Portfolio, notes: list[str]) -> int:
+def _tested_days(portfolio: Portfolio, notes: list[str]) -> int:
     """How many days to backtest, with a note if the history allows none."""
     wanted, days = portfolio.fits.run.test_days, len(portfolio.returns)
     if days - MIN_TRAINING_DAYS >= min(MIN_TEST_DAYS, wanted) or not wanted:
@@ -35,7 +35,7 @@ def tested_days(portfolio: Portfolio, notes: list[str]) -> int:
 
 def backtest_of(portfolio: Portfolio, notes: list[str]) -> Backtest | None:
     """Of the next day's VaR, whatever the horizon, by the book's model and the benchmarks."""
-    if not (days := tested_days(portfolio, notes)):
+    if not (days := _tested_days(portfolio, notes)):
         return None
     try:
         return _of_lone(portfolio, days) if len(portfolio.amounts) == 1 else _of(portfolio, days)

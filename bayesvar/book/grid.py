@@ -147,7 +147,7 @@ def grid_of(markets: Mapping[Any, pd.Series], seed: int) -> Grid:
         rows = np.searchsorted(union, own)
         logs[:, column] = np.bincount(rows, returns.to_numpy() / 100, len(union) + 1)[:-1]
     traded = np.diff(seen, axis=0) > 0
-    open_ = traded.any(axis=1)
+    open_ = np.asarray(traded.any(axis=1))
     for column, own in enumerate(traded.T):
         due = weeks[_weekday(times), column] if week.any() else True
         logs[_absent(own, open_, open_ & due), column] = np.nan

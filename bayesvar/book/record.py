@@ -39,11 +39,12 @@ class Report(NamedTuple):
 
     def is_like(self, other: "Report") -> bool:
         """Whether they differ by no more than rounding."""
-        words = [(each.date, each.names, each.status) for each in (self, other)]
-        numbers = [
+        if (self.date, self.names, self.status) != (other.date, other.names, other.status):
+            return False
+        own, others = (
             np.hstack([x for x in each[2:] if not isinstance(x, str)]) for each in (self, other)
-        ]
-        return words[0] == words[1] and np.allclose(*numbers, ROUNDING, 0, equal_nan=True)
+        )
+        return np.allclose(own, others, ROUNDING, 0, equal_nan=True)
 
 
 def recorded(
@@ -65,7 +66,8 @@ def recorded(
         str(day) if dated else day.item(),
         list(map(str, grid.names)),
         portfolio.amounts.to_numpy(),
-        *(float(forecast.figures[FIGURES.index(name)]) for name in ("var", "es")),
+        float(forecast.figures[FIGURES.index("var")]),
+        float(forecast.figures[FIGURES.index("es")]),
         forecast.status,
         portfolio.rebuilt_var(row),
     )
@@ -74,7 +76,7 @@ def recorded(
         names = {old: given[new] for old, new in state.renamed.items() if new in given} | given
         recent = slice(-run.horizon - UNSETTLED, None)
         every = _with_earlier(portfolio, [_amounts(each, names) for each in reports[recent]], state)
-        today = today._replace(**_causes(reports[-1], today, every, holdings, names))
+        today = _with_causes(today, reports[-1], every, holdings, names)
         reports[recent] = [_with_loss(each, every, names) for each in reports[recent]]
     reports.append(today)
     unchanged = len(saved) == len(reports) and all(map(Report.is_like, saved[::-1], reports[::-1]))
@@ -107,17 +109,17 @@ def _with_earlier(portfolio: Portfolio, earlier: list[pd.Series], state: "DailyS
     )
 
 
-def _causes(
-    last: Report, today: Report, every: Portfolio, holdings: Holdings, names: Mapping[str, Any]
-) -> dict[str, float]:
-    """The change in VaR since the last report, in three parts that add up to it.
+def _with_causes(
+    today: Report, last: Report, every: Portfolio, holdings: Holdings, names: Mapping[str, Any]
+) -> Report:
+    """With the change in VaR since the last report, in three parts that add up to it.
 
     Revised data are the change in that day's VaR, if it is made again. The market takes the same
     positions from that day to this, and trades take them to today's.
     """
     before, row = _amounts(last, names), _row(every.grid, _day(last))
     if before.empty or row < 0:
-        return {"trades": today.var - last.var, "market": 0.0, "revised": 0.0}
+        return today._replace(trades=today.var - last.var, market=0.0, revised=0.0)
     change = every.holding(before).rebuilt_var(row) / last.rebuilt_var - 1
     change = last.var * change if abs(change) > ROUNDING else 0.0
     # Without a series that was held, what seems a revision is the sale of that position.
@@ -131,7 +133,7 @@ def _causes(
     same = len(untraded) == len(holdings.weights) and untraded.equals(now)
     var = today.var if same else float(every.holding(untraded).forecast(False).figures[0])
     market = var - last.var - change
-    return {"trades": today.var - var + change - revised, "market": market, "revised": revised}
+    return today._replace(trades=today.var - var + change - revised, market=market, revised=revised)
 
 
 def _rate_move(holdings: Holdings, name: Any, day: Any) -> float:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import pandas as pd
 
@@ -15,11 +15,16 @@ from bayesvar.errors import InputError
 if TYPE_CHECKING:
     from bayesvar.book.assessment import Assessment
 
+T = TypeVar("T")
 
-class Later(NamedTuple):
-    """A field of a `Book` that is worked out when it is first read."""
 
+class _Later(NamedTuple):
     make: Callable[[], Any]
+
+
+def later(make: Callable[[], T]) -> T:
+    """Stands for a field of a `Book` that is worked out when it is first read."""
+    return cast(T, _Later(make))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +79,7 @@ class Book:
 
     def __getattribute__(self, name: str) -> Any:
         value = object.__getattribute__(self, name)
-        if isinstance(value, Later):
+        if isinstance(value, _Later):
             object.__setattr__(self, name, value := value.make())
         return value
 

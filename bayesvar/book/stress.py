@@ -69,7 +69,7 @@ def shocked(grid: Grid, shocks: pd.Series) -> pd.DataFrame:
     # A whole day is scaled down for a wild cause, so that exact relations stay exact.
     excess = np.abs(returns[:, given]) / np.maximum(cap[given], 1e-300)
     returns = np.clip(returns / np.maximum(excess.max(axis=1), 1)[:, None], -2 * cap, 2 * cap)
-    known = ~grid.missing[rows][:, given].any(axis=1)
+    known = np.asarray(~grid.missing[rows][:, given].any(axis=1))
     if known.sum() < max(MIN_RETURNS, 2 * len(given)):
         known[:] = True
     roots = np.sqrt(SLOW_DECAY ** (ages - ages[-1]) * known)[:, None]
@@ -102,7 +102,7 @@ def replayed(grid: Grid, returns: Sequence[pd.Series], start: Any, end: Any) -> 
     logs, estimated = np.log1p(grid.filled.expected[rows]).sum(axis=0), grid.missing[rows[[0, -1]]]
     for column in np.flatnonzero(grid.missing[rows].any(axis=0) & ~estimated.any(axis=0)):
         own = slice(*grid.seen[[rows[0], rows[-1] + 1], column])
-        logs[column] = returns[column].iloc[own].sum() / 100  # a gap inside hides nothing
+        logs[column] = returns[int(column)].iloc[own].sum() / 100  # a gap inside hides nothing
     return pd.DataFrame({"move": np.expm1(logs), "estimated": estimated.any(axis=0)}, grid.names)
 
 

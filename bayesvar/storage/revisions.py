@@ -145,7 +145,7 @@ def _agree(before: np.ndarray, now: np.ndarray) -> np.ndarray:
 def _first_difference(saved: pd.Series, new: pd.Series) -> str | None:
     days, before, now = _paired(saved, new)
     agreeing = _agree(before, now)
-    return None if agreeing.all() else label(days[agreeing.argmin()])
+    return None if agreeing.all() else label(days[int(agreeing.argmin())])
 
 
 def _continues(saved: pd.Series, new: pd.Series) -> bool:

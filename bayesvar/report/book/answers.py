@@ -86,7 +86,7 @@ def as_text(book: "Book", answer: Answer) -> Iterator[str]:
 
 def _what_if(book: "Book", trades: Any) -> Answer:
     after, bought = book.what_if(trades), assessment_of(book).holdings.by_name(trades)
-    totals = [each.forecasts.loc[PORTFOLIO] for each in (book, after)]
+    totals = [each.forecasts.loc[PORTFOLIO].to_dict() for each in (book, after)]
     changes = [
         f"{name} from {amount(book, totals[0][key])} to {amount(book, totals[1][key])} "
         f"({totals[1][key] / totals[0][key] - 1:+z.1%})"
@@ -164,7 +164,7 @@ def _record(book: "Book", record: pd.DataFrame) -> Answer:
             f"{counted(len(hits), 'report')}, against {alpha * len(hits):.2g} expected."
         )
     if len(hits) >= YEAR and book.settings["horizon"] == 1:
-        text += f" Their traffic light is {zone(int(hits.iloc[-YEAR:].sum()), YEAR, alpha)}."
+        text += f" Their traffic light is {zone(np.int64(hits.iloc[-YEAR:].sum()), YEAR, alpha)}."
     table = record.iloc[::-1].iloc[:SHOWN_REPORTS].drop(columns=["es", "status"])
     table.index = pd.Index(table.index.map(day_name), name="Report for")
     return Answer("change", "Why VaR changed", text, table)
