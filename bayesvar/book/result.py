@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
@@ -164,7 +165,7 @@ class Book:
         """
         return assessment_of(self).shock(moves)
 
-    def replay(self, start: Any, end: Any) -> pd.DataFrame:
+    def replay(self, start: str | date | int, end: str | date | int) -> pd.DataFrame:
         """The loss if the returns of a past period came again.
 
         Parameters
@@ -195,7 +196,7 @@ class Book:
         what_if: Mapping[Any, float] | pd.Series | None = None,
         by: str | Mapping[Any, Any] | pd.Series | None = None,
         shock: Mapping[Any, float] | pd.Series | None = None,
-        replay: tuple[Any, Any] | None = None,
+        replay: tuple[str | date | int, str | date | int] | None = None,
     ) -> Path:
         """Write everything as one HTML page that works offline.
 
