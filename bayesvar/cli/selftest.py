@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bayesvar.engine.devices import Placement
 
 DAYS, EXTRA_DAYS, TEST_DAYS, ALPHAS = 1500, 1500, 250, (0.01, 0.05)
-METROPOLIS = {"method": "metropolis", "warmup": 3000, "draws": 10_000, "refit_every": 125}
+METROPOLIS: dict[str, Any] = {"warmup": 3000, "draws": 10_000, "refit_every": 125}
 
 
 class Check(NamedTuple):
@@ -103,7 +103,12 @@ def _checks(series: int) -> list[Check]:
         Check("as, a fixed path", path, 1e-5, 1e-4),
         Check("gjr-t, daily refits", partial(backtest, "gjr-t", 1), 1e-3, 0.01),
         Check(f"as, backtest of {series} series", partial(backtest, "as", series), 0.01, 0.1),
-        Check("as, by metropolis", partial(backtest, "as", 2, **METROPOLIS), 0.01, 0.1),
+        Check(
+            "as, by metropolis",
+            partial(backtest, "as", 2, method="metropolis", **METROPOLIS),
+            0.01,
+            0.1,
+        ),
     ]
 
 

@@ -195,7 +195,7 @@ def _jump(
     def block(current: Position, noise: Noise) -> tuple[Position, Any]:
         noise = noise.for_lanes(lanes)
         drawn = kernel.params[:, None] + noise.shaped(kernel.root)
-        flat = weighted(drawn.reshape(size, -1), sum(x**2 for x in noise.student).ravel(), wide)
+        flat = weighted(drawn.reshape(size, -1), jnp.ravel(sum(x**2 for x in noise.student)), wide)
         densities = (x.reshape(steps, lanes) for x in (flat.log_density, flat.log_weight))
         proposals = Position(drawn.swapaxes(0, 1), *densities)
         chain = partial(lax.scan, step, current, (proposals, noise.log_uniforms))
