@@ -102,8 +102,8 @@ def wide_jobs() -> list[Counts]:
     return [
         budgeted(
             f"A har book of {HOLDINGS}",
-            lambda: bv.risk(holdings, positions=dict.fromkeys(holdings, 1e6)),
-            Budget(calls=40, waits=800, megabytes=5 * HOLDINGS, executables=2),
+            lambda: bv.risk(holdings, positions=dict.fromkeys(holdings, 1e6), test_days=0),
+            Budget(calls=8, waits=100, megabytes=HOLDINGS / 2, executables=2),
         ),
         budgeted(
             f"A backtest of {MARKETS} markets",
