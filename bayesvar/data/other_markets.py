@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.data.calendar import days_and_next, days_of, period_of
-from bayesvar.data.ranges import aligned, in_percent, screened, true_range
+from bayesvar.data.ranges import aligned, as_bars, screened
 from bayesvar.data.series import as_returns, as_series, floats_of
 from bayesvar.data.time_zones import on_one_clock
 from bayesvar.errors import DataWarning, InputError, warn
@@ -149,7 +149,7 @@ def _market_table(given: Any) -> pd.DataFrame:
 
 
 def _market_days(table: pd.DataFrame) -> np.ndarray:
-    """As (day, 3): the return, the true range or else zero, and the close's place in that range."""
+    """As (day, 3): the return, and the high and the low or else zeros."""
     return _screened_market(table.to_numpy(float).T.tobytes())
 
 
@@ -158,11 +158,7 @@ def _screened_market(columns: bytes) -> np.ndarray:
     """Kept by content, since every holding of a book asks for the same market."""
     values = np.frombuffer(columns).reshape(len(_MARKET_COLUMNS), -1)
     returns, ranges = values[0], values[1:].T
-    found = screened(ranges, np.nan_to_num(returns))
-    lean = 2 * in_percent(np.nan_to_num(returns), ranges) - ranges.sum(axis=1)
-    sound = (found.sizes > 0) & ~found.moved
-    finish = np.divide(lean, found.sizes, out=np.zeros(len(lean)), where=sound)
-    return np.column_stack([returns, found.sizes, finish])
+    return np.column_stack([returns, screened(ranges, np.nan_to_num(returns)).bars])
 
 
 def _market_news(days: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -177,12 +173,11 @@ def _market_news(days: np.ndarray, firsts: np.ndarray, stops: np.ndarray) -> np.
 
 
 def _market_unchecked(values: Any) -> Any:
-    """From returns, or from the columns return, high and low in one unit."""
+    """From returns, or from the columns return, high and low."""
     xp = values.__array_namespace__()
-    returns, high, low = (values, 0 * values, 0 * values) if values.ndim == 1 else values.T
-    size = true_range(high, low)
-    finish = xp.nan_to_num(2 * returns - high - low) / xp.where(size > 0, size, xp.inf)
-    return xp.column_stack([returns, size, finish])
+    if values.ndim == 1:
+        return xp.column_stack([values, xp.zeros((len(values), 2), values.dtype)])
+    return xp.column_stack([values[:, 0], as_bars(values[:, 1:])])
 
 
 def _implied_table(given: Any) -> pd.DataFrame:

@@ -36,11 +36,12 @@ WANTED = (
 
 
 class Screened(NamedTuple):
-    """Each is (day,)."""
+    """Each is (day,), but for `bars`."""
 
     sizes: np.ndarray  # the true range, or the root of the variance; zero where it is not sound
     faults: np.ndarray  # the place of the reason in `REASONS`, and -1 for a sound day
     moved: np.ndarray  # whether the range was taken from the row before
+    bars: np.ndarray  # as `as_bars` gives them, and zero where they are not sound
 
     def note(self) -> str:
         """How many days are sound, and why the others are not."""
@@ -125,7 +126,7 @@ def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
     """
     moved = np.zeros(len(ranges), bool)
     if ranges.shape[1] == 2:
-        returns = in_percent(returns, ranges)
+        returns = _in_percent(returns, ranges)
         ranges, moved = on_their_days(ranges, returns)
     columns = np.ascontiguousarray(ranges.T)
     missing = ~np.isfinite(columns).all(axis=0) | (len(columns) == 0)
@@ -138,7 +139,8 @@ def screened(ranges: np.ndarray, returns: np.ndarray) -> Screened:
     reasons = np.full(len(missing), -1)
     for reason, days in reversed(list(enumerate([missing, *faults]))):  # the first one counts
         reasons[days] = reason
-    return Screened(np.where(reasons < 0, sizes, 0), reasons, moved)
+    bars = as_bars(ranges) * (reasons < 0)[:, None] if len(values) else np.zeros((len(ranges), 2))
+    return Screened(np.where(reasons < 0, sizes, 0), reasons, moved, bars)
 
 
 def on_their_days(ranges: np.ndarray, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -187,12 +189,21 @@ def _convinced(points: np.ndarray) -> np.ndarray:
     return convinced
 
 
-def true_range(high: Any, low: Any) -> Any:
-    """The day's range, stretched to reach the last close; zero for NaN. In NumPy or in JAX."""
-    return high.__array_namespace__().nan_to_num(high.clip(min=0) - low.clip(max=0))
+def as_bars(ranges: Any) -> Any:
+    """High and low as (day, 2), and zero on a day that lacks one. In NumPy or in JAX.
+
+    The root of a realised variance stands for a range with the last close in its middle.
+    """
+    xp, values = ranges.__array_namespace__(), ranges.reshape(len(ranges), -1)
+    known = xp.isfinite(values[:, :1]) & xp.isfinite(values[:, -1:])
+    values = xp.where(known, values, 0)
+    if values.shape[1] == 2:
+        return values
+    half = xp.sqrt(xp.abs(values)) / 2
+    return xp.concat([half, -half], axis=1)
 
 
-def in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+def _in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """Ranges are in percent and returns may be decimal. A range is about twice its return."""
     high, low = ranges.T
     size = np.maximum(high, 0) - np.minimum(low, 0)
@@ -206,7 +217,7 @@ def _judged(
     high: np.ndarray, low: np.ndarray, close: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The true range, which reaches to the last close, and the days with each later fault."""
-    width, size = high - low, true_range(high, low)
+    width, size = high - low, np.maximum(high, 0) - np.minimum(low, 0)
     room = np.minimum(high - close, close - low)
     repeated = np.abs(np.diff(width, prepend=0)) <= SAME * width
     suspect = (width > 0) & ((np.abs(room) <= SAME * width) | repeated)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayesvar.data import other_markets
 from bayesvar.data.calendar import DAILY_SPACING, RECENT_DAYS, days_of, spacing_of
-from bayesvar.data.ranges import Screened, aligned, appended, screened, true_range
+from bayesvar.data.ranges import Screened, aligned, appended, as_bars, screened
 from bayesvar.data.series import split_markets
 from bayesvar.data.units import units_of
 from bayesvar.errors import DataWarning, InputError, warn
@@ -50,6 +50,10 @@ class Input(ABC):
     @abstractmethod
     def by_day(self, held: Any, returns: pd.Series) -> np.ndarray:
         """For each return, what may enter the next day's VaR, as (day,) or (day, column)."""
+
+    def mirrored(self, values: np.ndarray) -> np.ndarray:
+        """`by_day` as a short position sees it."""
+        return values
 
     def unchecked(self, values: Any) -> Any:
         """`by_day` for an array with a row for each return, which JAX may be tracing."""
@@ -91,7 +95,7 @@ class Dates(Input):
 
 
 class Ranges(Input):
-    """Each day's true range, or zero where it has no sound one. Held as `aligned` gives it."""
+    """Each day's high and low, or zeros where they are not sound. Held as `aligned` gives it."""
 
     revised = "the highs or lows of days already seen were revised"
 
@@ -114,12 +118,13 @@ class Ranges(Input):
         return held
 
     def by_day(self, held: np.ndarray, returns: pd.Series) -> np.ndarray:
-        return self._screened(held, returns).sizes if held.shape[1] else np.zeros(len(returns))
+        return self._screened(held, returns).bars if held.shape[1] else np.zeros((len(returns), 2))
+
+    def mirrored(self, values: np.ndarray) -> np.ndarray:
+        return -values[:, ::-1]
 
     def unchecked(self, values: Any) -> Any:
-        xp = values.__array_namespace__()
-        values = xp.where(xp.isfinite(values), values, 0).reshape(len(values), -1).T
-        return true_range(*values) if len(values) == 2 else xp.sqrt(xp.abs(values[0]))
+        return as_bars(values)
 
     def last(self, held: np.ndarray, days: int) -> Any:
         return held[-days:] if held.shape[1] else False

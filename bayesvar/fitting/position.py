@@ -64,6 +64,8 @@ class Position:
     @cached_property
     def _sample(self) -> Sample:
         inputs = {key: INPUTS[key].by_day(own, self.returns) for key, own in self.inputs.items()}
+        if self.side == "short":
+            inputs = {key: INPUTS[key].mirrored(own) for key, own in inputs.items()}
         return Sample(self.gains, exog_by_day(self.exog, self.returns), inputs)
 
     def for_model(self, forecaster: Forecaster) -> "Position":

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from bayesvar.data.ranges import as_bars
+
 
 def migrated(record: dict[str, Any], format: int) -> dict[str, Any]:
     if format >= 2:
@@ -18,6 +20,8 @@ def _with_named_inputs(record: dict[str, Any]) -> dict[str, Any]:
     if (ranges := record.pop("ranges", None)) is not None:
         held, inputs = {"dates": True}, {"dates": sample["exog"][:, 1]}
         if record["definition"]["options"]["ranges"]:
-            held["ranges"], inputs["ranges"] = ranges, sample["exog"][:, 0]
+            bars = as_bars(ranges) if ranges.size else np.zeros((len(ranges), 2))
+            bars = bars if record["position"] == "long" else -bars[:, ::-1]
+            held["ranges"], inputs["ranges"] = ranges, bars * (sample["exog"][:, :1] > 0)
         sample = sample | {"exog": np.zeros(len(sample["returns"]))}
     return record | {"inputs": held, "sample": sample | {"inputs": inputs}}

@@ -115,21 +115,24 @@ def _saved_sample(held: Position) -> Saved:
     It is kept as its difference from what the position holds, which is mostly zero and so small.
     """
     sample = held.sample()
-    offsets = {name: sample.inputs[name] - own for name, own in _as_held(held.inputs).items()}
+    offsets = {
+        name: sample.inputs[name] - own for name, own in _as_held(held.inputs, held.side).items()
+    }
     return {"exog": sample.exog, "inputs": {**sample.inputs, **offsets}, "offsets": True}
 
 
 def sample_of(record: Saved) -> Sample:
     saved, gains = record["sample"], record["returns"]["values"] * position_sign(record["position"])
-    held = _as_held(record["inputs"]) if saved.get("offsets") else {}
+    held = _as_held(record["inputs"], record["position"]) if saved.get("offsets") else {}
     sums = {name: saved["inputs"][name] + own for name, own in held.items()}
     return Sample(gains, saved["exog"], saved["inputs"] | sums)
 
 
-def _as_held(inputs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _as_held(inputs: Mapping[str, Any], side: str) -> dict[str, np.ndarray]:
     """The inputs that are held with a row for each return, with no check made."""
     arrays = {name: x for name, x in inputs.items() if isinstance(x, np.ndarray) and x.size}
-    return {name: INPUTS[name].unchecked(x) for name, x in arrays.items()}
+    found = {name: INPUTS[name].unchecked(x) for name, x in arrays.items()}
+    return {name: INPUTS[name].mirrored(x) if side == "short" else x for name, x in found.items()}
 
 
 def _saved_input(held: Any) -> Any:

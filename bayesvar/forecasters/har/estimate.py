@@ -81,7 +81,7 @@ class HarEstimate(CaviarEstimate):
         found, inputs = dict(self._inner.diagnostics), self.history.sample.inputs
         if "var_mcse" in found:
             found["var_mcse"] *= float(self.standardised.prior_var[-1])
-        found["range_days"] = int(np.count_nonzero(inputs.get("ranges", 0)))
+        found["range_days"] = int(inputs["ranges"].any(axis=1).sum()) if "ranges" in inputs else 0
         if "market" in inputs or "implied" in inputs:
             found["lead"] = float(self.history.outlook.lead[-1])
             found["link_factor"] = float(np.exp(self.history.detail.link_tilt[-1]))

@@ -25,7 +25,7 @@ from bayesvar.forecasters.har.recursion import (
     step,
     with_first_day,
 )
-from bayesvar.forecasters.har.scale import SEED_DAYS, Averages, seed_of
+from bayesvar.forecasters.har.scale import SEED_DAYS, Averages, Bar, seed_of
 from bayesvar.models.base import Array
 
 CALL_DAYS = 1024  # in one compiled call, so that one program serves every length
@@ -86,8 +86,9 @@ def closes_of(sample: Sample) -> Close:
     dated = is_daily(dates) & xp.any(dates[:SEED_DAYS] != 0)
     if "market" in inputs or "implied" in inputs:
         market = inputs["market"].T if "market" in inputs else (none + np.nan, none, none)
-        news = News(*market, inputs.get("implied", none + np.nan))
-    return Close(returns, inputs.get("ranges", none), xp.where(dated, dates, NO_DATE), news)
+        news = News(Bar(*market), inputs.get("implied", none + np.nan))
+    high, low = inputs["ranges"].T if "ranges" in inputs else (none, none)
+    return Close(Bar(returns, high, low), xp.where(dated, dates, NO_DATE), news)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +142,8 @@ def _run(
     packing = _state_packing(linked)
 
     def one_day(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-        ret, true_range, date, *news = closes[number]
-        close = Close(ret, true_range, date, News(*news) if linked else None)
+        ret, high, low, date, *news = closes[number]
+        close = Close(Bar(ret, high, low), date, News(Bar(*news[:3]), news[3]) if linked else None)
         state, row = step(CONSTANTS.unpacked(constants), carry[0], close)
         rows = lax.dynamic_update_index_in_dim(carry[1], ROW.packed(row, jnp), number, 0)
         return state, rows

@@ -12,11 +12,11 @@ import numpy as np
 
 from bayesvar.engine.rows import select
 from bayesvar.forecasters.har.habits import HABIT_DECAY, Slope
-from bayesvar.forecasters.har.scale import CENTRE_DECAY, MAX_MOVE, Mean, Measured, Scale
+from bayesvar.forecasters.har.scale import CENTRE_DECAY, MAX_MOVE, Bar, Mean, Measured, Scale
 from bayesvar.models.base import Array
 
 # Each is worth some fifty to a hundred days of its regressor. `Links.after` lists those.
-MOVE_RIDGES, SIZE_RIDGES = np.array([50.0, 50, 50]), np.array([20.0, 20, 5, 5, 1])
+MOVE_RIDGES, SIZE_RIDGES = np.array([50.0, 50, 50, 100]), np.array([20.0, 20, 5, 5, 1])
 MOVE_DECAY, SIZE_DECAY = 0.998, 0.999  # by the day
 # The sum of squared predictions at which their own record outweighs a first trust of one half.
 MOVE_RECORD, SIZE_RECORD, MAX_TRUST = 6.0, 1.0, 1.3
@@ -32,9 +32,7 @@ MAX_GAP, MAX_RISE, MAX_TILT = 1.5, 0.7, 0.7
 class News(NamedTuple):
     """The other markets' closes from a day's date to the eve of the next. NaN if there is none."""
 
-    market: Array  # its return
-    market_range: Array  # its true range, or zero
-    market_finish: Array  # where in that range it closed, from -1 at the low to 1 at the high
+    market: Bar
     implied: Array  # its level
 
 
@@ -113,17 +111,15 @@ class Links(NamedTuple):
 
         `foreseen` is the part of the day's surprise that its habits gave, and `scale` the new one.
         """
-        ret = jnp.where(jnp.isnan(news.market), 0, news.market)
+        ret = jnp.where(jnp.isnan(news.market.ret), 0, news.market.ret)
         traded, started = ret != 0, self.market_gap.usual.weight > 0
         seed = jnp.where(traded, jnp.abs(ret), 1)
         seeded = Scale.seeded(seed)
-        market, its_day = select(started, self.market, seeded).after(ret, news.market_range)
+        market, its_day = select(started, self.market, seeded).after(news.market._replace(ret=ret))
         market = select(traded, market, self.market)
-        its_move = jnp.clip(its_day.move, -MAX_MOVE, MAX_MOVE)
-        finish = news.market_finish * its_day.size / its_day.expected
-        own_move = jnp.clip(day.move, -MAX_MOVE, MAX_MOVE)
-        # With the series' own move beside it, the market's counts only as far as it is new.
-        moves = jnp.stack([its_move, own_move, jnp.clip(2 * finish, -MAX_MOVE, MAX_MOVE)])
+        # With the series' own day beside it, the market's counts only as far as it is new.
+        moves = jnp.stack([its_day.move, day.move, its_day.finish, day.finish])
+        its_move, own_move, *_ = moves = jnp.clip(moves, -MAX_MOVE, MAX_MOVE)
         of_move = self.of_move.after(own_move, jnp.where(traded, moves, 0), MOVE_RIDGES, MOVE_DECAY)
 
         quoted = news.implied > 0

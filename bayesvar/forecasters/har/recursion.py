@@ -14,7 +14,7 @@ from jax import lax
 from bayesvar.engine.rows import select
 from bayesvar.forecasters.har.habits import Diary, Habits
 from bayesvar.forecasters.har.links import Links, News, after_lead
-from bayesvar.forecasters.har.scale import Averages, Scale, seed_of
+from bayesvar.forecasters.har.scale import Averages, Bar, Scale, seed_of
 from bayesvar.forecasters.har.shocks import Shocks, shock_tilt
 from bayesvar.models.base import Array
 
@@ -37,8 +37,7 @@ class Constants(NamedTuple):
 class Close(NamedTuple):
     """What is known at the close of a day."""
 
-    ret: Array
-    true_range: Array  # in any unit; zero for none
+    bar: Bar
     date: Array  # in days, or `NO_DATE`
     news: News | None
 
@@ -92,11 +91,11 @@ def start(seed: Array, constants: Constants, linked: bool) -> State:
 
 def step(constants: Constants, state: State, close: Close) -> tuple[State, tuple[Outlook, Detail]]:
     """Take in one day. Stale days tell nothing, so the signals stand still through them."""
-    ret, has_range = close.ret, close.true_range > 0
+    ret, has_range = close.bar.ret, close.bar.true_range > 0
     still = jnp.where((ret != 0) | has_range, 0, state.still + 1)
     live = still < STALE_DAYS
 
-    scale, day = state.scale.after(ret, close.true_range)
+    scale, day = state.scale.after(close.bar)
     scale = select(live, scale, state.scale)
     blend = scale.blend
     habits, diary = state.habits.after(state.diary, day, blend, close.date, live)
@@ -132,9 +131,9 @@ def step(constants: Constants, state: State, close: Close) -> tuple[State, tuple
 
 def outlooks(constants: Constants, closes: Close) -> Outlook:
     """For each day and the day after, by a plain scan that can be differentiated and vmapped."""
-    seed = seed_of(closes.ret)
+    seed = seed_of(closes.bar.ret)
     first = start(seed, constants, closes.news is not None)
-    first = jax.tree.map(lambda x: jnp.asarray(x, closes.ret.dtype), first)
+    first = jax.tree.map(lambda x: jnp.asarray(x, closes.bar.ret.dtype), first)
     later, _ = lax.scan(lambda state, close: step(constants, state, close), first, closes)[1]
     return with_first_day(seed, later)
 

@@ -36,6 +36,21 @@ class Mean(NamedTuple):
         return Mean(self.value + (x - self.value) / weight, weight)
 
 
+class Bar(NamedTuple):
+    """A day's return, and its high and low as distances from the last close.
+
+    Those two are in any unit, and both zero for none.
+    """
+
+    ret: Array
+    high: Array
+    low: Array
+
+    @property
+    def true_range(self) -> Array:
+        return jnp.maximum(self.high, 0) - jnp.minimum(self.low, 0)
+
+
 class _Rough(NamedTuple):
     """A quick likeness of the scale, against which a day's size is capped."""
 
@@ -126,6 +141,7 @@ class Measured(NamedTuple):
     size: Array
     move: Array
     surprise: Array  # its size over the expected one, less the mean of that ratio
+    finish: Array  # twice its move since the middle of its range, which tells how the day ended
 
 
 class Scale(NamedTuple):
@@ -147,15 +163,18 @@ class Scale(NamedTuple):
     def blend(self) -> Blend:
         return self.averages.blend(self.ranged.value)
 
-    def after(self, ret: Array, true_range: Array) -> tuple["Scale", Measured]:
-        expected = self.blend.scale
+    def after(self, bar: Bar) -> tuple["Scale", Measured]:
+        expected, ret, true_range = self.blend.scale, bar.ret, bar.true_range
         sizing, size = self.sizing.after(ret, true_range)
         weights = tuple(d * w + 1 for d, w in zip(SIZE_DECAYS, self.weights, strict=True))
         averages = self.averages.after(size, ret / expected, weights)
         ranged = self.ranged.after((true_range > 0).astype(size.dtype), 0.9)
         ratio = jnp.minimum(size / expected, MAX_SURPRISE)
         state = Scale(sizing, averages, weights, ranged, self.ratio.after(ratio, CENTRE_DECAY))
-        return state, Measured(expected, size, ret / expected, ratio - state.ratio.value)
+        # A size is about half the range, so this is the middle of the range in the return's units.
+        middle = size * (bar.high + bar.low) / jnp.where(true_range > 0, true_range, 1)
+        finish = (true_range > 0) * 2 * (ret - middle) / expected
+        return state, Measured(expected, size, ret / expected, ratio - state.ratio.value, finish)
 
 
 def seed_of(returns: Array) -> Array:

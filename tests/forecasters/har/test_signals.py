@@ -32,7 +32,7 @@ def bars():
 
 
 def read(returns, ranges, dates=DATES, earlier=None):
-    inputs = {"ranges": ranges, "dates": dates[: len(returns)].astype(float)}
+    inputs = {"ranges": np.outer(ranges, [0.5, -0.5]), "dates": dates[: len(returns)].astype(float)}
     return run(History.of(Sample(returns, 0 * returns, inputs), CONSTANTS, earlier))
 
 
