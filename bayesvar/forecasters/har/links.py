@@ -142,8 +142,8 @@ class Links(NamedTuple):
         move = of_move.prediction(MOVE_RECORD)
         explained = select(traded, self.explained.after(move**2, HABIT_DECAY), self.explained)
         tilt = SIZE_WEIGHT * of_size.prediction(SIZE_RECORD)
-        # The level was learnt with the lead known, so a feed that has stopped must raise it.
-        known = traded + market_gap.freshness - 1
+        # The adaptation has grown used to the lead too, so a feed that has stopped must raise VaR.
+        known = traded - (1 - market_gap.freshness) / 2
         tilt = jnp.clip(tilt - EXPLAINED_WEIGHT * known * explained.value, -MAX_TILT, MAX_TILT)
         states = market, market_gap, implied_gap, lately, of_move, of_size, explained
         return Links(move, tilt, its_move, *states)
