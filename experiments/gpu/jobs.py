@@ -28,6 +28,10 @@ def markets(count: int, days: int) -> dict[str, pd.Series]:
     return found
 
 
+def _own_step(b: Any, var: Any, ret: Any) -> Any:
+    return b.intercept + 0.9 * var + b.slope * abs(ret)
+
+
 def every_kind() -> list[Callable[[], Any]]:
     """Every method, and a model of every family that has programs."""
     both = pd.DataFrame({name: bv.example(name).iloc[:400] for name in ("sp500", "nasdaq")})
@@ -44,7 +48,10 @@ def every_kind() -> list[Callable[[], Any]]:
         lambda: bv.fit(y, "har", market=other).forecast(horizon=5),
         lambda: bv.fit(y, "sav", 0.1).forecast(horizon=5),
         lambda: bv.fit(y, "sav", 0.1).news_impact(),
+        lambda: bv.fit(y, "sav", 0.1).to_arviz(log_likelihood=True),
         lambda: bv.fit(y, "gjr-t").se,
+        lambda: bv.backtest(y, "garch-n", test_days=140),  # later refits start from earlier ones
+        lambda: bv.define_model("own", _own_step, {"intercept": (0, 1), "slope": (0, 1)}),
         lambda: bv.fit(both, "mvmq", 0.1).se,
         lambda: bv.covar(y, other, 0.2, 0.2, method="pinball").se,
         lambda: bv.simulate("sav", 300, params=[0.1, 0.8, 0.3]),
