@@ -29,7 +29,7 @@ class Form(NamedTuple):
     Attributes:
         shares: for the row of each coefficient that carries VaR over, the share of days on which
             it does. The persistence is their weighted sum.
-        size: how many coefficients move VaR.
+        size: how many coefficients move the next day's VaR.
         long_run: how many of those have no effect at a persistence of 1, as the level in
             (1 - persistence) level has none.
         degree: 1 or 2 if that power of VaR is linear in yesterday's, and depends on nothing else
@@ -87,7 +87,7 @@ def form_of(model: Model) -> Form | None:
         return float(_remembers(model, alone).sum() / max(defined.sum(), 1))
 
     def moving(params: np.ndarray) -> int:
-        return sum(not _same(probe(params)[1], probe(params + shift)[1]) for shift in shifts)
+        return sum(not _same(probe(params)[0], probe(params + shift)[0]) for shift in shifts)
 
     def is_linear(degree: int) -> bool:
         low, middle, high = (probe(usual, var ** (1 / degree))[0] ** degree for var in USUAL_VARS)
@@ -98,7 +98,7 @@ def form_of(model: Model) -> Form | None:
     closed &= bool(np.isfinite(found).all())
     degree = next(filter(is_linear, (1, 2)), None) if closed else None
     size, lasting = moving(usual), np.where(in_rows, 1, usual)
-    long_run = max(size - moving(lasting), 0) if np.isfinite(probe(lasting)[1]).any() else 0
+    long_run = max(size - moving(lasting), 0)
     return Form({row: share(row) for row in rows}, size, long_run, degree)
 
 
