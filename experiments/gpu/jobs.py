@@ -28,14 +28,15 @@ def markets(count: int, days: int) -> dict[str, pd.Series]:
     return found
 
 
-def _own_step(b: Any, var: Any, ret: Any) -> Any:
-    return b.intercept + 0.9 * var + b.slope * abs(ret)
+def _own_step(b: Any, var: Any, ret: Any, exog: Any) -> Any:
+    return b.intercept + 0.9 * var + 0.2 * abs(ret) + b.slope * exog
 
 
 def every_kind() -> list[Callable[[], Any]]:
     """Every method, and a model of every family that has programs."""
     both = pd.DataFrame({name: bv.example(name).iloc[:400] for name in ("sp500", "nasdaq")})
     y, other = both["sp500"], both["nasdaq"]
+    priors, units = {"intercept": (0, 1), "slope": (0, 1)}, {"intercept": 1, "slope": 1}
     backtest = partial(bv.backtest, both, alpha=0.1, test_days=2)
     return [
         *(partial(backtest, model) for model in ("har", "as-es", "gjr-t", "garch-qr")),
@@ -50,8 +51,11 @@ def every_kind() -> list[Callable[[], Any]]:
         lambda: bv.fit(y, "sav", 0.1).news_impact(),
         lambda: bv.fit(y, "sav", 0.1).to_arviz(log_likelihood=True),
         lambda: bv.fit(y, "gjr-t").se,
-        lambda: bv.backtest(y, "garch-n", test_days=140),  # later refits start from earlier ones
-        lambda: bv.define_model("own", _own_step, {"intercept": (0, 1), "slope": (0, 1)}),
+        # On a long series refits start from earlier ones.
+        lambda: bv.backtest(bv.example("sp500").iloc[:1200], "garch-n", test_days=70),
+        lambda: bv.fit(y, "ogarch-n"),
+        lambda: bv.fit(y, "smooth-mixture").forecast(),
+        lambda: bv.define_model("own", _own_step, priors, units=units, exog=True),
         lambda: bv.fit(both, "mvmq", 0.1).se,
         lambda: bv.covar(y, other, 0.2, 0.2, method="pinball").se,
         lambda: bv.simulate("sav", 300, params=[0.1, 0.8, 0.3]),
