@@ -128,9 +128,8 @@ class Habits(NamedTuple):
         lags, weights = _trading_lags()
         season = (weights.astype(jump.dtype) * _read(diary.jumps, number - lags)).sum()
         lags, weights = _calendar_lags()
-        weights = jnp.where(_read(diary.dates, today - lags) == date - lags, weights, 0)
-        weights = weights.astype(jump.dtype)
-        season += (weights * _read(diary.following, today - lags)).sum() / (weights.sum() + 4)
+        known = weights.astype(jump.dtype) * (_read(diary.dates, today - lags) == date - lags)
+        season += (known * _read(diary.following, today - lags)).sum() / (known.sum() + 4)
 
         week = np.arange(7, dtype=np.int32)
         weekdays = self.weekdays.after(surprise, (eve % 7 == week) & (self.date != NO_DATE))
