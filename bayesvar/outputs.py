@@ -23,10 +23,13 @@ class Output(NamedTuple):
     example: str
     suffixes: tuple[str, ...]
     opening: bytes  # a pattern that the first bytes match
+    tolerated: tuple[str, ...] = ()  # other endings that programs give their own saved data
 
 
 PAGE = Output("an HTML page", "report.html", (".html", ".htm"), rb"(?i)\s*<(!doctype )?html")
-FITS = Output("a netCDF file", "fit.nc", (".nc",), rb"(?s)\x89HDF.*bayesvar_format")
+FITS = Output(
+    "a netCDF file", "fit.nc", (".nc",), rb"(?s)\x89HDF.*bayesvar_format", (".json", ".zip", ".gz")
+)
 PRIOR = Output("a JSON file", "prior.json", (".json",), rb'(?s)\{\s*"format".*"coefficients"')
 
 
@@ -62,6 +65,6 @@ def _objection(path: Path, kind: Output) -> str | None:
     if head and (of_another_kind or suffixes[-1] not in kind.suffixes):
         return f"it holds something other than {kind.format} of bayesvar's, and is left as it is"
     for suffix in suffixes:
-        if KNOWN_SUFFIX.fullmatch(suffix) and suffix not in kind.suffixes:
+        if KNOWN_SUFFIX.fullmatch(suffix) and suffix not in (*kind.suffixes, *kind.tolerated):
             return f"the output is {kind.format}, and the name says {suffix}"
     return None
