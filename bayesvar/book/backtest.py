@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvar.backtesting.backtest import backtest
-from bayesvar.backtesting.result import Backtest
+from bayesvar.backtesting.result import Backtest, last_fit
 from bayesvar.book.function import MEMORY
 from bayesvar.book.history import compounded
 from bayesvar.book.holdings import PORTFOLIO
@@ -118,4 +118,4 @@ def _last_fit(run: Backtest, key: tuple[Any, str, float]) -> Any:
         raise InputError(
             "The book's forecast comes from its holdings' fits. See the book's report."
         )
-    return run._last_fit(key)
+    return last_fit(run, *key)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesvar.book.function import MEMORY, Array, Window, book_figures, day_weights
 from bayesvar.book.grid import Grid
 from bayesvar.book.standalone import Standalone
-from bayesvar.engine.program import program
+from bayesvar.engine.program import brief_program
 from bayesvar.forecasters.base import FORECAST_COLUMNS
 from bayesvar.forecasters.har.prior import usual_level
 
@@ -170,7 +170,7 @@ def _padded(amounts: np.ndarray, window: Window) -> tuple[np.ndarray, Window]:
     return np.pad(amounts, more), window._replace(**arrays)
 
 
-@program
+@brief_program
 def _figures_and_gradients(_: None, amounts: Array, window: Window) -> tuple[Array, Array]:
     def var_and_es(amounts: Array) -> tuple[Array, Array]:
         figures = book_figures(amounts, window)

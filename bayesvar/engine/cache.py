@@ -35,6 +35,11 @@ CPU_HINTS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+# For a program of many small kernels that runs once or twice, and would compile for far longer.
+BRIEF_HINTS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 0,
+}
 # The search for tilings of each normalisation takes two thirds of the time to compile a sampler.
 GPU_HINTS: dict[str, Any] = {"xla_disable_hlo_passes": "triton-softmax-rewriter"}
 
@@ -44,7 +49,9 @@ _SOURCE = source_digest()
 _first_notice = threading.Lock()  # taken by the first, and never given back
 
 
-def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) -> Compiled:
+def compiled(
+    key: object, lower: Callable[[], Lowered], devices: Sequence[Any], brief: bool = False
+) -> Compiled:
     """`lower().compile()` with the compiler hints, from disk if it is there.
 
     Call it under the JAX settings that the program is traced with, such as `enable_x64`.
@@ -54,12 +61,13 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
             function, its static arguments, the plan, and the other arguments' structure and shapes.
         lower: traces and lowers the program.
         devices: those that it runs on.
+        brief: whether it runs so briefly that compiling quickly matters more.
     """
     place = cache_folder.folder()
     if place is None:
         with _announced("Compiling. With the cache off, every run does so."):
-            return lower().compile(compiler_options(devices[0]))
-    setting = digest(environment(devices), CPU_HINTS, GPU_HINTS)
+            return lower().compile(compiler_options(devices[0], brief))
+    setting = digest(environment(devices), CPU_HINTS, GPU_HINTS, brief and BRIEF_HINTS)
     own = fingerprint(key)
     shortcut = own and digest(setting, _SOURCE, own)
     if shortcut and (found := _by_shortcut(place, shortcut, devices)):
@@ -70,7 +78,7 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
     executable = _load(place, name, trees, devices) if name else None
     if executable is None:
         with _announced("Compiling for the first use of these settings. Later runs skip this."):
-            executable = lowered.compile(compiler_options(devices[0]))
+            executable = lowered.compile(compiler_options(devices[0], brief))
         if name and not _jax_keeps_programs():
             _store(place, name, executable, "@lapack_" in text)
     # If the files have changed since they were imported, nobody knows which code was traced.
@@ -81,14 +89,14 @@ def compiled(key: object, lower: Callable[[], Lowered], devices: Sequence[Any]) 
 
 
 @cache
-def compiler_options(device: Any) -> dict[str, Any] | None:
+def compiler_options(device: Any, brief: bool) -> dict[str, Any] | None:
     """The device's hints, or none if this version of XLA refuses them."""
-    hints = CPU_HINTS if device.platform == "cpu" else GPU_HINTS
+    hints = CPU_HINTS | (BRIEF_HINTS if brief else {}) if device.platform == "cpu" else GPU_HINTS
     try:
         with jax.default_device(device):
             jax.jit(lambda: 0).lower().compile(hints)
     except jax.errors.JaxRuntimeError:
-        return None
+        return compiler_options(device, False) if brief else None
     return hints
 
 

@@ -91,8 +91,8 @@ class Program(Generic[R]):
     one compilation instead of each starting their own.
     """
 
-    def __init__(self, function: Callable[..., R]) -> None:
-        self._function, self.__doc__ = function, function.__doc__
+    def __init__(self, function: Callable[..., R], brief: bool = False) -> None:
+        self._function, self.__doc__, self._brief = function, function.__doc__, brief
         self._executables: dict[tuple[Signature, int], Any] = {}
         self._locks: dict[tuple[Signature, int], threading.Lock] = {}
         self._max_rows: dict[Signature, int] = {}  # on a device, where memory has set a limit
@@ -214,7 +214,9 @@ class Program(Generic[R]):
             if (executable := self._executables.get(key)) is None:
                 devices = signature.placement.devices[: None if rows else 1]
                 lower = partial(self._lowered, signature, rows)
-                executable = compiled((self._function, signature, rows), lower, devices)
+                executable = compiled(
+                    (self._function, signature, rows), lower, devices, self._brief
+                )
                 self._executables[key] = executable
         for oldest in list(self._executables)[:-MAX_KEPT]:
             self._executables.pop(oldest, None)
@@ -224,6 +226,11 @@ class Program(Generic[R]):
 
 def program(function: Callable[..., R]) -> Program[R]:
     return Program(function)
+
+
+def brief_program(function: Callable[..., R]) -> Program[R]:
+    """One that runs for milliseconds, and is compiled with as little effort as possible."""
+    return Program(function, brief=True)
 
 
 def _signature(static: Any, args: Any) -> Signature:

@@ -40,7 +40,7 @@ def run(monkeypatch):
             stages.append("l")
             return jax.jit(lambda *xs: function(*xs)).lower(*arguments)
 
-        monkeypatch.setattr(cache, "compiler_options", lambda d: stages.append("c") or options(d))
+        monkeypatch.setattr(cache, "compiler_options", lambda *x: stages.append("c") or options(*x))
         key = (function, [(x.shape, x.dtype) for x in arguments])
         result = cache.compiled(key, lower, jax.devices("cpu")[:1])(*arguments)
         return np.asarray(result).tolist(), "".join(stages)
