@@ -343,3 +343,8 @@ def summary_of(estimate: Estimate, level: float) -> np.ndarray:
 
         low, high = estimate.params + ndtri(tails)[:, None] * estimate.se
     return np.array([estimate.params, estimate.se, low, high], float).T
+
+
+def estimate_of(fit: BaseFit) -> Any:
+    """What was estimated, of one series or of several."""
+    return fit._estimate

@@ -10,7 +10,8 @@ from typing import Any
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
 from bayesvar.fitting.argument_types import ModelLike, Prior
-from bayesvar.fitting.result import Fit, parts_of
+from bayesvar.fitting.base_result import estimate_of
+from bayesvar.fitting.result import Fit
 from bayesvar.forecasters.base import Forecaster
 from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.storage import netcdf
@@ -32,7 +33,7 @@ def check_replaceable(path: Any) -> None:
 
 
 def posterior_of(fit: Fit) -> Any:
-    return None if parts_of(fit).estimate.draws is None else fit.posterior
+    return None if estimate_of(fit).draws is None else fit.posterior
 
 
 def load(
