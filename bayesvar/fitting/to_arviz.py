@@ -51,7 +51,9 @@ def to_arviz(
                 "Leave log_likelihood out, or fit a model of one series."
             )
         # arviz takes the posterior's effective draws to be those of the log likelihood.
-        groups = {name: group.isel(kept, missing_dims="ignore") for name, group in groups.items()}
+        groups |= {
+            name: groups[name].isel(kept) for name in {"posterior", "sample_stats"} & {*groups}
+        }
         by_day = {"returns": ((*BY_DRAW, "day"), terms)}
         groups["log_likelihood"] = xr.Dataset(by_day, {**few.coords, **days})
     if az.__version__.startswith("0."):
