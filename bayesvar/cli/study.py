@@ -33,7 +33,7 @@ def study(
     model: str = "tcav",
     method: Annotated[tuple[str, ...], REPEATED] = (),
     replications: int = 100,
-    days: Annotated[tuple[int, ...], REPEATED] = (2000,),
+    days: Annotated[tuple[int, ...], REPEATED, Parameter(show_default=lambda x: x[0])] = (2000,),
     alpha: Annotated[tuple[float, ...], REPEATED] = (0.01,),
     df: float | None = None,
     params: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,

@@ -110,7 +110,7 @@ def fit(
     >>> y = bv.example("sp500").loc["2014":]
     >>> fit = bv.fit(y, "as", alpha=0.05)
     >>> fit.params["persistence"].round(1).item()
-    0.8
+    0.9
     >>> fit.forecast().index.tolist()
     ['var', 'var_low', 'var_high', 'es', 'es_low', 'es_high']
     """

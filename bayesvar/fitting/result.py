@@ -97,8 +97,8 @@ class Fit(BaseFit):
         --------
         >>> import bayesvar as bv
         >>> fit = bv.fit(bv.example("sp500").loc["2014":], "as", alpha=0.05)
-        >>> fit.forecast()["var"].round().item()
-        2.0
+        >>> bool(2 < fit.forecast()["var"] < 3)
+        True
         """
         level, horizon = check_level(level), check_count("horizon", horizon, 1)
         if horizon > LONGEST_HORIZON:

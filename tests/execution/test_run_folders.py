@@ -12,7 +12,7 @@ from numpyro import distributions
 
 import bayesvar as bv
 from bayesvar.backtesting.tasks import BacktestSpec
-from bayesvar.execution import manifest
+from bayesvar.execution import descriptions
 from bayesvar.forecasters.base import Settings
 from bayesvar.studies.replication import StudySpec
 
@@ -215,7 +215,7 @@ def test_a_users_model_is_known_by_what_it_computes():
             return b.slope * var + jnp.maximum(-ret - share * var, 0) * jnp.array(weights)[1]
 
         mine = bv.define_model("mine", step, {"slope": (0.8, sd)}, stable=lambda b: b.slope < limit)
-        return manifest.describe_model(mine)
+        return descriptions.describe_model(mine)
 
     changes = [{}, {"share": 0.2501}, {"weights": (0.5, 0.6)}, {"sd": 0.4}, {"limit": 2}]
     assert len({described(**change) for change in changes}) == len(changes)
@@ -233,7 +233,7 @@ def test_a_prior_is_known_by_its_law_and_numbers():
             distributions.TruncatedNormal(0, 1, high=0),
             distributions.TruncatedCauchy(0, 1, low=0),
         ]
-        return [json.dumps(manifest.describe_settings(Settings(prior={"b": x}))) for x in laws]
+        return [json.dumps(descriptions.describe_settings(Settings(prior={"b": x}))) for x in laws]
 
     assert len(set(described())) == 6
     assert described() == described()
