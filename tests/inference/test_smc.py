@@ -52,7 +52,8 @@ def test_populations_that_disagree_are_flagged(returns):
 def test_a_fit_with_no_valid_draw_gives_no_number(returns):
     y = returns.copy()
     y.iloc[-3] = -1e39  # beyond float32
-    with pytest.warns(bv.ConvergenceWarning, match="1 failed|2 failed"):
+    jump = pytest.warns(bv.DataWarning, match="change of unit")
+    with jump, pytest.warns(bv.ConvergenceWarning, match="1 failed|2 failed"):
         days = bv.backtest(y, test_days=5).forecasts
     assert list(days["status"]) == ["ok"] * 3 + ["failed"] * 2
     assert days["var"].isna().sum() == 2

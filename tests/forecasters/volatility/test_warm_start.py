@@ -33,7 +33,9 @@ def test_a_refit_is_the_fit_of_its_window(y, window, monkeypatch):
 
 def test_later_days_change_no_digit(y):
     crashed = np.append(y[:-50], [-40.0, 30.0])
-    assert_array_equal(forecasts(crashed)[:51], forecasts(y)[:51])
+    with pytest.warns(bv.DataWarning, match="looks like a split"):
+        after_a_crash = forecasts(crashed)
+    assert_array_equal(after_a_crash[:51], forecasts(y)[:51])
 
 
 def test_a_refit_that_fails_is_searched_instead(y, monkeypatch):
