@@ -17,7 +17,8 @@ def test_calibrated_intervals_cover_and_the_published_ones_do_not():
     for seed in range(40):
         truth = bv.simulate("as", 1001, 0.01, seed, params=[0.15, 0.85, 0.1, 0.45], df=6)
         for calibrate in covered:
-            fit = bv.fit(truth["return"][:-1], calibrate=calibrate, seed=seed)
+            prior = "weak" if calibrate else "normal"
+            fit = bv.fit(truth["return"][:-1], calibrate=calibrate, prior=prior, seed=seed)
             low, high = fit.forecast()[["var_low", "var_high"]]
             covered[calibrate] += low <= truth["var"].iloc[-1] <= high
     assert covered[True] >= 30  # 90% coverage gives fewer once in 700 runs
