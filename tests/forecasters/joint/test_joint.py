@@ -216,5 +216,7 @@ def test_covar_gives_the_reference_hits_and_losses(market_data):
     reference = bv.covar(banks["SP500"], banks["JPM"], params=params).scores
     assert reference["hits"].tolist() == [278, 15]
     assert_allclose(reference["loss"], [1219.90, 37.28], atol=0.005)
-    own = bv.covar(banks["SP500"], banks["JPM"], method="pinball").scores
-    assert (own["loss"] <= reference["loss"]).all()
+    own = bv.covar(banks["SP500"], banks["JPM"], method="pinball")
+    same_days = bv.covar(banks["SP500"], banks["JPM"], params=[*own.params[:4], *params[4:]])
+    assert own.scores["loss"]["var"] <= reference["loss"]["var"]
+    assert own.scores["loss"]["covar"] <= same_days.scores["loss"]["covar"]
