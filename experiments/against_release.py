@@ -46,7 +46,7 @@ def uncalibrated(data: Path) -> Figures:
 def metropolis(data: Path) -> Figures:
     """The paper's backtest by its own sampler, and as many evaluations in a scalar loop."""
     y = market(data, "sp500", LAST_PAPER_DAY)
-    options = {"model": "tcav", "test_days": WINDOWS, "method": "metropolis"}
+    options = {"models": "tcav", "test_days": WINDOWS, "method": "metropolis"}
     bv.backtest(y.iloc[: 250 + WINDOWS], alpha=0.05, **options)
     taken = seconds(lambda: bv.backtest(y, **options))
     values, share = y.to_numpy(), 16  # the loop is timed on a sixteenth of its evaluations
@@ -67,7 +67,7 @@ def nuts(data: Path) -> Figures:
         fits.extend(solutions.params)
         return solutions
 
-    options = {"model": "as", "test_days": NUTS_WINDOWS, "method": "nuts"}
+    options = {"models": "as", "test_days": NUTS_WINDOWS, "method": "nuts"}
     bv.backtest(y.iloc[: 150 + NUTS_WINDOWS], alpha=0.1, **options)
     with patch.object(Nuts, "solve", recorded):
         taken = seconds(lambda: bv.backtest(y, **options))
