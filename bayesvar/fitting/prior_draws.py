@@ -49,7 +49,7 @@ def prior_pool(problem: Problem) -> np.ndarray:
     return np.asarray(problem.in_user_units(draws))
 
 
-class PooledSite(Distribution):  # type: ignore[misc]
+class PooledSite(Distribution):
     """One coefficient, whose density is `base`'s, but which is drawn with the `earlier` ones.
 
     `pool` gives (parameter, draw) draws, and is called only if the site is drawn from.

@@ -33,7 +33,7 @@ def to_arviz(
     table = returns.to_frame("returns") if isinstance(returns, pd.Series) else returns
     days = {"day": _labels(table.index)}
     observed = {str(name): ("day", column.to_numpy(copy=True)) for name, column in table.items()}
-    groups = {"posterior": posterior, "observed_data": xr.Dataset(observed, days)}
+    groups: dict[str, Any] = {"posterior": posterior, "observed_data": xr.Dataset(observed, days)}
     if stats:
         groups["sample_stats"] = xr.Dataset(stats, posterior.coords)
 

@@ -104,7 +104,9 @@ def _column(table: pd.DataFrame, name: Any) -> np.ndarray:
 
 def _checked_params(params: Any) -> dict[str, float]:
     named = dict(params) if isinstance(params, Mapping | pd.Series) else None
-    if named is None or not all(isinstance(x, Real) and np.isfinite(x) for x in named.values()):
+    if named is None or not all(
+        isinstance(x, Real) and np.isfinite(float(x)) for x in named.values()
+    ):
         raise InputError(
             "The true coefficients must map names to finite numbers, such as "
             f"{{'persistence': 0.9}}; got {params!r}."
