@@ -49,6 +49,7 @@ class Position(NamedTuple):
 class Metropolis(MCMC):
     cost = 25
     default_chains = 16  # as quick as 4, since the walk waits on one day after another
+    batch_chains = 128  # a third quicker than 64, since its chains never wait for one another
 
     async def sample(
         self, problem: Problem, stream: RngCounter, start: Start, targets: Target, span: Any
