@@ -26,8 +26,10 @@ TWELVE: dict[str, dict[str, Any]] = {
     "GK": {"models": "smooth-mixture"},
     **{label: {"models": model, **UNCALIBRATED} for label, model in CAVIAR.items()},
 }
-CALIBRATED = {f"{label} calibrated": {"models": model} for label, model in CAVIAR.items()}
-METHODS = TWELVE | CALIBRATED | {"ensemble": {"models": "ensemble"}}
+CALIBRATED = {
+    f"{label} calibrated": {"models": model, "prior": "normal"} for label, model in CAVIAR.items()
+}
+METHODS = TWELVE | CALIBRATED | {"ensemble": {"models": "ensemble", "prior": "normal"}}
 QUICK = ("ST", "RMetrics", "TCAV", "TCAV calibrated")
 
 

@@ -14,7 +14,7 @@ BLOCK = 20  # data sets between saves
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "bayesian": {"calibrate": False, "prior": "flat"},
     "classical": {"method": "pinball"},
-    "calibrated": {},
+    "calibrated": {"prior": "normal"},
 }
 
 
