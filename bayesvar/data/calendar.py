@@ -51,7 +51,7 @@ def _trading_days_after(index: pd.DatetimeIndex, count: int) -> np.ndarray:
     days, traded = stamps.astype("datetime64[D]"), np.arange(7) < SATURDAY
     if len(days) > 14:
         traded = np.bincount(weekdays_of(days), minlength=7) > 0
-    later = np.busday_offset(days[-1], np.arange(1, count + 1), "backward", traded)
+    later = np.busday_offset(days[-1], np.arange(1, count + 1), "backward", traded.tolist())
     return stamps[-1] + (later - days[-1])
 
 
