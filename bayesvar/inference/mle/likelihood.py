@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from bayesvar.engine.one_kernel import as_one_kernel
 from bayesvar.engine.program import program
 from bayesvar.engine.scan import over_days, pad
 from bayesvar.engine.threads import in_parallel
@@ -24,7 +25,7 @@ from bayesvar.models.garch import DAILY_OUTPUTS, Process
 
 # Enough windows to repay the fixed cost of a day, and few enough for their second derivatives
 # to stay in the L1 cache.
-BATCH = 32
+BATCH = 16
 # First derivatives in single precision take far less room.
 GRADIENT_BATCH = 128
 # The days of a path that one call returns. Room for the longest series would cost more to clear.
@@ -139,7 +140,8 @@ def _basis(params: Array) -> Array:
 
 @program
 def _gradient(model: Model, series: Array, params: Array, spans: Spans) -> Any:
-    return _jvp_rows(lambda b: _summed_loss(model, series, b, spans), (params,), (_basis(params),))
+    loss = partial(_summed_loss, model, series, spans=spans)
+    return as_one_kernel(lambda: _jvp_rows(loss, (params,), (_basis(params),)))
 
 
 @program
@@ -169,7 +171,8 @@ def _derivatives(model: Model, series: Array, params: Array, spans: Spans) -> An
 
     (state, slopes), (_, curves) = _jvp_rows(begin, (params,), (basis,))
     sums = tuple(jnp.zeros((*[size] * order, BATCH)) for order in (0, 1, 2, 2))
-    return over_days(one_day, (state, slopes, curves, sums), spans.length.max())[-1]
+    first = state, slopes, curves, sums
+    return as_one_kernel(lambda: over_days(one_day, first, spans.length.max())[-1])
 
 
 @program
@@ -193,7 +196,7 @@ def _paths(
         return model.step(b, state, _day(series, starts + t)), record
 
     blank = jnp.zeros((RECORDED_DAYS + 1, DAILY_OUTPUTS, BATCH))
-    return over_days(one_day, (model.start(b, firsts), blank), end)[1]
+    return as_one_kernel(lambda: over_days(one_day, (model.start(b, firsts), blank), end)[1])
 
 
 def jacobian(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
