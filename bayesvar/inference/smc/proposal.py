@@ -112,30 +112,25 @@ class _Whitened(NamedTuple):
     root: Array
     inverse_root: Array
     particles: Array
-    features: Array  # (particle, feature): 1, each coordinate, and each product of two
 
     @classmethod
     def of(cls, params: Array, weights: Array) -> "_Whitened":
-        size, count = params.shape
-        identity = jnp.eye(size, dtype=params.dtype)
+        identity = jnp.eye(len(params), dtype=params.dtype)
         centre = _einsum("in,n->i", params, weights)
         centred = params - centre[:, None]
         covariance = (centred[:, None] * centred[None] * weights[None, None]).sum(axis=2)
         root, inverse_root = cholesky(covariance * (1 + 1e-5 * identity) + 1e-14 * identity)
-        white = _einsum("ij,jn->in", inverse_root, centred)
-        # Particles go first here: XLA's CPU product is five times slower for the other layout.
-        products = (white.T[:, :, None] * white.T[:, None, :]).reshape(count, -1)
-        features = jnp.concatenate([jnp.ones((count, 1), white.dtype), white.T, products], 1)
-        return cls(centre, root, inverse_root, white, features)
+        return cls(centre, root, inverse_root, _einsum("ij,jn->in", inverse_root, centred))
 
     def maximised(self, membership: Array) -> Mixture:
         """EM's second step, given how many effective particles each one adds to each component."""
         size = len(self.centre)
         identities = jnp.broadcast_to(jnp.eye(size, dtype=membership.dtype), (1, size, size))
-        moments = _einsum("kn,nf->kf", membership, self.features)
-        counts = moments[:, :1] + 1e-3
-        means = moments[:, 1 : 1 + size] / counts
-        scatter = moments[:, 1 + size :].reshape(-1, size, size)
+        # Sums along the particles are several times quicker than XLA's CPU matrix product.
+        weighted = membership[:, None] * self.particles[None]
+        counts = membership.sum(axis=1, keepdims=True) + 1e-3
+        means = weighted.sum(axis=2) / counts
+        scatter = (weighted[:, :, None] * self.particles[None, None]).sum(axis=3)
         scatter -= counts[:, :, None] * means[:, :, None] * means[:, None, :]
         scatter += SHRINKAGE * SHRINKAGE_SHARE * identities
         roots, inverses = jax.vmap(cholesky)(scatter / (counts[:, :, None] + SHRINKAGE))
