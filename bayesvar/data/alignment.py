@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.calendar import days_of
 from bayesvar.data.time_zones import on_trading_days
 from bayesvar.errors import InputError
 
@@ -36,6 +37,7 @@ def matching_labels(markets: Mapping[Any, pd.Series], keep_stamps: bool = False)
         return indexes
     if keep_stamps and len({index.tz for index in dated}) == 1:
         return indexes
-    stamps = [index.tz_localize(None) for index in dated]
-    days = [index.normalize() for index in stamps]
+    stamps = [index if index.tz is None else index.tz_localize(None) for index in dated]
+    # `normalize` would take far longer, to infer a frequency.
+    days = [pd.DatetimeIndex(days_of(x).astype(x.dtype), name=x.name) for x in stamps]
     return list(days if all(index.is_unique for index in days) else stamps)

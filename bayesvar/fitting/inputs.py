@@ -43,6 +43,10 @@ class Input(ABC):
     def held(self, given: Any, returns: pd.Series, about: str) -> Any:
         """What to hold for these returns, or None. `about` opens any warning."""
 
+    def screen(self, held: Any, returns: pd.Series, about: str) -> np.ndarray | None:
+        """Warn of faulty days. Where that takes the work of `by_day`, return its result."""
+        return None
+
     @abstractmethod
     def extended(self, held: Any, given: Any, returns: pd.Series, days: int) -> Any:
         """What to hold once the returns have grown by `days`, for which `given` was passed."""
@@ -100,10 +104,14 @@ class Ranges(Input):
     revised = "the highs or lows of days already seen were revised"
 
     def held(self, given: Any, returns: pd.Series, about: str) -> np.ndarray:
-        held = aligned(given, returns)
-        if held.shape[1]:
-            self._screened(held, returns).warn_of_faults(about)
-        return held
+        return aligned(given, returns)
+
+    def screen(self, held: np.ndarray, returns: pd.Series, about: str) -> np.ndarray | None:
+        if not held.shape[1]:
+            return None
+        found = self._screened(held, returns)
+        found.warn_of_faults(about)
+        return found.bars
 
     def extended(self, held: np.ndarray, given: Any, returns: pd.Series, days: int) -> np.ndarray:
         if given is None and np.isfinite(held[-RECENT_DAYS:]).any():

@@ -43,7 +43,11 @@ class Position:
         read = [key for key in INPUTS if any(key in model.inputs for model in forecasters)]
         held = {key: INPUTS[key].held(given.get(key), returns, about) for key in read}
         inputs = {key: value for key, value in held.items() if value is not None}
-        return cls(returns, side, given.get("exog", ()), inputs)
+        position = cls(returns, side, given.get("exog", ()), inputs)
+        for key, own in inputs.items():
+            if (days := INPUTS[key].screen(own, returns, about)) is not None:
+                position._by_day[key] = days
+        return position
 
     @property
     def gains(self) -> np.ndarray:
@@ -62,8 +66,17 @@ class Position:
         return self._sample
 
     @cached_property
+    def _by_day(self) -> dict[str, np.ndarray]:
+        """What screening has already found of the inputs' values by day."""
+        return {}
+
+    @cached_property
     def _sample(self) -> Sample:
-        inputs = {key: INPUTS[key].by_day(own, self.returns) for key, own in self.inputs.items()}
+        known = self._by_day
+        inputs = {
+            key: known[key] if key in known else INPUTS[key].by_day(own, self.returns)
+            for key, own in self.inputs.items()
+        }
         if self.side == "short":
             inputs = {key: INPUTS[key].mirrored(own) for key, own in inputs.items()}
         return Sample(self.gains, exog_by_day(self.exog, self.returns), inputs)

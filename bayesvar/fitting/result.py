@@ -18,6 +18,7 @@ from bayesvar.fitting.position import Position
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Estimate, Forecaster, Forecasts, Settings
 
 LONGEST_HORIZON = 260
+_FORECAST_INDEX = pd.Index(FORECAST_COLUMNS)  # building it would cost more than a forecast
 
 
 class Fit(BaseFit):
@@ -118,7 +119,7 @@ class Fit(BaseFit):
         values = [getattr(forecast, figure)[0] for figure in FORECAST_COLUMNS]
         series = pd.Series(
             np.minimum(values, days.largest_loss),
-            list(FORECAST_COLUMNS),
+            _FORECAST_INDEX.view(),
             name=following(self._position.returns.index, horizon, calendar)[-1],
         )
         series.attrs.update(status=status, units=self._position.units.words)

@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -219,11 +220,17 @@ def _restored_index(saved: Saved) -> pd.Index:
         return pd.Index(saved["numbers"])
     if "labels" in saved:
         return pd.Index(list(map(_hashable, json.loads(saved["labels"]))))
-    index = pd.DatetimeIndex(saved["dates"])
-    if saved["zone"]:
-        index = index.tz_localize("UTC").tz_convert(saved["zone"])
+    return _dates(saved["dates"].tobytes(), saved["dates"].dtype, saved["zone"], saved["freq"])
+
+
+@lru_cache(maxsize=8)
+def _dates(instants: bytes, dtype: np.dtype, zone: str | None, freq: str | None) -> pd.Index:
+    """Checking a frequency is slow, and a book's series mostly share their dates."""
+    index = pd.DatetimeIndex(np.frombuffer(instants, dtype).copy())
+    if zone:
+        index = index.tz_localize("UTC").tz_convert(zone)
     with suppress(ValueError):  # a calendar of holidays has no name to be rebuilt from
-        index = pd.DatetimeIndex(index, freq=saved["freq"])
+        index = pd.DatetimeIndex(index, freq=freq)
     return index
 
 

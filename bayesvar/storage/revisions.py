@@ -138,6 +138,8 @@ def _paired(saved: pd.Series, new: pd.Series) -> tuple[pd.Index, np.ndarray, np.
 
 
 def _agree(before: np.ndarray, now: np.ndarray) -> np.ndarray:
+    if (same := np.asarray(before == now)).all():
+        return same
     size = np.nanmax(np.abs(np.asarray(before)), initial=0)
     return np.isclose(before, now, rtol=0, atol=ROUNDING * size, equal_nan=True)
 

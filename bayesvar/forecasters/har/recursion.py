@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from bayesvar.engine.rows import select
@@ -53,7 +54,10 @@ class Outlook(NamedTuple):
     def var(self, params: Array) -> Array:
         """Before the lead. It serves one day or an array of them, in NumPy or in JAX."""
         xp = self.signals.__array_namespace__()
-        weighted = xp.sum(self.signals * xp.broadcast_to(params, self.signals.shape), axis=-1)
+        if xp is np:  # several times quicker, but XLA could not fuse it into the loop over days
+            weighted = np.einsum("...c,c->...", self.signals, params)
+        else:
+            weighted = xp.sum(self.signals * xp.broadcast_to(params, self.signals.shape), axis=-1)
         return self.scale * xp.exp(self.tilt + weighted)
 
 
