@@ -12,6 +12,7 @@ import numpy as np
 CHANCE = 1e-7
 # A halt is this many repeats in a row. Fewer are enough at the end, where they matter most.
 HALT_DAYS, LAST_HALT_DAYS = 5, 3
+IDLE_DAYS = 3
 NEARBY_DAYS = 60
 # A market that stands still on this share of its days, or usually moves by less than this
 # percentage, is illiquid or pegged, and not halted.
@@ -51,7 +52,8 @@ def find_padding(
         shut[~before_launch] = _weekends(zero[~before_launch], days[~before_launch])
     if of_prices:
         rest = ~(shut | before_launch)
-        halted[rest] = _halts(returns[rest])
+        idle = np.zeros(len(zero), bool) if untraded is None else untraded
+        halted[rest] = _halts(returns[rest], idle[rest])
     if days is not None:
         rest = ~(shut | before_launch | halted)
         rare = HOLIDAY_SHARES[0] < zero[rest].mean() < HOLIDAY_SHARES[1]
@@ -101,14 +103,17 @@ def _weekends(zero: np.ndarray, days: np.ndarray) -> np.ndarray:
     return shut
 
 
-def _halts(returns: np.ndarray) -> np.ndarray:
+def _halts(returns: np.ndarray, untraded: np.ndarray) -> np.ndarray:
     """Runs of repeats in a market that otherwise moves freely, and nearly every day."""
     zero = returns == 0
     starts, stops = runs(zero)
     last = stops == len(zero)
     long = stops - starts >= np.where(last, LAST_HALT_DAYS, HALT_DAYS)
+    # Fewer repeats suffice where the bars show no trading, in a market that always has some.
+    idle = np.append(0, np.cumsum(untraded))
+    shown = (idle[stops] - idle[starts] >= IDLE_DAYS) & (untraded.mean() < HOLIDAY_SHARES[0])
     halted = np.zeros(len(zero), bool)
-    for start, stop in np.column_stack([starts, stops])[long]:
+    for start, stop, sure in np.column_stack([starts, stops, shown])[long | shown]:
         # An earlier halt says nothing of how the market trades.
         before = returns[:start][~halted[:start]][-NEARBY_DAYS:]
         share = _zero_share(before == 0)
@@ -116,7 +121,7 @@ def _halts(returns: np.ndarray) -> np.ndarray:
             continue
         # Of the many days on which a run could end, only one is the last.
         chance = share ** (stop - start) / (1000 if stop == len(zero) else 1)
-        halted[start:stop] = chance < CHANCE
+        halted[start:stop] = sure or chance < CHANCE
     return halted
 
 
@@ -129,7 +134,9 @@ def _are_holidays(untraded: np.ndarray, zero: np.ndarray) -> bool:
 def _fills_holidays(zero: np.ndarray, days: np.ndarray) -> bool:
     """Whether there are rows for New Year's Day, or for Christmas, and all of them repeat."""
     years = np.arange(days[0].astype("datetime64[Y]"), days[-1].astype("datetime64[Y]")) + 1
-    for holidays in (years.astype("datetime64[D]") - days_before for days_before in (0, 7)):
+    new_year = years.astype("datetime64[D]")
+    # A short history needs both, to have two such days.
+    for holidays in (new_year, new_year - 7, np.append(new_year, new_year - 7)):
         rows = np.searchsorted(days, holidays)
         rows = rows[days[rows] == holidays]
         if len(rows) >= max(len(years) / 2, 2) and zero[rows].all():

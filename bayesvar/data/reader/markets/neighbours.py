@@ -12,6 +12,8 @@ from bayesvar.data.reader.tables.vocabulary import key, keys, words
 from bayesvar.data.reader.values.numbers import read_numbers
 from bayesvar.errors import InputError
 
+_VOLUMES = 10  # days of trading that show whether a column of volumes is kept up
+
 
 def neighbours(table: Table, own: Column, field: str) -> list[Column]:
     """The columns of `own`'s market that have one of the names under [fields] in the vocabulary."""
@@ -45,18 +47,27 @@ def _spellings(label: str, market: str | None) -> frozenset[str]:
 
 
 def repeated_bars(table: Table, own: Column, rows: np.ndarray, still: np.ndarray) -> np.ndarray:
-    """Of the returns that are `still`, those whose bar was copied from the day before, or is flat.
+    """Of the returns that are `still`, those whose bar is a copy, is flat, or has no volume.
 
     `rows` are those of the prices, and so one more than the returns.
     """
     found, at = np.zeros(len(still), bool), np.flatnonzero(still)
-    if len(at) > HOLIDAY_SHARES[0] * len(still) and (highs := neighbours(table, own, "high")):
+    if len(at) <= HOLIDAY_SHARES[0] * len(still) and not (np.diff(at) == 1).any():
+        return found
+    if highs := neighbours(table, own, "high"):
         for low in neighbours(table, own, "low")[:1]:
             bars = [
                 np.array([column.cells.take(rows[day]).to_pylist() for column in (highs[0], low)])
                 for day in (at, at + 1)
             ]
             found[at] = (bars[1][0] == bars[1][1]) | (bars[0] == bars[1]).all(axis=0)
+        return found
+    for volume in neighbours(table, own, "volume")[:1]:
+        # Some indices have a volume of zero, or the same one, on every day.
+        usual = numbers_in(table, volume, rows[1:][~still][-_VOLUMES:], None)
+        if len(usual) > 1 and (usual > 0).all() and np.diff(usual).all():
+            before, own_day = (numbers_in(table, volume, rows[day], None) for day in (at, at + 1))
+            found[at] = (own_day == 0) | (own_day == before)
     return found
 
 

@@ -52,7 +52,7 @@ class Prices(NamedTuple):
 
 
 def without_splits(returns: pd.Series, prices: Prices) -> tuple[pd.Series, list[Fact]]:
-    """Replace each large move that a previous close, a change or a split ratio explains."""
+    """Replace each large move that a previous close, a change, a split or a payout explains."""
     values = returns.to_numpy()
     large = np.flatnonzero(np.abs(values) > _LARGE_PERCENT)
     if not len(large):
@@ -132,6 +132,11 @@ def _stated_returns(
                 stated = readings[best.argmin(), len(witnesses) :]
                 yield column, np.where(_can_replace(returns, wanted, stated), stated, np.nan)
                 return
+    for column in neighbours(prices.table, prices.column, "dividend"):
+        paid = prices.beside(column, wanted + 1) / prices.values[wanted + 1]
+        stated = raw[wanted] + 100 * np.log1p(np.where(paid > 0, paid, 0))
+        # The prices may be adjusted already, so the payout must explain most of the fall.
+        yield column, np.where(np.abs(stated) < np.abs(raw[wanted]) / 2, stated, np.nan)
 
 
 def _readings(field: str, numbers: np.ndarray, closes: np.ndarray) -> np.ndarray:

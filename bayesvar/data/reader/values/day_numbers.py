@@ -14,6 +14,7 @@ ORIGINS = {"excel": "1899-12-30", "stata": "1960-01-01", "r": "1970-01-01", "190
 _PROGRAMS = {"excel": "Excel", "stata": "Stata and SAS", "r": "R", "1904": "a 1904 workbook"}
 _MONDAY_TO_FRIDAY, _SUNDAY_TO_THURSDAY = "1111100", "1111001"
 _MIN_TO_COUNT_WEEKDAYS = 10
+_YEARS_AHEAD = 10  # beyond which a history cannot begin, even a made-up one
 
 
 def dates_of(counts: np.ndarray, origin: str | None, cite: Cite) -> tuple[np.ndarray, str]:
@@ -52,6 +53,11 @@ def _origin(readings: dict[str, np.ndarray], cite: Cite) -> str:
             for name, days in past.items():
                 if np.is_busday(days, week).mean() > 0.97:
                     return name
+    if excel[0] > latest + _YEARS_AHEAD * 365:
+        raise InputError(
+            f"{cite(0)}, which is {readings['excel'][0]} as a day number of Excel, and later still "
+            "as another program's. Write the dates like 2024-01-31."
+        )
     if "stata" not in past:
         return "excel"
     options = ", or ".join(
