@@ -63,6 +63,10 @@ _ADDITIONS = re.compile(
     r"^HISTORICAL ?DATA[ _]|(?:[ _-](?:EQUITY|INDEX|COMDTY|CURNCY|EQ|HISTORICAL DATA|HISTORY|"
     r"PRICES|DAILY)|(?<=_US)_D|,? (?:INC|CORP|CORPORATION|CO|PLC|LTD|AG|SA|SE|NV)\.?|=F|-USD|\*)+$"
 )
+# "Apple Inc (AAPL)" and "AAPL - Apple Inc". One letter in brackets is more often a share class.
+_TICKER_WITHIN = re.compile(r".+ \(([A-Z\d][A-Z\d.:/-]+)\)|([A-Z\d][A-Z\d.:/]*) - \D+")
+_NOT_THE_SHARE = re.compile(r"(?i)\b(?:short|inverse|bear|bull|puts?|calls?|warrants?|\dx)\b|%")
+_COUNTRIES_FIRST = ("US", "HK", "SH", "SZ", "JP")  # as in US.AAPL
 _LONGEST_NAME = 120
 
 
@@ -85,6 +89,9 @@ def split_exchange(name: object) -> Listed:
         marks = _AFTER_POINT if found[2] == "." else _APART
         if found[3] in marks:
             root, exchange, currency = found[1], found[3], marks[found[3]]
+    country, _, rest = text.partition(".")
+    if not exchange and country in _COUNTRIES_FIRST and len(rest) > 1:
+        root, exchange, currency = rest, country, _AFTER_POINT[country]
     root = _letters(root)
     root = root.lstrip("0") if root.isdigit() else _SAME_INDEX.get(root, [root])[0]
     return Listed(root, exchange, currency)
@@ -143,6 +150,9 @@ class SeriesNames:
             best: list[Any] = next(filter(None, tiers), [])
             if best and (currency := split_exchange(label).currency):
                 best = [name for name in best if split_exchange(name).currency in ("", currency)]
+            within = None if best else _TICKER_WITHIN.fullmatch(str(label)[:_LONGEST_NAME])
+            if within and not _NOT_THE_SHARE.search(within[0]):
+                best = self.fitting(within[1] or within[2])
             self._found[str(label)] = best
         return self._found[str(label)]
 
