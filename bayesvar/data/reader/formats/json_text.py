@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesvar.data.reader.options import check_limits
-from bayesvar.data.reader.tables.cells import ROWS, Grid, as_text, is_date
+from bayesvar.data.reader.tables.cells import ROWS, Grid, as_text, is_date, is_number
 from bayesvar.data.reader.tables.vocabulary import PRICE_ROLES, role
 from bayesvar.errors import InputError
 from bayesvar.text import listing, quote
@@ -48,7 +48,50 @@ def _wrapped(cause: str) -> InputError:
 def json_grid(text: str) -> Grid:
     """A row for each record, numbered from 1, under a header of the keys."""
     document = _parse(text)
-    records = _yahoo_chart(document) or _only_table(document)
+    return _grid(_yahoo_chart(document) or _only_table(document))
+
+
+def json_grids(text: str) -> dict[str, Grid]:
+    """Every table, or else every object that gives numbers by name, under its path of keys.
+
+    Those of one shape, as of two accounts, are one table, with their keys in a column "section".
+    """
+    document = _parse(text)
+    tables = dict(_tables(document, "", _MAX_DEPTH)) or dict(_by_name(document, "", _MAX_DEPTH))
+    if not tables:
+        return {"": _grid(_only_table(document))}
+    shapes: dict[frozenset[str], list[str]] = {}
+    for path, rows in tables.items():
+        shapes.setdefault(frozenset(rows[0]), []).append(path)
+    grids = {}
+    for paths in shapes.values():
+        parts = [{"section": p.split(".")[-1]} if len(paths) > 1 else {} for p in paths]
+        grids[paths[0]] = _grid(
+            [part | row for part, p in zip(parts, paths, strict=True) for row in tables[p]]
+        )
+    return grids
+
+
+def _by_name(node: Any, path: str, depth: int) -> Iterator[tuple[str, list[Record]]]:
+    """Objects such as {"A": 5, "B": 7} and {"A": {"shares": 5}, "B": {"shares": 7}}, as rows."""
+    if not (depth and isinstance(node, dict) and node):
+        return
+    values = list(node.values())
+    if all(map(_is_cell, values)):
+        if 2 * sum(is_number(as_text(value)) for value in values) > len(values):
+            yield path, [{"name": k, path.split(".")[-1] or "amount": v} for k, v in node.items()]
+    elif all(isinstance(row, dict) and row and all(map(_is_cell, row.values())) for row in values):
+        inner = dict.fromkeys(name for row in values for name in row)
+        if any(name == name.upper() for name in inner):  # tickers or row numbers, in columns
+            check_limits(cells=len(inner) * len(node))
+            node = {name: {k: column.get(name) for k, column in node.items()} for name in inner}
+        yield path, [{"": name} | row for name, row in node.items()]
+    else:
+        for name, child in node.items():
+            yield from _by_name(child, f"{path}.{name}".lstrip("."), depth - 1)
+
+
+def _grid(records: list[Record]) -> Grid:
     names = list(dict.fromkeys(name for record in records for name in record))
     check_limits(rows=len(records), columns=len(names), cells=len(records) * len(names))
     rows = [[as_text(record.get(name)) for name in names] for record in records]

@@ -1,6 +1,7 @@
 """Choose the sheet and the tables that list positions, and the column that names them."""
 
 import re
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,15 @@ class Named(NamedTuple):
     @property
     def lists_trades(self) -> bool:
         """Whether it has a trade's columns, and nothing at today's prices."""
-        return bool(self.fields.having("trade")) and not self.fields.having("money", "quote")
+        having = self.fields.having
+        return bool(having("trade")) and not having("money", "quote", "open_result")
+
+    @property
+    def is_captioned_not_held(self) -> bool:
+        """Whether all its series stand under a caption such as "Open orders"."""
+        pairs = zip(self.fields.captions, self.series, strict=True)
+        captions = {caption for caption, name in pairs if name is not None} or {self.fields.title}
+        return all(is_word(caption, "not_held") for caption in captions)
 
     @property
     def merit(self) -> Merit:
@@ -79,6 +88,7 @@ def choose_tables(source: Any, context: Context) -> list[Named]:
         )
     for table in chosen:
         _check_one_date(table.fields)
+        _check_one_block(table.fields)
     return [name_rows(table.fields, context) for table in chosen]
 
 
@@ -120,13 +130,15 @@ def _of_one_sheet(tables: list[Named]) -> list[Named]:
     # Interactive Brokers says which sections have the positions.
     if any("Header" in t.fields.header[:2] or t.fields.title == "POST" for t in titled):
         return titled
+    tables = [table for table in tables if not table.is_captioned_not_held] or tables
     best = max(tables, key=lambda table: table.merit)
     chosen, held = [best], best.held
     for table in (each for each in tables if each is not best and not each.lists_trades):
         as_good = table.merit.headings >= best.merit.headings
         if not table.held:  # a summary by sector, or positions whose series are missing
-            detailed = table.merit.headings and table.fields.having("symbol", "count", "unclear")
-            chosen += [table] if as_good and detailed else []
+            detailed = table.fields.having("symbol", "count", "unclear", *PRICE_ROLES)
+            listed = bool(detailed) or is_word(table.column.name, "security")
+            chosen += [table] if as_good and table.merit.headings and listed else []
         elif as_good and not table.held & held:
             chosen, held = [*chosen, table], held | table.held
         elif as_good or table.held - held:  # any other has dividends or the like on what is held
@@ -146,6 +158,16 @@ def _check_one_date(fields: Fields) -> None:
         raise InputError(
             f"The titles date the positions to {choices(sorted(dates), 3)}. Keep only one date."
         )
+
+
+def _check_one_block(fields: Fields) -> None:
+    """Of two lists side by side, one would be lost, or its amounts given to the other's names."""
+    for first, second in combinations(fields.having("symbol"), 2):
+        if first.name == second.name and (fields.labels(first) != fields.labels(second)).any():
+            raise InputError(
+                f"Two columns are named {quote(first.name)}, as if two lists stood side by side. "
+                "Put one below the other."
+            )
 
 
 def name_rows(fields: Fields, context: Context, strict: bool = True) -> Named:

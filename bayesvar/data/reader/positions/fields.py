@@ -21,9 +21,10 @@ from bayesvar.text import choices, counted, option, quote
 _CODE = "|".join(sorted({*CODES, *HUNDREDTHS}))
 _SCALES = {"k": 1e3, "K": 1e3, "m": 1e6, "M": 1e6, "mm": 1e6, "MM": 1e6, "bn": 1e9}
 _SCALE = re.compile(rf"(?<=\d) ?({'|'.join(_SCALES)})$")
-# A number, with any currency's code, the p of pence, or the k of 250k.
-AMOUNT = rf"(?:(?:{_CODE}) ?)?{NUMBER}(?: ?(?:{_CODE}|p|{'|'.join(_SCALES)}))?"
-_MARK = re.compile(rf"(?:{_CODE}|{CURRENCY}) ?(?=[-+(]?[\d.,])| ?(?:{_CODE}|{CURRENCY}|p)(?=\)?$)")
+_UNIT = rf"{_CODE}|p|[Ss]hares?|[Ss]hs|[Uu]nits?|[Ll]ong|[Ss]hort|Stück|Stk?\.?|株|口|股"
+# A number, with any currency's code, the p of pence, a word for shares or a side, or the k of 250k.
+AMOUNT = rf"(?:(?:{_CODE}) ?)?{NUMBER}(?: ?(?:{_UNIT}|{'|'.join(_SCALES)}))?"
+_MARK = re.compile(rf"(?:{_CODE}|{CURRENCY}) ?(?=[-+(]?[\d.,])| ?(?:{_UNIT}|{CURRENCY})(?=\)?$)")
 _LONGEST_NUMBER = 80
 
 
@@ -39,6 +40,7 @@ class Fields:
     title: str
     notes: list[str] = field(default_factory=list)
     _read: dict[Column, Numbers] = field(default_factory=dict)
+    _texts: dict[int, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -46,7 +48,7 @@ class Fields:
     def only(self, kept: np.ndarray) -> "Fields":
         """The same table with some of its rows."""
         captions = [caption for caption, keep in zip(self.captions, kept, strict=True) if keep]
-        return replace(self, rows=self.rows[kept], captions=captions, _read={})
+        return replace(self, rows=self.rows[kept], captions=captions, _read={}, _texts={})
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -103,8 +105,11 @@ class Fields:
 
     def text(self, column: Column) -> np.ndarray:
         """A column's cells, with "" for marks such as "--"."""
-        cells = self.cells[:, column.position]
-        return np.array(["" if is_missing(cell) else cell for cell in cells], object)
+        if (at := column.position) not in self._texts:
+            cells = np.array(["" if is_missing(c) else c for c in self.cells[:, at]], object)
+            cells.flags.writeable = False
+            self._texts[at] = cells
+        return self._texts[at]
 
     def labels(self, column: Column) -> np.ndarray:
         """A column's cells as names. NA is a bank's ticker, and only dashes stand for no name."""

@@ -1,8 +1,11 @@
 """The currency of each row's amount, and that of its price."""
 
+import re
+
 import numpy as np
 
-from bayesvar.data.currency_codes import HUNDREDTHS, SHARED_SIGNS, currency_code, whole_unit
+from bayesvar.data.currency_codes import CODES, HUNDREDTHS, SHARED_SIGNS, currency_code, whole_unit
+from bayesvar.data.reader.positions.captions import said_above
 from bayesvar.data.reader.positions.fields import Fields
 from bayesvar.data.reader.positions.words import COUNT_ROLES, PRICE_ROLES
 from bayesvar.data.reader.tables.table import Column
@@ -11,6 +14,7 @@ from bayesvar.data.reader.tables.vocabulary import key
 # Prices and weights are rounded, and may be of another hour than the values.
 ROUGHLY, SMALLEST_WEIGHT = 0.02, 2e-4
 DRIFT = 0.3  # how far a price may have moved between the file's date and the last close
+FOREIGN = 4  # values this many times the counts at their closes are in a smaller currency
 
 
 def priced_in(fields: Fields) -> np.ndarray:
@@ -22,7 +26,12 @@ def priced_in(fields: Fields) -> np.ndarray:
         if (found := _stated(fields, column)).any() and not {*found} & {*SHARED_SIGNS}:
             return found
     columns = fields.having("currency") + [c for c in fields.columns if _holds_codes(fields, c)]
-    return fields.codes(columns[0]) if columns else _none(fields)
+    if columns:
+        return fields.codes(columns[0])
+    captioned = said_above(
+        fields, lambda caption: min(CODES & {*re.findall(r"\w+", caption)}, default="")
+    )
+    return captioned if len({*captioned} - {""}) > 1 else _none(fields)
 
 
 def currency_of(
@@ -77,6 +86,7 @@ def _stated(fields: Fields, column: Column) -> np.ndarray:
     """What the cells, the heading, or a column such as "Market Value Currency" say."""
     found = fields.marks(column)
     partners = [c for c in fields.having("currency") if key(column.name) in key(c.name)]
+    partners += _own_of_several(fields, column)
     # Degiro puts the currency under "Local value", and the value under no heading.
     left = fields.table.columns[column.position - 1]
     if column.position and not column.heading.name and _holds_codes(fields, left):
@@ -86,6 +96,16 @@ def _stated(fields: Fields, column: Column) -> np.ndarray:
         vague = np.isin(found, ["", *SHARED_SIGNS]) & (source != "")
         found = np.where(vague, source, found)
     return found
+
+
+def _own_of_several(fields: Fields, column: Column) -> list[Column]:
+    """Where "Currency" comes once for each amount, the one that goes with this column."""
+    columns = fields.having("currency")
+    alike = [c for c in columns if sum(other.name == c.name for other in columns) > 1]
+    counts = fields.having(*COUNT_ROLES)
+    amounts = {c.position for c in fields.numeric if c not in counts}
+    step = 1 if all(c.position - 1 in amounts for c in alike) else -1
+    return [c for c in alike if c.position == column.position + step]
 
 
 def _has_local_twin(fields: Fields, column: Column) -> bool:
@@ -118,6 +138,8 @@ def _checked(
     several = len({*local} - {""}) > 1
     if len(units) < len(codes):
         converted |= (several or known.sum() > 1) if own_prices else bool(several and units)
+    if not own_prices and known.sum() > 1:  # no market moves them all so far
+        converted |= bool((rates[known] * FOREIGN < 1).all())
     if several or (fields.having("listing_currency") and not fields.having("currency")):
         converted |= proportional(values, fields.evidence("weight"))
     if not converted:

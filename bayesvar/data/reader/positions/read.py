@@ -13,20 +13,22 @@ from bayesvar.data.reader.positions.choose import Named, choose_tables, name_row
 from bayesvar.data.reader.positions.fields import Fields
 from bayesvar.data.reader.positions.lots import Context, Positions, make_lots
 from bayesvar.data.reader.positions.money import priced_in
+from bayesvar.data.reader.positions.repeats import repeated_rows
 from bayesvar.data.reader.positions.rows import (
     benchmark_rows,
     cash_rows,
     empty_rows,
+    footer_rows,
     last_snapshot,
     option_rows,
     remark_rows,
-    repeated_rows,
+    rows_below_names,
 )
 from bayesvar.data.reader.positions.sides import signed
 from bayesvar.data.reader.positions.sizes import choose_sizes
 from bayesvar.data.reader.positions.totals import total_rows
 from bayesvar.data.reader.positions.valuation import Sizes, Valuation
-from bayesvar.data.reader.positions.words import has_word, is_word
+from bayesvar.data.reader.positions.words import has_word, is_word, looks_like_ticker
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import counted, listing, option, quote
 
@@ -75,6 +77,7 @@ def _without_flags_of_prices(message: str) -> str:
 
 
 def _read_table(table: Named, context: Context) -> _Part:
+    table = _without_footer(table, context)
     rows = len(table.fields)
     table, left_out = _current_rows(table, context)
     fields, labels, series = table.fields, table.labels, table.series
@@ -83,7 +86,7 @@ def _read_table(table: Named, context: Context) -> _Part:
     likely = held if held.any() else _likely_positions(table) & ~cash
     fields.check_lined_up(likely)
     sizes = choose_sizes(Valuation(fields, context, table.column, series, likely))
-    values = signed(fields, sizes.values, likely & ~np.isnan(sizes.values))
+    values = signed(fields, table.column, sizes.values, likely & (np.nan_to_num(sizes.values) != 0))
 
     held = likely if context.series is None else held
     totals = total_rows(fields, labels, held, cash, sizes, values * sizes.values < 0)
@@ -125,7 +128,28 @@ def _current_rows(table: Named, context: Context) -> tuple[Named, list[str]]:
     if repeated.any():
         words.append(f"left out {counted(int(repeated.sum()), 'summed or closed lot')}")
         table = name_rows(table.fields.only(~repeated), context)
-    return table, words
+    return _joined_to_names(table, context), words
+
+
+def _without_footer(table: Named, context: Context) -> Named:
+    held = np.array([name is not None for name in table.series])
+    if context.series is None:
+        held = np.array([looks_like_ticker(label) for label in table.labels])
+    footer = footer_rows(table.fields, table.labels, held)
+    return name_rows(table.fields.only(~footer), context) if footer.any() else table
+
+
+def _joined_to_names(table: Named, context: Context) -> Named:
+    """One row for each position that has its ticker on one line, and its size on the next."""
+    held = np.array([name is not None for name in table.series])
+    closes = [None if name is None else context.last_close(name) for name in table.series]
+    below = rows_below_names(table.fields, held, np.array(closes, float))
+    if not below.any():
+        return table
+    kept, named_by = ~np.roll(below, -1), np.arange(len(below)) - below
+    fields = table.fields.only(kept)
+    column = fields.table.columns[table.column.position]
+    return Named(fields, column, table.labels[named_by][kept], table.series[named_by][kept])
 
 
 def _likely_positions(table: Named) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Which rows are positions: not earlier dates, lots under their summary, totals or cash."""
+"""Which rows are positions: not earlier dates, footers, empty rows or cash."""
 
 import re
 from collections.abc import Iterator
@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bayesvar.data.currency_codes import CODES, currency_code
 from bayesvar.data.reader.positions.fields import Fields
+from bayesvar.data.reader.positions.money import DRIFT
 from bayesvar.data.reader.positions.words import (
     COUNT_ROLES,
+    MONEY_ROLES,
     NAME_ROLES,
     PRICE_ROLES,
     SIZE_ROLES,
@@ -19,7 +22,7 @@ from bayesvar.data.reader.positions.words import (
     looks_like_ticker,
     names_cash,
 )
-from bayesvar.data.reader.tables.cells import CLOCK, is_date
+from bayesvar.data.reader.tables.cells import CLOCK
 from bayesvar.data.reader.tables.table import Column
 from bayesvar.data.reader.values.dates import read_days
 from bayesvar.errors import InputError
@@ -27,6 +30,9 @@ from bayesvar.text import counted, listing, quote
 
 MIN_OVERLAP = 0.5  # of the names on two dates in a row, if each date lists the whole book
 _LONGEST_ROW = 6  # words; a row with more, and no figure, may be a sentence with commas
+_EXPIRY = re.compile(
+    r"\d\d?[-/.]\d\d?[-/.]\d\d|\d ?[A-Z][A-Za-z]{2} ?'?\d\d|[A-Z][A-Za-z]{2} \d\d?,? '?\d\d"
+)
 
 
 def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -80,37 +86,33 @@ def _in_order(stamps: list[str], fields: Fields, column: Column) -> list[str]:
     return orders[0]
 
 
-def repeated_rows(fields: Fields, labels: np.ndarray) -> np.ndarray:
-    """Tax lots whose sum another row gives, and positions that are marked as closed."""
-    repeated = np.array([is_date(label) for label in labels])  # E*Trade names a lot by its date
-    repeated &= not repeated[0]
-    repeated |= _under_their_sum(fields, labels)
-    for column in fields.columns:
-        if column in fields.numeric:
-            continue
-        cells = fields.text(column)
-        kinds = set(cells)
-        lots = np.isin(cells, [kind for kind in kinds if is_word(kind, "lot")])
-        if lots.any():
-            summed = np.isin(cells, [kind for kind in kinds if is_word(kind, "summary")])
-            names = {*labels[summed], *[""] * int(summed.any())}
-            repeated |= lots & np.array([label in names for label in labels])
-        if fields.meaning(column).role == "status":
-            repeated |= np.isin(cells, [kind for kind in kinds if is_word(kind, "closed")])
-    return repeated
+def rows_below_names(fields: Fields, held: np.ndarray, closes: np.ndarray) -> np.ndarray:
+    """Rows that have the count of the bare ticker above them, as their price bears out."""
+    count, price = fields.evidence(*COUNT_ROLES), fields.evidence(*PRICE_ROLES)
+    bare = held & np.isnan(count) & np.isnan(price)
+    priced = np.isclose(price[1:], closes[:-1], rtol=DRIFT)
+    below = np.append(False, bare[:-1] & priced) & ~held & ~np.isnan(count)
+    return below & bare[held].all()
 
 
-def _under_their_sum(fields: Fields, labels: np.ndarray) -> np.ndarray:
-    """Dated lots below an undated row whose count is their sum, with its name or with none."""
-    lots = np.zeros(len(fields), bool)
-    for column in fields.having("opened")[:1]:
-        dated = np.array([is_date(cell) for cell in fields.text(column)])
-        size = fields.evidence(*COUNT_ROLES, "money", "value")
-        for head, end in pairwise([*np.flatnonzero(~dated), len(fields)]):
-            rows = np.arange(head + 1, end)
-            rows = rows[np.logical_and.accumulate(np.isin(labels[rows], ["", labels[head]]))]
-            lots[rows] = np.isclose(size[rows].sum(), size[head], rtol=1e-4)
-    return lots
+def footer_rows(fields: Fields, labels: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Figures such as the buying power, set apart below the table and not in its columns."""
+    apart = np.append(False, np.diff(fields.sheet.lines[fields.rows]) > 1)
+    after = np.cumsum(held) == held.sum()
+    below = np.logical_or.accumulate(apart & after & ~held) & held.any()
+    footer = np.zeros(len(fields), bool)
+    for row in np.flatnonzero(below):
+        cells, label = fields.cells[row], labels[row]
+        narrow = not cells[(len(fields.header) + 1) // 2 :].any() and len(fields.header) > 4
+        figure = has_word(label, "account_figure") and np.count_nonzero(cells) == 2
+        footer[row] = figure or (narrow and not (looks_like_ticker(label) or names_cash(label)))
+    # Whatever has a size in its place may be held. Money is no count.
+    sized = fields.has_number(fields.having(*MONEY_ROLES, "unclear", "weight"))
+    for column in fields.having(*COUNT_ROLES) or fields.having(""):
+        sized |= (
+            fields.has_number([column]) & (column in fields.numeric) & (fields.marks(column) == "")
+        )
+    return footer & (~sized | [has_word(label, "account_figure") for label in labels])
 
 
 def empty_rows(fields: Fields, sizes: np.ndarray, cash: np.ndarray) -> np.ndarray:
@@ -153,6 +155,14 @@ def cash_rows(fields: Fields, labels: np.ndarray, held: np.ndarray) -> np.ndarra
         kinds = [cells[row] for cells in classes if cells[row] not in shared]
         classed = any(map(names_cash, kinds)) or any(has_word(kind, "cash") for kind in kinds)
         hinted = any(has_word(name, "cash") for name in own)
+        # NOK and PEN are tickers too.
+        traded = not (at_par[row] or np.isnan(price[row]) or kinds or hinted)
+        if (
+            traded
+            and labels[row] in CODES
+            and not any(currency_code(n) for n in {*own} - {labels[row]})
+        ):
+            continue
         cash[row] = (
             any(map(names_cash, own))
             or (classed and (at_par[row] or unpriced[row]))
@@ -169,6 +179,15 @@ def option_rows(fields: Fields) -> Iterator[tuple[Column, np.ndarray]]:
         single = fields.meaning(column).role == "right"  # where P and C are a put and a call
         kinds = [c for c in set(cells) if is_word(c, "option") and (single or len(c) > 1)]
         yield column, np.isin(cells, kinds)
+    for column in fields.having("strike")[:1]:
+        yield column, fields.evidence("strike") > 0
+    for column in fields.having(*NAME_ROLES):
+        yield column, np.array([_describes_option(cell) for cell in fields.text(column)])
+
+
+def _describes_option(name: str) -> bool:
+    """A put or a call with its expiry. A fund of covered calls has none."""
+    return bool(re.search(r"(?i)\b(?:call|put)\b", name) and _EXPIRY.search(name[:200]))
 
 
 def class_rows(fields: Fields, name: str) -> np.ndarray:

@@ -9,11 +9,19 @@ import pyarrow as pa
 from bayesvar.data.names import SeriesNames
 from bayesvar.data.reader.positions.fields import AMOUNT, Fields
 from bayesvar.data.reader.positions.sheets import Sheet
-from bayesvar.data.reader.positions.words import is_heading, looks_like_ticker, meaning
+from bayesvar.data.reader.positions.words import (
+    PRICE_ROLES,
+    SIZE_ROLES,
+    is_heading,
+    is_unit,
+    looks_like_ticker,
+    meaning,
+)
 from bayesvar.data.reader.tables.cells import DATE, is_missing, matches
 
 # The first cells of the rows with which Interactive Brokers opens and closes a part of a file.
 _MARKERS = ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF")
+_FEW_COLUMNS = 6
 
 
 @dataclass
@@ -42,22 +50,34 @@ def find_tables(sheet: Sheet, series: SeriesNames | None) -> list[Fields]:
     marked = {"BOS", "EOS"} <= set(cells[:, 0])
     current = _Section(())
     sections, caption = {current.header: current}, ""
+    units = -1  # the row that was joined to the header above it
     for row, own in enumerate(cells):
+        if row == units:
+            continue
         if marked and own[0] in _MARKERS:
             caption = own[min(1, len(own) - 1)]
             continue
         if not figures[row]:
             amid = current.has_figures and not set_apart[row]
             header = _as_header(list(own), series, above_figures[row] and not amid, current.header)
+            if not header and tuple(own[: filled[row]]) in sections:  # of a table that came before
+                header = tuple(own[: filled[row]])
             unsure = amid and lacks_numbers[row] and header != current.header
             if header and (not unsure or _is_tagged(header)):
                 if follows[row] and not figures[row - 1]:
                     header = _with_upper_row(header, cells[row - 1])
+                if row + 1 < len(cells) and _gives_units(cells[row + 1], series):
+                    units = row + 1
+                    pairs = zip(header, cells[units], strict=False)
+                    header = tuple(f"{name} {unit}".strip() for name, unit in pairs)
                 caption = own[0] if "Header" in own[1:2] else caption
                 new = _Section(header, caption, max(int(sheet.widths[row]), len(header)))
                 current = sections.setdefault(header, new)
                 continue
-            if filled[row] == 1 and not _may_be_position("".join(own), series, above_words[row]):
+            # Right below many headings, a lone word in capitals heads a group.
+            opens = len(current.header) > _FEW_COLUMNS and not current.rows
+            opens = above_words[row] or (opens and not (series and series.fitting("".join(own))))
+            if filled[row] == 1 and not _may_be_position("".join(own), series, opens):
                 caption = "".join(own)
                 continue
         current.rows.append(row)
@@ -112,6 +132,13 @@ def _with_upper_row(header: tuple[str, ...], above: np.ndarray) -> tuple[str, ..
     )
 
 
+def _gives_units(cells: np.ndarray, series: SeriesNames | None) -> bool:
+    """Whether a row is the second line of a header, with "($000)" below "Value"."""
+    units = [cell for cell in cells if cell]
+    held = series is not None and any(map(series.is_named, units))
+    return not cells[0] and not held and all(map(is_unit, units))
+
+
 def _may_be_position(cell: str, series: SeriesNames | None, above_header: bool) -> bool:
     """Whether a lone cell is a name whose amount is missing, rather than a title or a note."""
     if series is not None and series.is_named(cell):
@@ -121,8 +148,19 @@ def _may_be_position(cell: str, series: SeriesNames | None, above_header: bool) 
 
 
 def _upright(sheet: Sheet, series: SeriesNames | None) -> Sheet:
-    """Names side by side over one row of numbers, as a column of names beside one of numbers."""
-    if series is None or len(sheet.cells) != 2:
+    """Names side by side over their numbers, as a column of names beside those."""
+    if series is None or not 2 <= len(sheet.cells) <= _FEW_COLUMNS or sheet.cells.shape[1] < 2:
+        return sheet
+    headings, names = sheet.cells[1:, 0], sheet.cells[0, 1:]
+    if all(
+        meaning(h, True).role in (*SIZE_ROLES, *PRICE_ROLES) and not series.fitting(h)
+        for h in headings
+    ) and all(series.is_named(name) and not is_heading(name) for name in names):
+        count = sheet.cells.shape[1]
+        return Sheet(
+            sheet.cells.T, np.full(count, len(sheet.cells)), np.full(count, sheet.lines[1]), None
+        )
+    if len(sheet.cells) != 2:
         return sheet
     names, numbers = sheet.cells
     held = np.array([bool(series.fitting(name)) for name in names])

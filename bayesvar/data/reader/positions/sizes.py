@@ -1,25 +1,30 @@
 """Choose the column that has the positions' sizes, by its heading and by how it fits the rest."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from bayesvar.data.currency_codes import whole_unit
-from bayesvar.data.reader.positions.money import ROUGHLY, proportional
+from bayesvar.data.reader.positions.checks import MARGIN, check_amounts
+from bayesvar.data.reader.positions.money import DRIFT, ROUGHLY, proportional
 from bayesvar.data.reader.positions.rows import class_rows
 from bayesvar.data.reader.positions.valuation import Sizes, Valuation
-from bayesvar.data.reader.positions.words import COUNT_ROLES, MONEY_ROLES, PRICE_ROLES
+from bayesvar.data.reader.positions.words import (
+    COUNT_ROLES,
+    MONEY_ROLES,
+    PRICE_ROLES,
+    is_cost,
+    side_named,
+)
 from bayesvar.data.reader.tables.table import Column
 from bayesvar.data.reader.tables.vocabulary import key
 from bayesvar.errors import InputError
 from bayesvar.text import choices, listing, option, quote
 
-MARGIN = 0.5  # a value below this share of its notional is a derivative's margin or profit
-THOUSANDS = (300, 3000)  # a count times its price is this many times a value in thousands
-MISMATCH = 3  # a factor between a value and its count times its price
-_SCALE_IN_TITLE = re.compile(r"(?i)\bin (?:\S{1,3} )?(?:thousands|millions)\b|\(\S{0,4}000s?\)")
+EXACTLY = 1e-3  # but for rounding
+CASH_SHARE = 0.1  # by which an account's weights may miss a whole
 
 
 def choose_sizes(book: Valuation) -> Sizes:
@@ -43,20 +48,23 @@ def choose_sizes(book: Valuation) -> Sizes:
 def _by_headings(book: Valuation) -> Sizes:
     """Money comes first. Weights come before counts, unless those have prices and no capital."""
     weights = [c for c in book.having("weight") if np.nan_to_num(book.numbers(c)).any()]
+    weights = [c for c in weights if "target" not in key(c.name)] or weights
     if book.context.weights:
-        return book.as_weights(_first(book, weights) if weights else _only_column(book))
+        return _as_weights(book, _first(book, weights) if weights else _only_column(book))
     counts = book.having(*COUNT_ROLES)
     vague = [c for c in book.having("amount", "unclear") if not _has_currency(book, c)]
     counts = counts or [column for column in vague if _is_shown_as_count(book, column)]
     money = book.having(*MONEY_ROLES) + [c for c in book.having("unclear") if c not in vague]
-    if money := [column for column in money if column not in counts]:
+    money = [c for c in money if c not in counts and not (counts and _is_no_value(book, c))]
+    if money:
         sizes = _checked(book, _with_notionals(book, _best_money(book, money)))
         doubtful = sizes.column in vague and not counts and _looks_counted(book, sizes.column)
         return sizes.doubted(_other_reading(sizes.column, "money")) if doubtful else sizes
     priced = bool(book.having(*PRICE_ROLES))
     guessed = [c for c in vague if _is_whole(book, c) and (priced or _is_holding(book, c))]
+    weights = [c for c in weights if not (counts and _several_wholes(book, c))]
     if weights and not (priced and counts + guessed and book.context.notional is None):
-        return book.as_weights(_first(book, weights))
+        return _as_weights(book, _first(book, weights))
     if counts:
         return book.as_counts(_first(book, counts))
     if guessed:
@@ -69,6 +77,53 @@ def _by_headings(book: Valuation) -> Sizes:
         sizes.unit == "money" and bool(column.heading.name) and not _has_currency(book, column)
     )
     return sizes.doubted(_other_reading(column, "money")) if doubtful else sizes
+
+
+def _is_no_value(book: Valuation, column: Column) -> bool:
+    """Whether a vaguely headed column has the price of one share, or what the shares cost."""
+    fields, held = book.fields, book.held
+    if fields.meaning(column).role not in ("value", "amount") or not held.any():
+        return False
+    values, counts = np.abs(book.numbers(column)), np.abs(fields.evidence(*COUNT_ROLES))
+
+    def equals(other: np.ndarray, tolerance: float) -> bool:
+        return bool(np.isclose(values, np.abs(other), rtol=tolerance, atol=0)[held].all())
+
+    if equals(counts * fields.evidence(*PRICE_ROLES), EXACTLY) or np.isnan(book.closes[held]).any():
+        return False
+    if equals(book.closes, DRIFT) and not equals(counts * book.closes, DRIFT):
+        return not fields.having(*PRICE_ROLES)
+    for cost in (each for each in book.columns if is_cost(each.name)):
+        with suppress(InputError):
+            if equals(counts * fields.numbers(cost).values, EXACTLY):
+                return True
+    return False
+
+
+def _several_wholes(book: Valuation, column: Column) -> list[str]:
+    """The accounts or funds, if there are several and the weights of each add up to a whole."""
+    fields, weights = book.fields, pd.Series(book.numbers(column)).where(book.held)
+    owners = [c for c in fields.having("other", "name") if c is not book.names]
+    wholes = (
+        (100,) if fields.numbers(column).percent or fields.meaning(column).percent else (1, 100)
+    )
+    for groups in [*map(fields.text, owners), np.array(fields.captions, object)]:
+        sums = weights[book.held].groupby(groups[book.held]).sum()
+        whole = any(np.allclose(sums, each, rtol=CASH_SHARE) for each in wholes)
+        grouped = 1 < len(sums) < book.held.sum() + (wholes == (100,))
+        if whole and grouped and not any(map(side_named, sums.index)):
+            return list(sums.index)
+    return []
+
+
+def _as_weights(book: Valuation, column: Column) -> Sizes:
+    if owners := _several_wholes(book, column):
+        raise InputError(
+            f"Column {quote(column.name)} adds up to a whole for each of {listing(owners, 3)}, and "
+            "shares of different wholes cannot be added. Keep only one of them, or give amounts. "
+            f"If they are shares of one capital, give {option('amount_column', column.name)}."
+        )
+    return book.as_weights(column)
 
 
 def _first(book: Valuation, columns: list[Column]) -> Column:
@@ -128,8 +183,8 @@ def _is_holding(book: Valuation, column: Column) -> bool:
 
 def _looks_counted(book: Valuation, column: Column) -> bool:
     """Whole numbers beside prices, or fractions far below the price, as of a coin."""
-    if _is_whole(book, column):
-        return bool(book.having(*PRICE_ROLES)) and not book.having("unclear")
+    if _is_whole(book, column) and book.having(*PRICE_ROLES):
+        return not book.having("unclear")
     return bool((100 * np.abs(book.numbers(column)) < book.closes).any())
 
 
@@ -207,54 +262,4 @@ def _checked(book: Valuation, sizes: Sizes) -> Sizes:
     one_whole = any(np.isclose([gross, net], whole, rtol=ROUGHLY).any() for whole in (1, 100))
     if one_whole and (book.context.notional or 0) > 100 * gross:
         return book.as_weights(sizes.column).doubted(_other_reading(sizes.column, "weights"))
-    _check_title(book, sizes.column)
-    return sizes.doubted(*_check_against_counts(book, sizes))
-
-
-def _check_title(book: Valuation, column: Column) -> None:
-    """Refuse amounts whose scale only a title or a footnote gives."""
-    fields = book.fields
-    others = np.delete(fields.sheet.cells, fields.rows, axis=0)
-    found = _SCALE_IN_TITLE.search(" ".join({*others.ravel()} - {*fields.header}))
-    if found and fields.meaning(column).scale == 1:
-        raise InputError(
-            f"The file says {quote(found[0])}. If that holds for column {quote(column.name)}, add "
-            f"'(thousands)' or '(millions)' to its heading. If not, give "
-            f"{option('amount_column', column.name)}."
-        )
-
-
-def _check_against_counts(book: Valuation, sizes: Sizes) -> list[str]:
-    """Refuse values that cannot be the amounts at risk, and give any lesser doubt."""
-    fields, column, held = book.fields, sizes.column, book.held
-    counts = [c for c in book.having(*COUNT_ROLES, "unclear") if c is not column]
-    count = fields.evidence(*COUNT_ROLES, "unclear") if counts else np.full(len(fields), np.nan)
-    price, value = fields.evidence(*PRICE_ROLES), np.abs(sizes.values)
-    with np.errstate(all="ignore"):
-        ratio = np.abs(count * np.where(np.isnan(price), book.closes, price)) / value
-
-    something = (np.nan_to_num(count) != 0) & (price != 0)
-    for other in book.having("money", "value"):
-        something |= (np.nan_to_num(book.numbers(other)) != 0) & (count != 0)
-    margin = class_rows(fields, "future") & (ratio > 1 / MARGIN)
-    if (wrong := held & (((value == 0) & something) | margin)).any():
-        raise InputError(
-            f"{fields.table.cite(column, int(wrong.argmax()))}, though more is held. Give the "
-            "amount at risk, such as a future's notional, there or in a column named Notional; "
-            "or delete the row."
-        )
-    if ((THOUSANDS[0] < ratio) & (ratio < THOUSANDS[1]))[held].all():
-        raise InputError(
-            f"Column {quote(column.name)} seems to be in thousands, by the counts and prices. Add "
-            f"'(thousands)' to its heading, or give {option('quantity_column', counts[0].name)}. "
-            f"If it is right as it stands, give {option('amount_column', column.name)}."
-        )
-    # Pence, a bond's percent of par, and other currencies explain a value below the product.
-    explained = np.isclose(ratio, 100, rtol=ROUGHLY) | ~np.isin(book.listed_in, ["", "USD"])
-    explained |= bool(fields.having("currency", "listing_currency")) | np.isnan(price)
-    if not (odd := held & (ratio > MISMATCH) & ~explained).any():
-        return []
-    return [
-        f"{fields.table.cite(column, int(odd.argmax()))}, far less than its count times its price. "
-        f"If that is only a margin, add a column named Notional."
-    ]
+    return sizes.doubted(*check_amounts(book, sizes))

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayesvar.data.currency_codes import currency_code
 from bayesvar.data.reader.positions.fields import Fields
 from bayesvar.data.reader.positions.money import priced_in
 from bayesvar.data.reader.positions.valuation import Sizes
-from bayesvar.data.reader.positions.words import has_word, is_word, looks_like_ticker
+from bayesvar.data.reader.positions.words import COUNT_ROLES, has_word, is_word, looks_like_ticker
 from bayesvar.data.reader.tables.vocabulary import key
 from bayesvar.errors import InputError
 
@@ -42,12 +43,19 @@ def total_rows(
     unnamed = unknown & (
         _lack_details(fields, labels, held) | _is_outline(fields, unknown, held | cash)
     )
-    unnamed &= ~np.array([looks_like_ticker(label) for label in labels])
+    tickers = [fields.labels(column) for column in fields.having("symbol")] or [labels]
+    unnamed &= ~(
+        np.array([looks_like_ticker(label) for label in labels]) & (labels == tickers).any(axis=0)
+    )
+    # Nameless rows below the last total may break it down by currency.
+    at_end = np.logical_or.accumulate(plain & (np.cumsum(held) == held.sum()))
+    parts = unknown & at_end & (labels == "") & np.isnan(fields.evidence(*COUNT_ROLES))
+    parts[parts] = [any(map(currency_code, cells)) for cells in fields.cells[parts]]
     possible = plain | named | unnamed
     sums = _Sums(fields, np.where(possible, 0, np.nan_to_num(written)), cash, possible)
     currencies = priced_in(fields) if fields.having("rate_to_base") else sizes.currencies
     of_positions = {*currencies[~possible]} - {""}
-    totals, misfits = plain.copy(), []
+    totals, misfits = plain | parts, []
     for row in np.flatnonzero(possible & ~np.isnan(written)).tolist():
         labelled = bool(plain[row] or named[row])
         converted = len(of_positions | ({currencies[row]} - {""})) > 1

@@ -16,6 +16,7 @@ from bayesvar.data.reader.positions.money import (
 )
 from bayesvar.data.reader.positions.rows import class_rows
 from bayesvar.data.reader.positions.words import COUNT_ROLES, PRICE_ROLES
+from bayesvar.data.reader.tables.cells import is_date
 from bayesvar.data.reader.tables.table import Column
 from bayesvar.errors import InputError
 from bayesvar.text import listing, quote
@@ -115,7 +116,9 @@ class Valuation:
             )
         percent, doubts = in_cells or in_heading or gross > MOST_LEVERAGE, []
         wholes = gross, np.nansum(values), np.nansum(values[self.held])
-        if (
+        if self.fields.meaning(column).scale < 1:  # basis points
+            percent = False
+        elif (
             in_heading
             and not in_cells
             and np.isclose(wholes, 1, atol=ROUGHLY).any()
@@ -134,6 +137,10 @@ class Valuation:
         """Counts at their prices. Each must have one, and a contract its multiplier too."""
         fields, sizes, counts = self.fields, self.priced(column), self.numbers(column)
         contracts = class_rows(fields, "future") | (fields.meaning(column).role == "contracts")
+        contracts |= [str(name).endswith("=F") for name in self.series]  # Yahoo's futures
+        for expiry in fields.having("expiry"):
+            contracts |= [is_date(cell) for cell in fields.text(expiry)]
+        contracts &= not any(fields.numbers(c).percent for c in self.having(*PRICE_ROLES)[:1])
         if (bad := contracts & self.held & np.isnan(fields.evidence("multiplier"))).any():
             raise InputError(
                 f"{fields.table.cite(column, int(bad.argmax()))}, which counts contracts of "
@@ -153,7 +160,7 @@ class Valuation:
     def priced(self, column: Column) -> Sizes:
         """Counts times the file's prices, or else the last closes, times any multiplier."""
         fields, counts = self.fields, self.numbers(column)
-        for pledged in self.having("pledged"):
+        for pledged in self.having("pledged") if "avail" in column.name.lower() else ():
             counts = counts + np.nan_to_num(self.numbers(pledged))
         price, currencies, sources = np.full(len(fields), np.nan), priced_in(fields), []
         for prices in self.having(*PRICE_ROLES)[:1]:
@@ -183,6 +190,13 @@ class Valuation:
                 f"{self.fields.table.cite(self.having(*PRICE_ROLES)[0], row)}, but the last close "
                 f"of {self.series[row]} is {closes[row]:,.6g}. Check its unit, and that the series "
                 "is the right one."
+            )
+        bonds = self.held & class_rows(self.fields, "bond") & (np.abs(price / 100 - 1) < DRIFT)
+        bonds &= self.fields.evidence(*COUNT_ROLES) % 1000 == 0
+        if bonds.any() and not self.fields.numbers(self.having(*PRICE_ROLES)[0]).percent:
+            doubts.append(
+                f"The prices of {listing(self.series[bonds], 5)} are taken to be for one unit. If "
+                "they are in percent of a bond's face value, write them with %."
             )
         # London quotes most shares in pence, and a file may call that GBP.
         london = self.held & (self.listed_in == "GBX") & np.isin(stated, ["", "GBP"])

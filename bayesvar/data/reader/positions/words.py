@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from bayesvar.data.currency_codes import currency_code, currency_within
+from bayesvar.data.currency_codes import CODES, currency_code, currency_within
 from bayesvar.data.reader.tables.vocabulary import key
 
 MONEY_ROLES = ("money", "value", "notional", "amount")
@@ -14,14 +14,26 @@ COUNT_ROLES = ("count", "contracts")
 SIZE_ROLES = (*MONEY_ROLES, *COUNT_ROLES, "unclear", "weight")
 PRICE_ROLES = ("quote", "price")
 NAME_ROLES = ("symbol", "name")
-_NUMBER_ROLES = (*SIZE_ROLES, *PRICE_ROLES, "pledged", "multiplier", "cost", "rate", "rate_to_base")
+_NUMBER_ROLES: tuple[str, ...] = (
+    *SIZE_ROLES,
+    *PRICE_ROLES,
+    "pledged",
+    "multiplier",
+    "cost",
+    "rate",
+    "rate_to_base",
+)
+_NUMBER_ROLES += ("strike", "open_result")
 # A heading that is in no list has one of these roles if it contains one of that role's entries.
 _ROLES_OF_PARTS = {
-    True: ("weight", "notional", "money", "count", "quote", "price", "value", "amount"),
-    False: ("currency", "symbol"),
+    True: ("weight", "notional", "money", "count", "quote", "price", "value", "amount", "symbol"),
+    False: ("currency", "symbol", "opened"),
 }
 _TOO_COMMON = ("total", "equity", "share", "number", "count", "id", "code", "balance", "nav", "cur")
-_SCALES = {"thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_SCALES = {"basis_points": 1e-4, "thousands": 1e3, "ten_thousands": 1e4, "lakhs": 1e5}
+_SCALES |= {"millions": 1e6, "crores": 1e7, "hundred_millions": 1e8, "billions": 1e9}
+_CODE = "|".join(sorted(CODES))
+_SCALED_CODE = re.compile(rf"\b(?:([TKM])({_CODE})|({_CODE})(k|mm?|mn|bn))\b")
 _PARTIAL = 1000  # the rank of a heading that only contains an entry
 _LONGEST, _LONGEST_TICKER = 120, 12
 _MONEY_MARKET_TICKER = re.compile(r"[A-Z]{3}XX\**|\w+\*\*")
@@ -52,8 +64,15 @@ def _lists() -> dict[str, dict[str, dict[str, int]]]:
 
 
 def _words(text: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=x)(?=\d)", " ", text[:_LONGEST])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=x)(?=\d)|(?<=ate)(?=\d)", " ", text[:_LONGEST])
     return [word for part in re.findall(r"[^\W_]+", spaced) if (word := key(part))]
+
+
+def _scale_apart(heading: str) -> str:
+    """TEUR, MSEK and USDm as two words."""
+    return _SCALED_CODE.sub(
+        lambda found: f"{found[2] or found[3]} {found[4] or found[1].replace('T', 'k')}", heading
+    )
 
 
 def _runs(words: list[str]) -> set[str]:
@@ -63,12 +82,13 @@ def _runs(words: list[str]) -> set[str]:
 @lru_cache(maxsize=4096)
 def meaning(heading: str, numeric: bool) -> Meaning:
     """A heading's meaning, which depends on whether it stands over numbers: "Position"."""
+    heading = _scale_apart(heading[:_LONGEST])
     lists, words = _lists(), _words(heading)
     roles = {
         role: entries
         for role, entries in lists["headings"].items()
         if (role in _NUMBER_ROLES) == numeric
-        or role in ("side", "date", "opened", "trade", "other")
+        or role in ("side", "date", "opened", "closed", "expiry", "trade", "other")
         or (role == "symbol" and numeric)
     }
     roles = dict(sorted(roles.items(), key=lambda item: item[0] == "symbol" and numeric))
@@ -87,7 +107,7 @@ def meaning(heading: str, numeric: bool) -> Meaning:
             percent and role in (*MONEY_ROLES, "other")
         ):
             return found._replace(role=role, rank=entries[whole])
-    if _runs(words) & qualifiers["other"].keys():
+    if _runs(words) & qualifiers["other"].keys() or is_cost(heading):
         return found._replace(role="other")
     if not numeric:
         return found._replace(role=_role_of_parts(words, numeric))
@@ -99,7 +119,9 @@ def meaning(heading: str, numeric: bool) -> Meaning:
     )
     spare = {word for name in qualifiers for word in qualifiers[name]} | ({"p"} if pence else set())
     core = "".join(word for word in words if word not in spare and not currency_code(word))
-    if percent and (not core or found.basis == "base" or _is_share_of(words)):
+    if percent and (
+        core in ("", "current", "actual") or found.basis == "base" or _is_share_of(words)
+    ):
         return found._replace(role="weight")
     if not core:
         named = found.side or found.currency
@@ -126,6 +148,19 @@ def _role_of_parts(words: list[str], numeric: bool) -> str:
     return next((role for role in _ROLES_OF_PARTS[numeric] if runs & lists[role].keys()), "")
 
 
+def is_cost(heading: str) -> bool:
+    """Whether a heading speaks of what was paid."""
+    return bool(_runs(_words(heading)) & _lists()["qualifiers"]["cost"].keys())
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell gives only the unit of a column, as "($000)" and "in %" do."""
+    words, qualifiers = _words(_scale_apart(cell[:_LONGEST])), _lists()["qualifiers"]
+    units = {word for name in (*_SCALES, "filler") for word in qualifiers[name]}
+    known = all(word in units or currency_code(word) for word in words)
+    return known and not re.search("[1-9]", cell) and bool(words or re.search("[%$€£¥]", cell))
+
+
 def is_heading(cell: str) -> bool:
     """Whether a cell could be a heading that has a role."""
     return not cell.startswith("#") and any(meaning(cell, each).role for each in (True, False))
@@ -141,6 +176,15 @@ def has_word(cell: str, name: str) -> bool:
     return bool(_runs(_words(cell)) & _lists()["cells"][name].keys())
 
 
+@lru_cache(maxsize=4096)
+def side_named(text: str) -> str:
+    """The side in "Equities - Short (3)", or "". "Short-term bonds" and "Short S&P" have none."""
+    spare = _lists()["cells"]["beside_side"]
+    rest = "".join(word for word in _words(text) if not (word.isdigit() or word in spare))
+    sides = (s for s in ("long", "short") for each in (rest, text) if is_word(each, f"{s}_caption"))
+    return next(sides, "")
+
+
 def looks_like_ticker(label: str) -> bool:
     """Whether a name is a short word in capitals, and no word for a group such as ETFS."""
     short = " " not in label and len(label) <= _LONGEST_TICKER and label == label.upper()
@@ -148,6 +192,7 @@ def looks_like_ticker(label: str) -> bool:
         short
         and label.isascii()
         and key(label) != ""
+        and not re.fullmatch(r"\*.*|\d+\.\d+", label)  # a footnote's mark, or a figure
         and not is_word(label, "group", "total", "long", "short_caption")
     )
 
