@@ -42,6 +42,7 @@ def every_kind() -> list[Callable[[], Any]]:
         *(partial(backtest, model) for model in ("har", "as-es", "gjr-t", "garch-qr")),
         *(partial(backtest, "sav", method=method) for method in ("pinball", "evolution")),
         partial(backtest, "sav", method="nuts", warmup=100, draws=100),
+        partial(backtest, "har", window=300),
         partial(backtest, "sav", calibrate=False),
         partial(backtest, "sav", horizon=5),
         partial(backtest, "garch-n", method="smc"),

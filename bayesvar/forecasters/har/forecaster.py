@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import pairwise
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +19,7 @@ from bayesvar.forecasters.base import (
     Settings,
     Windows,
 )
-from bayesvar.forecasters.har import posterior
+from bayesvar.forecasters.har import posterior, sliding
 from bayesvar.forecasters.har.estimate import GENERAL, HELD, HarEstimate, fitted, standardised
 from bayesvar.forecasters.har.history import History, closes_of, is_daily
 from bayesvar.forecasters.har.model import HAR, NAMES, STANDARDISED
@@ -36,7 +35,8 @@ from bayesvar.models.base import Array, Day
 
 # How much wider the prior is for data, or a VaR level, that it was not learnt for.
 OUT_OF_SCOPE = 2.5
-WINDOWS_IN_TURN = 16  # of a rolling backtest, each of which starts from the last one's posterior
+# Of a rolling backtest. Each starts from the last one's posterior.
+WINDOWS_IN_TURN = sliding.MAX_WINDOWS
 
 _at_level = lru_cache(maxsize=16)(prior_at_level)
 
@@ -124,29 +124,41 @@ async def _roll_in_turn(job: tuple[Rolling, np.ndarray]) -> Forecasts:
     The averages forget slowly, so a window that starts later is a series of its own.
     """
     (request, edges), parts, proposal = job, [], None
-    (alpha,), windows = request.alphas, request.windows
-    prior = _prior_for(
-        request.sample.between(windows.starts[edges[0]], None), alpha, request.settings
-    )
-    for first, end in pairwise(edges):
-        start = windows.starts[first]
-        own = Windows(*(column[first:end] - start for column in windows))
-        sample = request.sample.between(start, windows.dates[end - 1])
-        view = standardised(await History.of(sample, Constants(prior.mean, alpha)), prior)
-        inner = request._replace(
-            sample=view.sample, windows=own, settings=view.settings(request.settings)
-        )
-        found: list[Forecasts] = []
-        if posterior.is_nearly_normal(inner.settings):
-            found, proposal = await posterior.roll(inner, proposal)
-        if (done := sum(len(part.var) for part in found)) < len(own.dates):
-            # The general sampler wants a sample that reaches the last date, which it never reads.
-            returns, signals, _ = view.sample
-            longer = Sample(np.append(returns, 0), np.vstack([signals, signals[-1]]))
-            rest = inner._replace(sample=longer, windows=own.take(slice(done, None)))
-            found += await GENERAL.roll_async(rest)
-        parts.append(view.restored(Forecasts.joined(found), own, request.level))
+    (alpha,), windows, row = request.alphas, request.windows, edges[0]
+    prior = _prior_for(request.sample.between(windows.starts[row], None), alpha, request.settings)
+    while row < edges[-1]:
+        end = edges[np.searchsorted(edges, row, "right")]
+        one = request._replace(windows=windows.take(slice(row, end)))
+        forecasts, proposal = await _roll_from_one_start(one, prior, proposal)
+        parts.append(forecasts)
+        rest = request._replace(windows=windows.take(slice(end, edges[-1])))
+        if proposal and end < edges[-1] and sliding.slides(windows.take(slice(row, edges[-1]))):
+            parts.append(await sliding.roll(rest, prior, proposal))
+            end += len(parts[-1].var)
+        row = end
     return Forecasts.joined(parts)
+
+
+async def _roll_from_one_start(
+    request: Rolling, prior: PriorAtLevel, proposal: Proposal | None
+) -> tuple[Forecasts, Proposal | None]:
+    """Also the last proposal. The given one is that of an overlapping window."""
+    (alpha,), start = request.alphas, request.windows.starts[0]
+    own = Windows(*(column - start for column in request.windows))
+    sample = request.sample.between(start, request.windows.dates[-1])
+    view = standardised(await History.of(sample, Constants(prior.mean, alpha)), prior)
+    settings = view.settings(request.settings)
+    inner = request._replace(sample=view.sample, windows=own, settings=settings)
+    found: list[Forecasts] = []
+    if posterior.is_nearly_normal(settings):
+        found, proposal = await posterior.roll(inner, proposal)
+    if (done := sum(len(part.var) for part in found)) < len(own.dates):
+        # The general sampler wants a sample that reaches the last date, which it never reads.
+        returns, signals, _ = view.sample
+        longer = Sample(np.append(returns, 0), np.vstack([signals, signals[-1]]))
+        rest = inner._replace(sample=longer, windows=own.take(slice(done, None)))
+        found += await GENERAL.roll_async(rest)
+    return view.restored(Forecasts.joined(found), own, request.level), proposal
 
 
 def _traced(returns: Array, alpha: Array, inputs: dict[str, Array]) -> Standardised:

@@ -57,6 +57,11 @@ class Proposal(NamedTuple):
             noise.shape
         )
 
+    def for_sweep(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        """The draws and the noise that they were made from, in single precision."""
+        noise = _noise(*_shape(settings), settings.seed)
+        return self.draws(settings).astype(np.float32), noise.astype(np.float32)
+
 
 class Weighted(NamedTuple):
     """What one compiled call finds. The first three describe the first window's posterior."""
@@ -65,6 +70,15 @@ class Weighted(NamedTuple):
     power: Array
     pareto_k: Array
     moments: Array  # (day, 3, population): the means of VaR, of its square and of the weights
+
+    @property
+    def relative_ess(self) -> Array:
+        """On each day, of the worst population."""
+        return 1 / self.moments[:, 2].max(axis=1) / self.weights.shape[1]
+
+    def passes(self, least_ess: float) -> Array:
+        """Whether the first window's weights can be trusted."""
+        return (self.relative_ess[0] >= least_ess) & (self.pareto_k < MAX_PARETO_K)
 
 
 def is_nearly_normal(settings: Settings) -> bool:
@@ -113,8 +127,7 @@ def normal_approximation(sample: Sample, alpha: float, start: Proposal) -> Propo
     return Proposal(mode, WIDENING * factor, start.power)
 
 
-@program
-def _weighted(
+def weigh(
     model: Model,
     draws: Array,
     noise: Array,
@@ -153,17 +166,19 @@ def _weighted(
     return Weighted(weights, power, pareto_k(weights.ravel()), moments)
 
 
+_weighted = program(weigh)
+
+
 async def _sampled(
     sample: Sample,
     alpha: float,
     windows: Windows,
     settings: Settings,
     earlier: Proposal | None,
-    reuse: bool = False,
 ) -> tuple[Proposal, Weighted] | None:
     """For windows that start with the sample, on days in a row. None if the checks fail.
 
-    Newton's method starts from an `earlier` proposal, which with `reuse` is first tried as it is.
+    Newton's method starts from an `earlier` proposal, if there is one.
     """
     stop, count = int(windows.stops[0]), len(windows.dates)
     seen, room = sample.between(0, int(windows.dates[-1])), 2 << count.bit_length()
@@ -171,35 +186,22 @@ async def _sampled(
     refits[:count] = windows.stops == windows.dates
     target = target_of(stop, alpha, reference_power(alpha))
     proposal = earlier or Proposal.at_prior(alpha)
-    # The last attempt has the calibrated power.
-    for renew in (False, True, True) if reuse and earlier else (True, True):
+    for _ in range(2):  # the second attempt has the calibrated power
         try:
             with np.errstate(all="ignore"):
-                if renew:
-                    proposal = normal_approximation(sample.between(0, stop), alpha, proposal)
+                proposal = normal_approximation(sample.between(0, stop), alpha, proposal)
         except np.linalg.LinAlgError:
             return None
-        noise = _noise(*_shape(settings), settings.seed)
-        arguments = (
-            proposal.draws(settings).astype(np.float32),
-            noise.astype(np.float32),
-            days,
-            target,
-        )
-        found: Weighted = await _weighted.row(STANDARDISED, *arguments, refits, np.int32(count))
+        arguments = *proposal.for_sweep(settings), days, target, refits, np.int32(count)
+        found: Weighted = await _weighted.row(STANDARDISED, *arguments)
         found = found._replace(moments=found.moments[:count].astype(float))
-        proposal, ess = proposal._replace(power=float(found.power)), _relative_ess(found, settings)
-        if ess[0] >= (MIN_ESS if renew else MIN_REUSED_ESS) and found.pareto_k < MAX_PARETO_K:
+        proposal = proposal._replace(power=float(found.power))
+        if found.passes(MIN_ESS):
             return proposal, found
     return None
 
 
-def _relative_ess(found: Weighted, settings: Settings) -> np.ndarray:
-    """On each day, of the worst population."""
-    return np.asarray(1 / found.moments[:, 2].max(axis=1) / _shape(settings)[1])
-
-
-def _forecasts(moments: np.ndarray, level: float) -> Forecasts:
+def forecasts_of(moments: np.ndarray, level: float) -> Forecasts:
     """VaR's posterior is taken as lognormal for its interval, which the model's error outweighs."""
     var, square = moments[:, 0].mean(axis=1), moments[:, 1].mean(axis=1)
     variance = np.log(np.maximum(square / var**2, 1))
@@ -223,13 +225,13 @@ async def roll(
         reach = np.clip(GROWTH * windows.stops[row], MIN_DAYS, MAX_DAYS)
         end = refits[min(np.searchsorted(refits, row + reach), len(refits) - 1)]
         some = windows.take(slice(row, end))
-        outcome = await _sampled(sample, alpha, some, settings, proposal, reuse=end == 1)
+        outcome = await _sampled(sample, alpha, some, settings, proposal)
         if outcome is None:
             break
         proposal, found = outcome
-        sound = _relative_ess(found, settings) >= MIN_LATER_ESS
+        sound = found.relative_ess >= MIN_LATER_ESS
         count = len(sound) if sound.all() else int(sound.argmin())
-        parts.append(_forecasts(found.moments[:count], level))
+        parts.append(forecasts_of(found.moments[:count], level))
         row += count
         tick(count)
     return parts, proposal
@@ -302,7 +304,7 @@ class Posterior:
         return np.append(1, np.exp(x @ self.params + variance / 2))
 
     def forecast(self, level: float) -> Forecasts:
-        return _forecasts(self.moments, level)
+        return forecasts_of(self.moments, level)
 
     def saved(self) -> dict[str, Any]:
         found = {"chosen": self.chosen, "moments": self.moments, "pareto_k": self.pareto_k}

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from bayesvar.engine.one_kernel import as_one_kernel
 from bayesvar.engine.rows import select
 from bayesvar.forecasters.har.habits import Diary, Habits
 from bayesvar.forecasters.har.links import Links, News, after_lead
@@ -133,13 +134,19 @@ def step(constants: Constants, state: State, close: Close) -> tuple[State, tuple
     return State(var, adaptation, still, scale, habits, shocks, links, diary), (outlook, detail)
 
 
-def outlooks(constants: Constants, closes: Close) -> Outlook:
-    """For each day and the day after, by a plain scan that can be differentiated and vmapped."""
+def outlooks(constants: Constants, closes: Close, differentiable: bool = True) -> Outlook:
+    """For each day and the day after, by a plain scan that can be differentiated and vmapped.
+
+    A program that needs neither gets a quicker loop by saying so.
+    """
     seed = seed_of(closes.bar.ret)
     first = start(seed, constants, closes.news is not None)
     first = jax.tree.map(lambda x: jnp.asarray(x, closes.bar.ret.dtype), first)
-    later, _ = lax.scan(lambda state, close: step(constants, state, close), first, closes)[1]
-    return with_first_day(seed, later)
+
+    def later() -> Outlook:
+        return lax.scan(lambda state, close: step(constants, state, close), first, closes)[1][0]
+
+    return with_first_day(seed, later() if differentiable else as_one_kernel(later))
 
 
 def with_first_day(seed: Array, later: Outlook) -> Outlook:

@@ -6,6 +6,7 @@ in the fit. The signals are multiplied by the prior's standard deviations.
 
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,36 @@ MODEL_ERROR = 0.1
 # Below this level few days say anything of the tail, which may be heavier than other markets'. The
 # variance of that error then grows with the square root of the rarity.
 THIN_TAIL = 0.01
+
+
+class Basis(NamedTuple):
+    """What each window's standardised forecast is measured against."""
+
+    unit: Array  # the VaR at the prior's mean
+    lead: Array
+    excess: Array  # the mean of the window's, shrunk toward other markets'
+    hits: Array  # that this mean rests on
+    days: Array
+
+    def restored(
+        self, forecasts: Forecasts, prior: PriorAtLevel, alpha: float, level: float
+    ) -> Forecasts:
+        """The forecasts in the units of the returns, with ES and the model's own error."""
+        unit, lead, excess, hits, days = self
+        var, low, high = unit * forecasts.var, unit * forecasts.var_low, unit * forecasts.var_high
+        es, reach = var * (1 + excess), NormalDist().inv_cdf((1 + level) / 2)
+
+        def widened(end: np.ndarray, variance: np.ndarray) -> np.ndarray:
+            return np.asarray(np.exp(np.sqrt(np.log(end / var) ** 2 + reach**2 * variance)))
+
+        rarity, variation = max(THIN_TAIL / alpha, 1), prior.shortfall[2]
+        of_var = (MODEL_ERROR**2 + 1 / days) * rarity**0.5 + prior.passing
+        of_es = of_var + (variation * excess / (1 + excess)) ** 2 / hits
+        with np.errstate(all="ignore"):
+            band = var / widened(low, of_var), var * widened(high, of_var)
+            es_band = np.maximum(es / widened(low, of_es), band[0]), es * widened(high, of_es)
+            figures = after_lead(np.array([var, *band, es, *es_band]), lead)
+        return Forecasts._make([*figures, forecasts.status])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,33 +122,19 @@ class Standardised:
         """Each day's (loss - VaR) / VaR at the prior's mean, and zero if it is no hit."""
         return (-self.returns).clip(1, MAX_LOSS) - 1
 
-    def mean_excess(self, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
-        """Each window's mean excess, shrunk toward other markets', and the hits that it rests on.
-
-        ES over VaR is 1 plus that. In a Pareto tail it does not depend on the threshold, so the
-        prior's VaR serves as one.
-        """
-        usual, borrowed_hits, _ = self.prior.shortfall
-        sums = (np.append(0, np.cumsum(x)) for x in (self.excesses, self.excesses > 0))
+    def basis(self, windows: Windows) -> Basis:
+        """ES over VaR is 1 plus the mean excess. In a Pareto tail that does not depend on the
+        threshold, so the prior's VaR serves as one."""
+        xp, (usual, borrowed_hits, _) = self.excesses.__array_namespace__(), self.prior.shortfall
+        sums = (xp.append(0, xp.cumsum(x)) for x in (self.excesses, self.excesses > 0))
         total, hits = (x[windows.stops] - x[windows.starts] for x in sums)
-        return (borrowed_hits * usual + total) / (borrowed_hits + hits), borrowed_hits + hits
+        return Basis(
+            unit=self.prior_var[windows.dates],
+            lead=self.outlook.lead[windows.dates],
+            excess=(borrowed_hits * usual + total) / (borrowed_hits + hits),
+            hits=borrowed_hits + hits,
+            days=windows.stops - windows.starts,
+        )
 
     def restored(self, forecasts: Forecasts, windows: Windows, level: float) -> Forecasts:
-        """The forecasts in the units of the returns, with ES and the model's own error."""
-        unit, lead = self.prior_var[windows.dates], self.outlook.lead[windows.dates]
-        var, low, high = unit * forecasts.var, unit * forecasts.var_low, unit * forecasts.var_high
-        (excess, hits), variation = self.mean_excess(windows), self.prior.shortfall[2]
-        es, reach = var * (1 + excess), NormalDist().inv_cdf((1 + level) / 2)
-
-        def widened(end: np.ndarray, variance: np.ndarray) -> np.ndarray:
-            return np.asarray(np.exp(np.sqrt(np.log(end / var) ** 2 + reach**2 * variance)))
-
-        rarity = max(THIN_TAIL / self.alpha, 1)
-        of_var = (MODEL_ERROR**2 + 1 / (windows.stops - windows.starts)) * rarity**0.5
-        of_var += self.prior.passing
-        of_es = of_var + (variation * excess / (1 + excess)) ** 2 / hits
-        with np.errstate(all="ignore"):
-            band = var / widened(low, of_var), var * widened(high, of_var)
-            es_band = np.maximum(es / widened(low, of_es), band[0]), es * widened(high, of_es)
-            figures = after_lead(np.array([var, *band, es, *es_band]), lead)
-        return Forecasts._make([*figures, forecasts.status])
+        return self.basis(windows).restored(forecasts, self.prior, self.alpha, level)

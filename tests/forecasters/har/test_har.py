@@ -133,6 +133,19 @@ def test_a_window_sees_nothing_before_it(returns, ranges):
     assert run.forecasts["var"].iloc[2] == pytest.approx(alone.forecast()["var"], rel=0.005)
 
 
+def test_sliding_windows_give_the_fits_to_each(returns, ranges):
+    run = bv.backtest(returns, "har", 0.05, 40, 250, ranges=ranges).forecasts
+    for back in (39, 20, 1):
+        alone = bv.fit(returns[-250 - back : -back], "har", 0.05, ranges=ranges).forecast()
+        assert_allclose(run[alone.index].iloc[-back], alone, 0.01)
+    later, wider = (x.mul(1 + (x.index >= returns.index[-20]), axis=0) for x in (returns, ranges))
+    changed = bv.backtest(
+        later, "har", 0.05, 40, 250, ranges=wider
+    ).forecasts
+    assert_allclose(changed["var"][:21], run["var"][:21], 0)
+    assert not np.isclose(changed["var"][21:], run["var"][21:]).any()
+
+
 def test_ranges_follow_the_returns_units(fit, returns, ranges):
     money = bv.fit(bv.portfolio(returns, notional=3e5), "har", 0.05, ranges=ranges)
     decimal = bv.fit(returns / 100, "har", 0.05, ranges=ranges)
