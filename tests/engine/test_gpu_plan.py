@@ -93,7 +93,8 @@ def test_markets_and_levels_run_as_one_batch(device, on_cpu, calls):
 )
 def test_the_other_methods_run_a_study_as_one_batch(options, device, on_cpu, calls):
     def run(device):
-        methods = {"other": options}
+        # Such short chains do not cross the default prior's funnel on these weak data.
+        methods = {"other": options | ({"prior": "normal"} if "warmup" in options else {})}
         return bv.study("em", "sav", methods, 4, days=400, alpha=0.1, device=device).results
 
     expected = on_cpu(run)
