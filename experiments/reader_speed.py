@@ -5,7 +5,7 @@ Run: python -m experiments.reader_speed [FILE...]
 Any files are timed too. Made-up prices have no crashes or repeats, which the reader looks into.
 """
 
-import sys
+import argparse
 import tempfile
 import time
 import timeit
@@ -65,6 +65,9 @@ def milliseconds(*calls: Callable[[], object], repeats: int = REPEATS) -> np.nda
 
 
 def main() -> None:
+    arguments = argparse.ArgumentParser(description=__doc__)
+    arguments.add_argument("files", nargs="*", type=Path, help="more files to time")
+    files = arguments.parse_args().files
     """Print the ratio for each form, then the time per row as files grow."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "prices.csv"
@@ -87,7 +90,7 @@ def main() -> None:
             print(f"{markets:<26}{times[0]:12.0f}{times[1]:12.0f}")
 
     warnings.simplefilter("ignore")
-    for file in map(Path, sys.argv[1:]):
+    for file in files:
         print(f"{file.name[:26]:26}{milliseconds(partial(read_markets, file))[0]:12.1f}")
 
 

@@ -138,10 +138,12 @@ def study(
     if out is not None:
         folder = run_folder(out, Manifest("study", settings), OUTPUTS, SECONDS_BETWEEN_WRITES)
     batch = min(-(-len(tasks) // BATCHES), LARGEST_BATCH)
+    # A data set's levels run one after the other, so that it is simulated once.
+    in_turn = sorted(tasks.items(), key=lambda x: (x[1].method, x[1].days, x[1].replication))
     with folder as store:
         outcomes = run_tasks(
             replace(design, methods=store.continued(chosen)),
-            tasks,
+            dict(in_turn),
             store,
             "Simulating",
             executor=executor,
@@ -152,7 +154,7 @@ def study(
         failures = {name: each for name, each in outcomes.items() if isinstance(each, Failure)}
         if len(failures) == len(tasks):
             raise nothing_left(dict([failures.popitem()]))
-        done = list(zip(tasks.values(), outcomes.values(), strict=True))
+        done = [(task, outcomes[name]) for name, task in tasks.items()]
         unwanted = [] if by_size else ["days"]
         found = Study(
             _results(done).drop(columns=unwanted),
