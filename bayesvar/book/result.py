@@ -171,7 +171,7 @@ class Book:
         Parameters
         ----------
         start, end
-            The first and last dates whose returns are compounded.
+            The first and last dates whose returns are compounded. A year or a month counts whole.
 
         Returns
         -------

@@ -1,5 +1,6 @@
 """What today's holdings would have lost in the past, or would lose in a shock."""
 
+import re
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -21,6 +22,9 @@ WORST_DAYS = 10
 MAX_RISE = 10  # of a shock, as a simple return
 COLLINEAR = 1e-6  # shocked series that differ by less are one
 LONG_WEEKEND = 4  # days by which a replay may reach beyond the data
+YEAR_OR_MONTH = re.compile(r"\d{4}([-/]\d\d?)?|[A-Za-z]+[ -]\d{4}")
+YEAR_LAST = re.compile(r"(\d\d?)[-/. ](\d\d?)[-/. ]\d\d(\d\d)?")
+MONTHS = 12
 
 
 def worst_days(history: History, amounts: pd.Series) -> pd.DataFrame:
@@ -89,7 +93,7 @@ def shocked(grid: Grid, shocks: pd.Series) -> pd.DataFrame:
 
 def replayed(grid: Grid, returns: Sequence[pd.Series], start: Any, end: Any) -> pd.DataFrame:
     """Each holding's `move` over these days, from its own `returns` if they cover them."""
-    first, last = (_day(grid.days, day) for day in (start, end))
+    first, last = _day(grid.days, start, False), _day(grid.days, end, True)
     if first > last:
         raise InputError(f"The replay would end on {label(last)}, before it starts. Swap the days.")
     rows = np.flatnonzero((grid.days >= first) & (grid.days <= last) & grid.traded.any(axis=1))
@@ -112,10 +116,22 @@ def with_losses(moves: pd.DataFrame, amounts: pd.Series) -> pd.DataFrame:
     return held.assign(loss=0.0 - held["move"] * amounts)[["move", "loss", "estimated"]]
 
 
-def _day(days: pd.Index, day: Any) -> Any:
+def _day(days: pd.Index, day: Any, is_last: bool) -> Any:
+    """A year or a month is taken whole."""
+    text = day.strip() if isinstance(day, str) else ""
+    if (found := YEAR_LAST.fullmatch(text)) and max(int(found[1]), int(found[2])) <= MONTHS:
+        raise InputError(
+            f"{quote(day)} may have its day or its month first. Give a replay's days with the "
+            f"year first, such as {label(days[-1], '')}."
+        )
     try:
         if not isinstance(days, pd.DatetimeIndex):
             return int(day)
+        if YEAR_OR_MONTH.fullmatch(text):
+            period = pd.Period(text)
+            return period.end_time.normalize() if is_last else period.start_time
+        if found:
+            return pd.to_datetime(text, dayfirst=int(found[1]) > MONTHS)
         if not isinstance(day, Real) and pd.notna(stamp := pd.Timestamp(day)):
             return stamp.tz_localize(None)
     except (ValueError, TypeError):

@@ -48,6 +48,7 @@ def test_a_replay_compounds_real_returns_and_marks_estimated_ones(markets):
         ("replay", ["2019-06-01", "2020-06-01"], "no returns for all of"),
         ("replay", ["2021-02-01", "2021-01-01"], "before it starts"),
         ("replay", ["last spring", "2021-01-01"], "takes days such as"),
+        ("replay", ["01/03/2021", "10/03/2021"], "day or its month first"),
         ("what_if", [{"a": -6e5, "b": 3e5}], "close every position"),
         ("by", ["desk"], "a file or a DataFrame"),
     ],
@@ -55,3 +56,13 @@ def test_a_replay_compounds_real_returns_and_marks_estimated_ones(markets):
 def test_a_question_that_has_no_answer_is_refused(markets, method, arguments, words):
     with pytest.raises(bv.InputError, match=words):
         getattr(risk(markets), method)(*arguments)
+
+
+def test_a_replay_takes_a_year_or_a_month_whole(markets):
+    book = risk(markets)
+    for short, full in [
+        (("2021", "2022"), ("2021-01-01", "2022-12-31")),
+        (("2021-03", "Mar 2021"), ("2021-03-01", "2021-03-31")),
+        (("15/03/2021", "03/19/2021"), ("2021-03-15", "2021-03-19")),
+    ]:
+        pd.testing.assert_frame_equal(book.replay(*short), book.replay(*full))
