@@ -12,7 +12,7 @@ from bayesvar.data.currency_codes import CODES, SHARED_SIGNS, currency_code, set
 from bayesvar.data.names import quoted_currencies
 from bayesvar.data.portfolio import as_logs
 from bayesvar.data.series import as_returns, as_series, split_markets
-from bayesvar.data.time_zones import on_trading_days
+from bayesvar.data.time_zones import on_trading_days, wall_times
 from bayesvar.data.units import UNITS, Units, units_of, with_units
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import label, listing, option, quote
@@ -231,6 +231,14 @@ def last_day(returns: Iterable[pd.Series]) -> pd.Timestamp | None:
     """The latest date of any series, or None if they have no dates."""
     dated = [y for y in returns if isinstance(y.index, pd.DatetimeIndex)]
     return max((_days(y)[-1] for y in dated), default=None)
+
+
+def returns_after(returns: pd.Series, day: Any) -> pd.Series:
+    """Those of the trading days after a date, or after a number if they have no dates."""
+    if not _dated(returns, day):
+        return returns[returns.index > day] if returns.index.dtype.kind in "iuf" else returns[:0]
+    timed = day != day.normalize()
+    return returns[(wall_times(returns.index) if timed else _days(returns)) > day]
 
 
 def _pair_of(key: object, name: object) -> Pair:

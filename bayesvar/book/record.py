@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvar.book.drift import carried
 from bayesvar.book.grid import Grid
 from bayesvar.book.holdings import Holdings
 from bayesvar.book.portfolio import Forecast, Portfolio
 from bayesvar.book.standalone import FIGURES
-from bayesvar.data.time_zones import wall_times
 
 if TYPE_CHECKING:
     from bayesvar.storage.daily_state import DailyState
@@ -19,7 +19,6 @@ CAUSES = ["trades", "market", "revised"]
 COLUMNS = ["var", "es", "status", "var_change", *CAUSES, "loss"]
 UNSETTLED = 10  # reports, beyond the horizon, whose loss a late or corrected price can change
 ROUNDING = 1e-7  # of a rebuilt VaR
-DRIFT_TOLERANCE = 1e-4  # an amount that followed its price or currency so closely was not traded
 
 
 class Report(NamedTuple):
@@ -126,23 +125,11 @@ def _with_causes(
     revised = change if len(before) == len(last.names) else 0.0
 
     now = holdings.amounts.reindex(before.index, fill_value=0.0)
-    rates = np.array([_rate_move(holdings, name, _day(last)) for name in before.index])
-    drifts = _moves(every.grid, before.index, row, len(every.grid.days) - 1), rates
-    revalued = [np.isclose(now, before * (1 + x), rtol=DRIFT_TOLERANCE, atol=0) for x in drifts]
-    untraded = before.mask(np.any(revalued, axis=0), now)
+    untraded = carried(before, now, holdings, every.fits, _day(last), _day(today))
     same = len(untraded) == len(holdings.weights) and untraded.equals(now)
     var = today.var if same else float(every.holding(untraded).forecast(False).figures[0])
     market = var - last.var - change
     return today._replace(trades=today.var - var + change - revised, market=market, revised=revised)
-
-
-def _rate_move(holdings: Holdings, name: Any, day: Any) -> float:
-    """The rise of the currency that a holding is priced in, since a day."""
-    if (currency := holdings.universe.priced_in.get(name)) is None:
-        return 0.0
-    moves = holdings.universe.rates.converted(name, 0 * holdings.returns_of(name), currency)
-    days = wall_times(moves.index).astype("M8[D]") if isinstance(day, pd.Timestamp) else moves.index
-    return float(np.expm1(moves[days > day].sum() / 100))
 
 
 def _with_loss(report: Report, every: Portfolio, names: Mapping[str, Any]) -> Report:

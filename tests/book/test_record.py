@@ -83,3 +83,24 @@ def test_an_amount_that_moved_with_its_currency_is_no_trade(morning, markets):
     books = [morning(n, lots, currency="USD", fx={"USDJPY": rate.iloc[:n]}) for n in (898, 899)]
     assert books[0].exposure["long"] != books[1].exposure["long"]
     assert books[1].record["trades"].iloc[-1] == 0
+
+
+def valued(markets, stops):
+    """Constant numbers of shares, at each market's last close."""
+    return {k: FIRST[k] * np.exp(markets[k].iloc[890:n].sum() / 100) for k, n in stops.items()}
+
+
+def test_shares_whose_price_was_late_are_no_trade(morning, markets):
+    for stop, late in [(897, 0), (898, 1), (899, 0)]:
+        stops = {"a": stop, "b": stop - late, "c": stop}
+        data = {name: markets[name].iloc[:n] for name, n in stops.items()}
+        record = morning(stop, valued(markets, stops), data=data).record
+    assert list(record["trades"].iloc[1:]) == [0, 0]
+
+
+def test_a_purchase_of_shares_is_not_mixed_with_their_revaluation(morning, markets):
+    morning(898, valued(markets, dict.fromkeys(FIRST, 898)))
+    untraded = valued(markets, dict.fromkeys(FIRST, 899))
+    book = morning(899, untraded | {"a": untraded["a"] + 500})
+    expected = total(book) - total(morning(899, untraded, state=None))
+    assert book.record["trades"].iloc[-1] == pytest.approx(expected, rel=1e-4)
