@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvar.book.function import MEMORY
 from bayesvar.book.grid import Grid, grid_of
-from bayesvar.book.holdings import LOG_PERCENT, Holdings
+from bayesvar.book.holdings import LOG_PERCENT, MIN_RETURNS, Holdings
 from bayesvar.book.paths import Paths, paths_of
 from bayesvar.book.run import Run
 from bayesvar.data.units import with_units
@@ -22,6 +23,7 @@ from bayesvar.fitting.position import Position
 from bayesvar.fitting.result import Fit, parts_of
 from bayesvar.forecasters.base import FORECAST_COLUMNS, Settings
 from bayesvar.morning import fit_all
+from bayesvar.text import counted, quote
 
 if TYPE_CHECKING:
     from bayesvar.storage.daily_state import DailyState
@@ -62,15 +64,24 @@ class Fits:
 
     def grid(self, amounts: pd.Series, state: "DailyState | None" = None) -> Grid:
         """These holdings' returns. They are fitted first, since a state may know earlier days."""
-        wanted = {key: self._request(key[0], self._position(*key)) for key in self._new(amounts)}
-        for key, own in self._fit_each(wanted, state).items():
-            self._found[key], self._positions[key[0]] = own, own.position
-        return grid_of({name: self.returns(name) for name in amounts.index}, self.run.seed)
+        wanted = self._requests(self._new(amounts))
+        if state is not None and (turned := self._other_sides(wanted, state)):
+            self._keep(turned, state)
+            wanted |= self._requests([key for key in wanted if key[0] in self._positions])
+        self._keep(wanted, state)
+        markets = {name: self.returns(name) for name in amounts.index}
+        for name, returns in markets.items():
+            if len(returns) < MIN_RETURNS:
+                raise InputError(
+                    f"{quote(name)} has {counted(len(returns), 'return')}, and a holding needs "
+                    f"{MIN_RETURNS}. Give its whole history, or else hold a similar series in its "
+                    "place."
+                )
+        return grid_of(markets, self.run.seed)
 
     def of(self, amounts: pd.Series, grid: Grid) -> list[Standalone]:
         """Their forecasts. One that is too young for the model is fitted on estimated days too."""
-        wanted = {key: self._request(key[0], self._position(*key)) for key in self._new(amounts)}
-        self._found |= self._fit_each(wanted, None)
+        self._found |= self._fit_each(self._requests(self._new(amounts)), None)
         keys, young = list(_keys(amounts)), {}
         for column, key in enumerate(keys):
             own = self._found[key]
@@ -99,6 +110,24 @@ class Fits:
 
     def _new(self, amounts: pd.Series) -> list[tuple[Any, str]]:
         return [key for key in _keys(amounts) if key not in self._found]
+
+    def _requests(self, keys: Sequence[tuple[Any, str]]) -> dict[Any, FitRequest]:
+        return {key: self._request(key[0], self._position(*key)) for key in keys}
+
+    def _other_sides(
+        self, wanted: Mapping[Any, FitRequest], state: "DailyState"
+    ) -> dict[Any, FitRequest]:
+        """The saved fits that have a short file's earlier days, if its position has turned."""
+        found = {}
+        for (name, side), request in wanted.items():
+            if len(request.held.returns) < MEMORY:
+                other = "short" if side == "long" else "long"
+                found[name, other] = self._request(name, replace(request.held, side=other))
+        return {key: request for key, request in found.items() if state.has(request)}
+
+    def _keep(self, wanted: Mapping[Any, FitRequest], state: "DailyState | None") -> None:
+        for key, own in self._fit_each(wanted, state).items():
+            self._found[key], self._positions[key[0]] = own, own.position
 
     def _position(self, name: Any, side: str) -> Position:
         if name in self._positions:

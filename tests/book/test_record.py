@@ -104,3 +104,11 @@ def test_a_purchase_of_shares_is_not_mixed_with_their_revaluation(morning, marke
     book = morning(899, untraded | {"a": untraded["a"] + 500})
     expected = total(book) - total(morning(899, untraded, state=None))
     assert book.record["trades"].iloc[-1] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_position_that_turns_keeps_the_history_in_the_state(morning):
+    morning(860, FIRST)
+    turned = FIRST | {"c": 5e5}
+    for start, positions in [(860, turned), (880, FIRST)]:
+        expected = total(morning(start + 20, positions, state=None))
+        assert total(morning(start + 20, positions, start)) == pytest.approx(expected, rel=1e-3)
