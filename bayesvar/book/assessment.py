@@ -128,7 +128,8 @@ class Assessment:
             notes.append(
                 f"Too young for the model, and fitted on estimated days too: {listing(young)}."
             )
-        notes = list(dict.fromkeys([*self.holdings.notes, *notes, *self.doubts]))
+        notes = [*portfolio.fits.doubts, *self.holdings.notes, *notes, *self.doubts]
+        notes = list(dict.fromkeys(notes))
         notes.sort(key=lambda note: not note.startswith(RECENT_MARK))
         return [doubt for own in portfolio.held for doubt in own.doubts] + notes
 

@@ -12,6 +12,7 @@ from bayesvar.book.grid import Grid, grid_of
 from bayesvar.book.holdings import LOG_PERCENT, MIN_RETURNS, Holdings
 from bayesvar.book.paths import Paths, paths_of
 from bayesvar.book.run import Run
+from bayesvar.book.shared_doubts import for_each
 from bayesvar.data.units import with_units
 from bayesvar.engine.devices import find, placed
 from bayesvar.errors import InputError
@@ -61,6 +62,7 @@ class Fits:
         self._settings = with_method(settings, run.model)
         self._positions: dict[Any, Position] = {}  # with any earlier days that a state has
         self._found: dict[tuple[Any, str], Standalone] = {}
+        self.doubts: list[str] = []  # about the holdings' inputs
 
     def grid(self, amounts: pd.Series, state: "DailyState | None" = None) -> Grid:
         """These holdings' returns. They are fitted first, since a state may know earlier days."""
@@ -112,7 +114,9 @@ class Fits:
         return [key for key in _keys(amounts) if key not in self._found]
 
     def _requests(self, keys: Sequence[tuple[Any, str]]) -> dict[Any, FitRequest]:
-        return {key: self._request(key[0], self._position(*key)) for key in keys}
+        sides = dict(keys)
+        held = for_each(sides, lambda name: self._position(name, sides[name]), self.doubts)
+        return {key: self._request(key[0], held[key[0]]) for key in keys}
 
     def _other_sides(
         self, wanted: Mapping[Any, FitRequest], state: "DailyState"
