@@ -68,9 +68,11 @@ class Fits:
         """These holdings' returns. They are fitted first, since a state may know earlier days."""
         wanted = self._requests(self._new(amounts))
         if state is not None and (turned := self._other_sides(wanted, state)):
-            self._keep(turned, state)
+            for (name, _), own in self._fit_each(turned, state).items():
+                self._positions[name] = own.position
             wanted |= self._requests([key for key in wanted if key[0] in self._positions])
-        self._keep(wanted, state)
+        for key, own in self._fit_each(wanted, state).items():
+            self._found[key], self._positions[key[0]] = own, own.position
         markets = {name: self.returns(name) for name in amounts.index}
         for name, returns in markets.items():
             if len(returns) < MIN_RETURNS:
@@ -128,10 +130,6 @@ class Fits:
                 other = "short" if side == "long" else "long"
                 found[name, other] = self._request(name, replace(request.held, side=other))
         return {key: request for key, request in found.items() if state.has(request)}
-
-    def _keep(self, wanted: Mapping[Any, FitRequest], state: "DailyState | None") -> None:
-        for key, own in self._fit_each(wanted, state).items():
-            self._found[key], self._positions[key[0]] = own, own.position
 
     def _position(self, name: Any, side: str) -> Position:
         if name in self._positions:

@@ -72,3 +72,11 @@ def test_a_holding_too_young_for_the_model_is_fitted_on_estimated_days(markets):
     whole = bv.risk(markets, model="hs", test_days=0)
     assert not book.errors
     assert book.forecasts["var"]["b"] == pytest.approx(whole.forecasts["var"]["b"], rel=0.25)
+
+
+def test_a_feed_that_has_stopped_is_told_of_once_and_noted(markets):
+    feed = markets.pop("c").iloc[:-20]
+    with pytest.warns(bv.DataWarning, match="'a', 'b': market has no close after") as caught:
+        book = bv.risk(markets, market=feed, test_days=0)
+    assert len(caught) == 1
+    assert str(caught[0].message) in book.notes
