@@ -24,7 +24,7 @@ from bayesvar.errors import InputError
 from bayesvar.fitting.options import MIN_DAYS
 from bayesvar.forecasters.base import FORECAST_COLUMNS
 from bayesvar.morning import kept_state
-from bayesvar.text import counted, listing
+from bayesvar.text import counted, label, listing
 
 if TYPE_CHECKING:
     from bayesvar.storage.daily_state import DailyState
@@ -80,6 +80,12 @@ def _days_late(portfolio: Portfolio) -> np.ndarray:
     return np.asarray(portfolio.grid.awaited[:stop][-STALE_DAYS - 5 :].sum(axis=0))
 
 
+def _runs_ahead(portfolio: Portfolio) -> np.ndarray:
+    """Whether each holding has prices after the book's last day, as a coin has on a Sunday."""
+    counts = [len(portfolio.fits.returns(name)) for name in portfolio.grid.names]
+    return np.asarray(counts > portfolio.grid.seen[-1])
+
+
 @dataclass(frozen=True, eq=False)
 class Assessment:
     """What a `Book` is made from. `doubts` are the reader's notes."""
@@ -123,6 +129,12 @@ class Assessment:
         notes = calendar_notes(
             portfolio.grid, portfolio.history, portfolio.fits.run.horizon, with_lags
         )
+        if len(ahead := portfolio.grid.names[_runs_ahead(portfolio)]):
+            notes.append(
+                f"The prices of {listing(ahead)} run on after {label(portfolio.grid.days[-1])}. "
+                "They tell on the size of the risk, but what was gained or lost since that close "
+                "is not taken off the forecast or added to it."
+            )
         young = portfolio.grid.names[[own.estimated for own in portfolio.held]]
         if len(young):
             notes.append(
@@ -182,8 +194,13 @@ class Assessment:
         last_row = -1 if portfolio.bottom_up else portfolio.history.edges[-1] - 1
         columns = dict(zip(FORECAST_COLUMNS, values.T, strict=False))
         change = columns["var"] - values[:, FIGURES.index("var_before")]
+        # Neither a longer horizon's nor a weekend's figure has its like on the day before.
+        unknown = (np.array(statuses) == "stale") | (portfolio.fits.run.horizon > 1)
+        if portfolio.bottom_up is not None:
+            ahead = _runs_ahead(portfolio)
+            unknown |= np.append(ahead, ahead.any())
         columns |= {
-            "var_change": np.where(np.array(statuses) == "stale", np.nan, change),
+            "var_change": np.where(unknown, np.nan, change),
             "var_percent": 100 * columns["var"] / [*amounts.abs(), portfolio.notional or 100],
             "last_date": [*dates, dates[0] if len(dates) == 1 else portfolio.grid.days[last_row]],
             "status": statuses,

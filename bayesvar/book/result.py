@@ -36,8 +36,8 @@ class Book:
     ----------
     forecasts : DataFrame
         By series, for each position at its size and last for "portfolio": `var`, `var_low`,
-        `var_high`, `es`, `es_low`, `es_high`, `var_change` since the day before, `var_percent` of
-        the position itself, `last_date` of its data, and `status`.
+        `var_high`, `es`, `es_low`, `es_high`, `var_change` since the day before (at a horizon of
+        one day), `var_percent` of the position itself, `last_date` of its data, and `status`.
     contributions : DataFrame
         By series: `weight`, and `standalone_`, `marginal_` and `component_` `var` and `es`. A
         marginal figure is per unit of weight. Components add up to the portfolio's figure.

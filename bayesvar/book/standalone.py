@@ -29,7 +29,7 @@ from bayesvar.text import counted, quote
 if TYPE_CHECKING:
     from bayesvar.storage.daily_state import DailyState
 
-# `var_before` is the VaR of a day earlier.
+# `var_before` is the one-day VaR of a day earlier.
 FIGURES = [*FORECAST_COLUMNS, "var_before"]
 
 
@@ -176,10 +176,9 @@ class Fits:
 
     def _standalone(self, name: str, fit: Fit) -> Standalone:
         run, parts = self.run, parts_of(fit)
-        next_day = fit.forecast(run.level)
-        forecast = fit.forecast(run.level, run.horizon) if run.horizon > 1 else next_day
+        forecast = fit.forecast(run.level, run.horizon)
         figures = forecast.to_numpy()
-        before = parts.estimate.path_at_params()[-1] * (figures[0] / next_day.iloc[0])
+        before = parts.estimate.path_at_params()[-1]
         paths, status = paths_of(parts.estimate, run.level), forecast.attrs["status"]
         doubts = [f"{name}: {doubt}" for doubt in parts.estimate.doubts]
         return Standalone(np.append(figures, before), status, parts.position, paths, doubts)

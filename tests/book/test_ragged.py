@@ -40,6 +40,8 @@ def test_the_days_covered_do_not_depend_on_a_coins_weight(markets, weekend):
     for book in books:
         assert book.returns.index.equals(stock.index)
         assert "(to the close of Monday 2023-06-12)" in repr(book)
+        assert any("run on after" in note for note in book.notes) == bool(weekend)
+        assert np.isnan(total(book, "var_change")) == bool(weekend)
     one_day = total(bv.risk(coin, test_days=0))
     assert total(books[2]) == pytest.approx(0.99 * 3**0.5 * one_day, rel=0.03)
 

@@ -90,8 +90,9 @@ def _cards(book: "Book") -> list[tuple[str, str, str, str]]:
     cards = [
         (days + level_name(book.settings["alpha"]), var, interval("var"), ""),
         ("Expected shortfall", es, interval("es"), ""),
-        (name, words.amount(book, change, signed=True), remark, ""),
     ]
+    if math.isfinite(change):
+        cards.append((name, words.amount(book, change, signed=True), remark, ""))
     scores = [] if book.backtest is None else book.backtest.scores.to_dict("records")
     for own in scores:
         if own["model"] == book.settings["model"] and own["days"]:

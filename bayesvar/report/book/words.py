@@ -153,9 +153,13 @@ def forecast(book: "Book") -> str:
             f" With {100 * settings['level']:g}% probability this VaR lies between "
             f"{amount(book, row['var_low'])} and {amount(book, row['var_high'])}."
         )
-    if (before := row["var"] - row["var_change"]) > 0:
+    if (before := row["var"] - row["var_change"]) > 0 and not has_earlier_report(book):
         text += f" For today's positions a day earlier it was {amount(book, before)}."
     return text
+
+
+def has_earlier_report(book: "Book") -> bool:
+    return book.record is not None and len(book.record) > 1
 
 
 def sources(book: "Book") -> str:
