@@ -66,6 +66,8 @@ def test_a_backtest_of_estimated_days_is_inconclusive(markets, tmp_path):
     page = book.report(tmp_path / "a.html").read_text(encoding="utf-8")
     assert "inconclusive" in page
     assert 'class="zone-green"' not in page
+    assert "99% VaR: inconclusive" in page
+    assert "estimated for the 45% of the book that had no data" in page
     assert "inconclusive" not in repr(book.what_if({"b": -42}))
 
 
@@ -82,3 +84,10 @@ def test_a_feed_that_has_stopped_is_told_of_once_and_noted(markets):
         book = bv.risk(markets, market=feed, test_days=0)
     assert len(caught) == 1
     assert str(caught[0].message) in book.notes
+
+
+def test_a_doubt_about_the_last_price_stands_above_the_figures(markets, tmp_path):
+    markets["a"].iloc[-1] = -20
+    with pytest.warns(bv.BayesvarWarning, match="bad tick"):
+        page = bv.risk(markets, test_days=0).report(tmp_path / "a.html").read_text(encoding="utf-8")
+    assert page.index("bad tick") < page.index('class="cards"')

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesvar.book.holdings import PORTFOLIO
 from bayesvar.book.result import assessment_of
+from bayesvar.data.concerns import RECENT_MARK
 from bayesvar.report import images, provenance, verdicts
 from bayesvar.report.book import words
 from bayesvar.report.book.answers import COLUMNS as ANSWERS
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from bayesvar.book.result import Book
 
 MAX_NAMED = 3  # holdings in the title
+MAX_DOUBTS = 2  # above the figures
 SCORES = (
     *("model", "outcome", "zone", "hits", "ratio", "loss_ratio"),
     *("uc_p_exact", "cc_p_exact", "dq_p_mc", "mf_p", "flagged", "mean_var"),
@@ -47,7 +49,7 @@ def book_html(book: "Book", answers: list[Answer]) -> str:
             f"{book.settings['model']}. Losses are in {words.units(book)}."
         ),
         level=f"{100 * book.settings['level']:g}%",
-        alerts=[*words.alerts(book), *map(printable, book.errors)],
+        alerts=[*words.alerts(book), *map(printable, [*book.errors, *_latest_doubts(book)])],
         exposure=words.exposure(book),
         cards=_cards(book),
         answers=[(answer, _answer_table(book, answer.table)) for answer in answers],
@@ -69,6 +71,15 @@ def book_html(book: "Book", answers: list[Answer]) -> str:
         },
         versions=provenance.versions(),
     )
+
+
+def _latest_doubts(book: "Book") -> list[str]:
+    """Those that may have moved today's figures, such as a last price that may be a bad tick."""
+    doubts = [doubt for own in assessment_of(book).portfolio.held for doubt in own.doubts]
+    doubts += [note for note in book.notes if note.startswith(RECENT_MARK)]
+    if len(doubts) > MAX_DOUBTS:
+        doubts[MAX_DOUBTS:] = [f"The notes on the data have {len(doubts) - MAX_DOUBTS:,} more."]
+    return doubts
 
 
 def _cards(book: "Book") -> list[tuple[str, str, str, str]]:
@@ -202,11 +213,13 @@ def _backtest(book: "Book") -> dict[str, Any]:
         return {"scores": None}
     (league,) = leagues(run)
     scores = league.overall.table
-    pictures = images.var_pictures(run, [league])
     own = list(scores["model"] == book.settings["model"])
     estimated = words.estimated_days(book)
     if estimated:
         scores = scores.assign(outcome="inconclusive", zone=None)
+        markets = {name: own._replace(table=scores) for name, own in league.markets.items()}
+        league = league._replace(markets=markets)
+    pictures = images.var_pictures(run, [league])
     return {
         "flags": verdicts.alerts(run),
         "paragraphs": [words.trust(book)] if estimated else verdicts.paragraphs(league),

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 MAX_SHOWN = 12  # holdings in a terminal's table or a chart
 MAX_ESTIMATED_DAYS = 0.25  # of a backtest's, beyond which it is inconclusive
+ROUNDING = 1e-6
+MUCH_ESTIMATED = 0.1  # of the book, beyond which the worst day is said to be an estimate
 HEADINGS = {
     **{"series": "series", "weight": "weight", "var": "VaR", "var_low": "low", "var_high": "high"},
     **{"es": "ES", "var_change": "change", "component_var": "component", "share": "share"},
@@ -180,6 +182,8 @@ def sources(book: "Book") -> str:
         text += f"{alone}, so diversification saves {saved}."
     elif benefit <= 0:
         text += f"{alone}, so diversification saves nothing."
+        if benefit < -ROUNDING * total:
+            text += " The portfolio's is larger: VaR, unlike volatility, can exceed that sum."
     return text
 
 
@@ -216,16 +220,18 @@ def trust(book: "Book") -> tuple[str, str]:
         f"Losses exceeded its {'one-day ' * (book.settings['horizon'] > 1)}VaR on {own['hits']} of "
         f"{counted(own['days'], 'day')}, against "
         f"{own['days'] * own['alpha']:.3g} expected."
-        + f" Beside it, {conjoined(others)}."
-        * bool(others)
+        + f" The light counts the {own['zone_hits']:.0f} in the last {YEAR}." * (own["days"] > YEAR)
+        + f" Beside it, {conjoined(others)}." * bool(others)
     )
 
 
 def past(book: "Book") -> str:
     day, year = book.worst_days.iloc[0], book.worst_year
     span = "the worst past year" if year["days"] == YEAR else "the whole history"
+    doubt = f", estimated for the {day['estimated']:.0%} of the book that had no data"
     return (
         f"The worst past day for these holdings was {day_name(day.name)}, with a loss of "
-        f"{amount(book, day['loss'])}. In {span}, {day_name(year['start'])} to "
-        f"{day_name(year['end'])}, their ES was {amount(book, year['es'])}."
+        f"{amount(book, day['loss'])}{doubt if day['estimated'] > MUCH_ESTIMATED else ''}. In "
+        f"{span}, {day_name(year['start'])} to {day_name(year['end'])}, their one-day ES was "
+        f"{amount(book, year['es'])}."
     )
