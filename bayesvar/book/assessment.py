@@ -10,6 +10,7 @@ import pandas as pd
 from bayesvar.backtesting.result import Backtest
 from bayesvar.book import stress
 from bayesvar.book.backtest import backtest_of
+from bayesvar.book.currencies import unconverted
 from bayesvar.book.grid import grid_of
 from bayesvar.book.holdings import PORTFOLIO, Holdings
 from bayesvar.book.notes import calendar_notes
@@ -151,8 +152,14 @@ class Assessment:
         if not amounts.index.equals(grid.names):
             grid = portfolio.fits.grid(amounts)
         portfolio = Portfolio(amounts, holdings.notional, grid, portfolio.fits)
-        after = Assessment(holdings, portfolio, _checked_forecast(portfolio), self.doubts)
+        doubts = [*self.doubts, *self.lacking_rates(amounts.index)]
+        after = Assessment(holdings, portfolio, _checked_forecast(portfolio), doubts)
         return after.book(later(after._backtest), later(after.notes), [], None)
+
+    def lacking_rates(self, names: pd.Index) -> list[str]:
+        """A doubt, if any of these that is not yet held seems to be priced abroad, with no rate."""
+        universe, new = self.holdings.universe, names[~names.isin(self.holdings.weights.index)]
+        return unconverted(new, universe.given, universe.rates) if len(new) else []
 
     def by(self, groups: Any) -> pd.DataFrame:
         weights, whole = self.holdings.groups(groups), self.portfolio

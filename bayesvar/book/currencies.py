@@ -227,6 +227,20 @@ def foreign_series(
     return foreign
 
 
+def unconverted(names: Iterable[Any], every: Iterable[Any], rates: Rates) -> list[str]:
+    """A doubt, if these of `every` series seem by their names to lack an exchange rate."""
+    guessed = {name: whole_unit(code) for name, code in quoted_currencies(every).items()}
+    home = {"", rates.currency, *SHARED_SIGNS.get(rates.currency, ())[:1]}
+    abroad = [name for name in names if guessed.get(name, "") not in home]
+    lacking = [f"{name} in {guessed[name]}" for name in abroad if not rates.legs(guessed[name])]
+    if not (lacking and rates.currency):
+        return []
+    return [
+        f"The risk of the exchange rate is left out for {listing(lacking)}. To add it, give "
+        f"{option('fx')} that rate."
+    ]
+
+
 def last_day(returns: Iterable[pd.Series]) -> pd.Timestamp | None:
     """The latest date of any series, or None if they have no dates."""
     dated = [y for y in returns if isinstance(y.index, pd.DatetimeIndex)]

@@ -129,3 +129,12 @@ def test_the_command_converts_as_if_the_prices_were_in_one_currency(prices, tmp_
     converted = var(prices[["a", "b"]], "Name,Shares,Currency\na,2,USD\nb,300,JPY", *flags)
     in_dollars = prices[["a"]].assign(b=prices["b"] / prices["c"])
     assert converted == pytest.approx(var(in_dollars, "Name,Shares\na,2\nb,300"))
+
+
+def test_a_trade_says_if_its_series_lacks_a_rate_or_recent_prices(markets, tmp_path):
+    markets = {"AAPL": markets["a"], "7203.T": markets["b"].iloc[:-2]}
+    book = bv.risk(markets, positions={"AAPL": 1e6}, currency="USD", model="hs", test_days=0)
+    page = book.report(tmp_path / "a.html", what_if={"7203.T": 1e5}).read_text(encoding="utf-8")
+    assert "exchange rate is left out for &#39;7203.T in JPY" in page
+    assert "7203.T&#39; is stale" in page
+    assert any("in JPY" in note for note in book.what_if({"7203.T": 1e5}).notes)

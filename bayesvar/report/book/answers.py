@@ -12,7 +12,7 @@ from bayesvar.errors import InputError
 from bayesvar.evaluation.basel import YEAR, zone
 from bayesvar.report.book.words import MAX_SHOWN, aligned, amount
 from bayesvar.report.days import day_name
-from bayesvar.text import conjoined, counted, printable
+from bayesvar.text import conjoined, counted, listing, printable
 
 if TYPE_CHECKING:
     from bayesvar.book.result import Book
@@ -96,6 +96,10 @@ def _what_if(book: "Book", trades: Any) -> Answer:
     text = f"These trades would take {conjoined(changes)}."
     if (status := totals[1]["status"]) != "ok":
         text += f" DO NOT RELY ON THIS: the forecast after them is {status}."
+    statuses = after.forecasts["status"].reindex(bought.index).dropna()
+    for word, own in statuses[statuses != "ok"].groupby(statuses):
+        text += f" The forecast for {listing(own.index)} is {word}."
+    text = " ".join([text, *assessment_of(book).lacking_rates(bought.index)])
     parts = {"trade": bought, "component_before": book.contributions["component_var"]}
     table = pd.concat(parts | {"component_after": after.contributions["component_var"]}, axis=1)
     table = table.fillna({"component_before": 0, "component_after": 0})
