@@ -108,6 +108,7 @@ def _cards(book: "Book") -> list[tuple[str, str, str, str]]:
     for own in scores:
         if own["model"] == book.settings["model"] and own["days"]:
             hits = f"{counted(int(own['zone_hits']), 'hit')} in {min(own['days'], 250)} days"
+            hits += ", of one-day VaR" * (book.settings["horizon"] > 1)
             light = own["zone"], f"{hits}. It judges the model, not the size of the risk"
             if words.estimated_days(book):
                 light = "inconclusive", "too much of the book has no history"
