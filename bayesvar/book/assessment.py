@@ -133,7 +133,7 @@ class Assessment:
         if len(ahead := portfolio.grid.names[_runs_ahead(portfolio)]):
             notes.append(
                 f"The prices of {listing(ahead)} run on after {label(portfolio.grid.days[-1])}. "
-                "They tell on the size of the risk, but what was gained or lost since that close "
+                "They update the volatility, but what was gained or lost since that close "
                 "is not taken off the forecast or added to it."
             )
         young = portfolio.grid.names[[own.estimated for own in portfolio.held]]

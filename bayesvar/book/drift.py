@@ -28,7 +28,7 @@ def carried(
         close = np.isclose(now.iloc[row], amounts, rtol=TOLERANCE, atol=0)
         ways[row], kept[row] = amounts[[0, -2, -1]], [close[:-2].any(), *close[-2:]]
     usual = ways[:, kept.sum(axis=0).argmax()]
-    return now.where(kept.any(axis=1), usual)
+    return now.where(np.asarray(kept.any(axis=1)), usual)
 
 
 def _moves(
