@@ -83,11 +83,6 @@ class Universe:
         for name, returns in repaired(logs).items():
             if name in self.priced_in:
                 returns = self.rates.converted(name, returns, self.priced_in[name])
-            if len(returns) < MIN_RETURNS:
-                raise InputError(
-                    f"{quote(name)} has {counted(len(returns), 'return')}, and a holding needs "
-                    f"{MIN_RETURNS}. Until then, hold a similar series in its place."
-                )
             self.returns[name] = returns
         return {name: self.returns[name] for name in holdings}
 

@@ -209,8 +209,12 @@ def _in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     size = np.maximum(high, 0) - np.minimum(low, 0)
     both = np.isfinite(size) & (high > low) & (returns != 0)
     gaps = np.log10(np.divide(size, 2 * np.abs(returns), out=np.ones(len(size)), where=both))
-    powers = np.round(np.cumsum(gaps) / np.maximum(np.cumsum(both), 1) / 2)
-    return returns * np.power(100, powers, out=np.ones(len(size)), where=powers != 0)
+    counts = np.cumsum(both)
+    powers = np.round(np.cumsum(gaps) / np.maximum(counts, 1) / 2)
+    scaled = returns * np.power(100, powers, out=np.ones(len(size)), where=powers != 0)
+    # A few days, as in a file of this morning's prices, may just have closed where they began.
+    unsure = (counts < MIN_TO_COMPARE) & (powers > 0) & ((scaled < low) | (scaled > high))
+    return np.where(unsure & (low <= returns) & (returns <= high), returns, scaled)
 
 
 def _judged(

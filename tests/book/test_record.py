@@ -56,11 +56,12 @@ def test_shares_that_were_only_revalued_are_no_trade(morning, markets):
     assert morning(899, moved).record["trades"].iloc[-1] == 0
 
 
-def test_only_new_days_and_other_amounts_give_the_whole_historys_forecast(morning):
-    morning(880, FIRST)
+@pytest.mark.parametrize("start", [880, 899])
+def test_only_new_days_and_other_amounts_give_the_whole_historys_forecast(morning, start):
+    morning(start, FIRST)
     smaller = {name: amount / 3 for name, amount in FIRST.items()}
     expected = total(morning(900, smaller, state=None))
-    assert total(morning(900, smaller, start=880)) == pytest.approx(expected, rel=1e-6)
+    assert total(morning(900, smaller, start=start)) == pytest.approx(expected, rel=1e-6)
 
 
 def test_renamed_series_keep_their_fits_and_their_record(morning, markets):

@@ -167,3 +167,9 @@ def test_vendors_files(market_data):
     names = ("investing_*", "stooq_*", "yahoo_*", "yfinance_*", "metatrader*", "netease*")
     for path in (path for name in names for path in (market_data / "exports").glob(name)):
         assert bv.read_ranges(path)["high"].notna().mean() > 0.99, path.name
+
+
+def test_a_lone_day_that_closed_near_its_start_keeps_its_range():
+    bars = {"high": [101, 101.5], "low": [99, 99], "close": [100, 100.02]}
+    ranges = bv.read_ranges(pd.DataFrame(bars, pd.date_range("2024-01-02", periods=2)))
+    np.testing.assert_allclose(ranges.iloc[0], 100 * np.log([1.015, 0.99]))
