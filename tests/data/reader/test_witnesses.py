@@ -1,5 +1,7 @@
 """Other columns, and the calendar, as witnesses to idle days and to falls that were no loss."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,3 +69,32 @@ def test_day_numbers_that_begin_decades_ahead_are_refused(bars):
     modified_julian = (DAYS - pd.Timestamp("1858-11-17")).days
     with pytest.raises(bv.InputError, match="Write the dates like"):
         bv.read_returns(bars.reset_index().assign(Date=modified_julian))
+
+
+@pytest.mark.parametrize("name", ["Shares Outstanding", "+/- %"])
+def test_a_small_split_is_no_loss(bars, name):
+    after = DAYS[-6] <= DAYS
+    shown = np.where(after, 5e6, 4e6) if "Shares" in name else 100 * bars["Close"].pct_change()
+    prices = bars.assign(Close=bars["Close"] * np.where(after, 1, 1.25), **{name: shown})
+    np.testing.assert_allclose(bv.read_returns(prices), bv.read_returns(bars), atol=1e-6)
+
+
+def test_a_crash_on_the_day_of_an_issue_of_shares_stays(bars):
+    after = DAYS[-6] <= DAYS
+    prices = bars.assign(Close=bars["Close"] * np.where(after, 1, 1.23))
+    assert bv.read_returns(prices.assign(shrout=np.where(after, 4913, 4000))).min() < -18
+
+
+def test_zeros_on_holidays_are_no_prices(bars):
+    holidays, true = DAYS[[23, 67]], bars.copy()
+    bars.loc[holidays, "Close"] = 0
+    np.testing.assert_allclose(bv.read_returns(bars), bv.read_returns(true.drop(holidays)))
+    bars.loc[DAYS[-1], "Close"] = 0
+    with pytest.raises(bv.InputError, match="above zero"):
+        bv.read_returns(bars)
+
+
+@pytest.mark.parametrize("origin", ["1970-01-01", "1960-01-01"])
+def test_day_numbers_need_no_heading(bars, origin):
+    text = bars["Close"].set_axis((DAYS - pd.Timestamp(origin)).days)[::-1].to_csv(header=False)
+    assert bv.read_returns(io.StringIO(text)).index.equals(DAYS[1:])

@@ -27,6 +27,7 @@ _HIGH_YIELD_PERCENT, _HIGH_SPREAD_POINTS = 30, 1500
 _LIVELY_RATE = 0.007
 # What CRSP and Kenneth French write for a missing return.
 _MISSING_CODES = (-66, -77, -88, -99, -99.99, -999, -9999)
+_MOST_OVER_HOLIDAY = 0.2  # the log return between the prices on both sides of a zero
 _LOWEST_BESIDE_CODES = -50
 
 _MATURITY = re.compile(
@@ -155,6 +156,23 @@ def coded_missing(returns: np.ndarray) -> np.ndarray:
     """Which returns are codes for "missing": those far below every other value."""
     coded = np.isin(returns, _MISSING_CODES)
     return coded & ~(returns[~coded] < _LOWEST_BESIDE_CODES).any()
+
+
+def zeros_for_missing(prices: np.ndarray) -> np.ndarray:
+    """The zeros that stand for no price: those before a launch, and those of holidays.
+
+    A lone zero may be a slip, a last one a failure, and a rate can sink to zero step by step.
+    """
+    zero, priced = prices == 0, prices > 0
+    if zero.sum() < 2:
+        return np.zeros(len(prices), bool)
+    begun = np.logical_or.accumulate(priced)
+    early, amid = zero & ~begun, zero & begun & np.logical_or.accumulate(priced[::-1])[::-1]
+    steps = np.abs(np.diff(np.log(prices[priced])))
+    spanning = steps[np.cumsum(priced)[amid] - 1]
+    holidays = amid.sum() > 1 and (spanning < _MOST_OVER_HOLIDAY).all() and not (prices < 0).any()
+    holidays = holidays and amid.sum() < priced.sum() and 2 * np.count_nonzero(steps) > len(steps)
+    return (early & (early.sum() > 1) & priced.any()) | (amid & holidays)
 
 
 def not_a_price(citation: str, values: np.ndarray) -> InputError:

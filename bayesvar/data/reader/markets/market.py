@@ -19,6 +19,7 @@ from bayesvar.data.reader.markets.kinds import (
     guess_kind,
     level_name,
     not_a_price,
+    zeros_for_missing,
 )
 from bayesvar.data.reader.markets.last_bar import has_odd_time, why_idle, why_unfinished
 from bayesvar.data.reader.markets.neighbours import numbers_in, repeated_bars
@@ -340,11 +341,7 @@ def _checked(kind: str, numbers: Numbers, table: Table, pick: Pick, rows: np.nda
     """The values, if they can be of this kind, with NaN for vendors' codes for a missing one."""
     values = numbers.values
     if kind == "prices":
-        # Some vendors write a price of zero until the launch.
-        launch = int((values > 0).argmax())
-        if (values[:launch] == 0).sum() > 1:
-            early = np.arange(len(values)) < launch
-            values = np.where(early & (values == 0), np.nan, values)
+        values = np.where(zeros_for_missing(values), np.nan, values)
         if (bad := values <= 0).any():
             raise not_a_price(table.cite(pick.column, rows[bad.argmax()]), values)
         return values

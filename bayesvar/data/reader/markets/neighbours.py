@@ -1,5 +1,6 @@
 """The other columns of a market: its highs and lows, its volume, its previous close."""
 
+import re
 from contextlib import suppress
 from functools import lru_cache
 
@@ -41,7 +42,8 @@ def _labels(column: Column) -> tuple[str, ...]:
 @lru_cache(maxsize=4096)
 def _spellings(label: str, market: str | None) -> frozenset[str]:
     """A label's key without its market's name, both with and without the words that add nothing."""
-    parts = [key(word[0]) for word in words(label.replace(market or "", "", 1))]
+    label = re.sub(r"\+ ?/? ?-|±|^%$", " change ", label.replace(market or "", "", 1))
+    parts = [key(word[0]) for word in words(label)]
     plain = (part for part in parts if part not in keys("fields", "beside"))
     return frozenset(["".join(parts), "".join(plain)])
 

@@ -24,6 +24,7 @@ _CLOSE_ENOUGH, _AGREEING_SHARE, _WITNESSES = 0.1, 0.8, 20
 _STRAY_MOVES = 8
 # A bar is some 2.5 usual moves wide. One of this many goes with news, as a split's does not.
 _WILD_BAR = 8
+_OLD_SHARES = (3, 4, 20)  # so many shares, or a divisor of them, become a whole number in a split
 _PERCENTAGE = re.compile(r"[-+]?\d{1,3}(?:[.,]\d+)?%", re.ASCII)
 _RATIO = re.compile(r"(\d+(?:\.\d+)?) ?(?::|/|-?for-?) ?(\d+(?:\.\d+)?)")
 
@@ -118,6 +119,9 @@ def _stated_returns(
 
     if prices.column.role == "adjusted":  # the other columns are those of the quoted price
         return
+    for column in neighbours(prices.table, prices.column, "outstanding"):
+        stated = raw[wanted] + 100 * np.log(_new_shares(prices, column, wanted))
+        yield column, np.where(np.abs(stated) < np.abs(raw[wanted]) / 4, stated, np.nan)
     witnesses = spread(len(raw), _WITNESSES)
     places = np.append(witnesses, wanted)
     for field in ("previous", "change"):
@@ -159,6 +163,17 @@ def _can_replace(returns: pd.Series, places: np.ndarray, stated: np.ndarray) -> 
         )
         doubtful |= (np.busday_count(before, days) > 1) | (places == 0)
     return ~doubtful | (np.abs(stated - returns.to_numpy()[places]) > _DIFFERENCE_AFTER_GAP)
+
+
+def _new_shares(prices: Prices, column: Column, places: np.ndarray) -> np.ndarray:
+    """The factor by which a steady count of shares changed, if as simple as a split's; or 1."""
+    earlier, before, after = (
+        _factors(prices, column, np.maximum(places + step, 0)) for step in (-2, 0, 1)
+    )
+    ratios = after / before
+    multiples = np.outer(np.maximum(ratios, 1 / ratios), _OLD_SHARES)
+    simple = np.isclose(multiples, multiples.round(), rtol=1e-3).any(axis=1)
+    return np.where(simple & (earlier == before), ratios, 1)
 
 
 def _factors(prices: Prices, column: Column, places: np.ndarray) -> np.ndarray:

@@ -189,6 +189,8 @@ def _may_be_dates(column: Column, table: Table) -> bool:
         return False
     if matches(column.sample, r"\d{1,2}[0-3]\d(?:19|20)\d\d|(?:19|20)\d\d[01]\d").all():
         return True
+    if _skips_weekends(column):
+        return True
     counted = read_counts(column.sample)
     if counted is None or len(column.sample) < 3:
         return False
@@ -200,6 +202,14 @@ def _may_be_dates(column: Column, table: Table) -> bool:
         if rest.any() or not (weekdays or days[0] > days[-1]):
             return False
     return bool(is_monotonic(instants) and np.ptp(instants) >= DAY_SECONDS)
+
+
+def _skips_weekends(column: Column) -> bool:
+    """Whether a column counts days, as R and Stata do: in order, and on five days of seven."""
+    if not matches(column.sample, r"[12]\d{4}").all() or not matches(column.text, r"\d{5}").all():
+        return False
+    days = column.text.cast(pa.int64()).to_numpy()
+    return len(days) >= 15 and len(np.unique(days % 7)) == 5 and is_monotonic(days)
 
 
 def _join_parts(table: Table) -> Column | None:
