@@ -60,11 +60,15 @@ _SAME_INDEX = {
 }
 # What vendors, downloads and company law add to a name.
 _ADDITIONS = re.compile(
-    r"^HISTORICAL ?DATA[ _]|(?:[ _-](?:EQUITY|INDEX|COMDTY|CURNCY|EQ|HISTORICAL DATA|HISTORY|"
-    r"PRICES|DAILY)|(?<=_US)_D|,? (?:INC|CORP|CORPORATION|CO|PLC|LTD|AG|SA|SE|NV)\.?|=F|-USD|\*)+$"
+    r"^HISTORICAL ?DATA[ _]|^A(?=\d{6}$)|"
+    r"(?:[ _-](?:EQUITY|INDEX|COMDTY|CURNCY|EQ|HISTORICAL DATA|HISTORY|PRICES|DAILY)|(?<=_US)_D|"
+    r",? (?:INC|CORP|CORPORATION|CO|PLC|LTD|AG|SA|SE|NV)\.?|=F|-USD|-B[EZ]|\*)+$"
 )
-# "Apple Inc (AAPL)" and "AAPL - Apple Inc". One letter in brackets is more often a share class.
-_TICKER_WITHIN = re.compile(r".+ \(([A-Z\d][A-Z\d.:/-]+)\)|([A-Z\d][A-Z\d.:/]*) - \D+")
+# "Apple Inc (AAPL)", "AAPL - Apple Inc" and "7203 トヨタ". One letter in brackets is more often a
+# share class.
+_TICKER_WITHIN = re.compile(
+    r".+ \(([A-Z\d][A-Z\d.:/-]+)\)|([A-Z\d][A-Z\d.:/]*) - \D+|(\d{3}[A-Z\d]{1,3}) [^ -~].*"
+)
 _NOT_THE_SHARE = re.compile(r"(?i)\b(?:short|inverse|bear|bull|puts?|calls?|warrants?|\dx)\b|%")
 _COUNTRIES_FIRST = ("US", "HK", "SH", "SZ", "JP")  # as in US.AAPL
 _LONGEST_NAME = 120
@@ -152,7 +156,7 @@ class SeriesNames:
                 best = [name for name in best if split_exchange(name).currency in ("", currency)]
             within = None if best else _TICKER_WITHIN.fullmatch(str(label)[:_LONGEST_NAME])
             if within and not _NOT_THE_SHARE.search(within[0]):
-                best = self.fitting(within[1] or within[2])
+                best = self.fitting(within[1] or within[2] or within[3])
             self._found[str(label)] = best
         return self._found[str(label)]
 

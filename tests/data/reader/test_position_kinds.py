@@ -181,3 +181,84 @@ def test_one_of_several_tables_in_json_is_chosen_like_a_sheet(read):
     with pytest.raises(InputError, match="--positions-sheet"):
         read(text)
     assert sizes(read(text, choice=ColumnChoice(sheet="new"))) == {"AA": 2}
+
+
+NAMESAKES = {"AA": 50.0, "CASH": 70.0, "USD": 40.0}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ticker,Qty,Price,Value\nAA,30,50,1500\nCASH,,,700",
+        "Ticker,Qty,Price\nAA,30,50\nUSD,700,1",
+        "Ticker,Class,Value\nAA,Equity,1500\nUSD,Cash,700",
+        "Ticker,Name,Qty,Price,Value\nAA,Alpha,30,50,1500\nUSD,USD cash,700,100,700",
+    ],
+)
+def test_cash_is_not_the_series_of_its_name(read, text):
+    with pytest.warns(DataWarning, match="taken as cash"):
+        found = read(text, series=SeriesNames(NAMESAKES), last_close=NAMESAKES.get)
+    assert sizes(found) == {"AA": 1500}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ticker,Value\nAA,1500\nCASH,700",
+        "Ticker,Qty\nAA,30\nCASH,10",
+        "Ticker,Type,Value\nAA,Cash,1500\nCASH,Cash,700",
+        "Ticker,Name,Qty,Price\nAA,Alpha,30,50\nCASH,Cash Bank Inc,10,70",
+    ],
+)
+def test_a_share_may_be_named_like_cash(read, text):
+    found = read(text, series=SeriesNames(NAMESAKES), last_close=NAMESAKES.get)
+    assert sizes(found) == {"AA": 1500, "CASH": 700}
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("Ticker,Name,Maturity,Quantity,Price\nAA,Alpha 4.5% notes,2031-05-15,5000,98", 4900),
+        ("Ticker,Name,Quantity,Price\nAA,Alpha 6% preferred,1000,26", 26000),
+        ("Ticker,Shares,Face value,Price\nAA,1000,10,98", 98000),
+    ],
+)
+def test_bonds_are_priced_in_percent_of_face_value(read, text, value):
+    assert sizes(read(text)) == {"AA": value}
+
+
+def test_a_chosen_column_of_face_values_is_priced_in_percent(read):
+    found = read("Ticker,Face value,Price\nAA,5500,98", choice=ColumnChoice(quantity="Face value"))
+    assert sizes(found) == {"AA": 5390}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Symbol,Qty,Mark\n/AA,2,50", "Multiplier"),
+        ("Position,Symbol,Volume,Price\n7310442,AA,3,50\n7310977,BB,1,20", "unclear which column"),
+        ("Date,AA,BB\n2024-03-01,49,21\n2024-03-04,50,20", "a file of prices"),
+    ],
+)
+def test_numbers_that_are_no_sizes_are_refused(read, text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+def test_a_large_allocation_is_money(read):
+    assert sizes(read("Ticker,Allocation\nAA,500\nBB,700")) == {"AA": 500, "BB": 700}
+    assert sizes(read("Ticker,Allocation\nAA,130\nBB,-30")) == {"AA": 1.3, "BB": -0.3}
+
+
+def test_of_dates_down_and_names_across_the_last_day_is_held(read):
+    with pytest.warns(DataWarning, match="2024-03-04.* money"):
+        found = read("Date,AA,BB,CC,cash\n2024-03-04,1500,-2000,,9\n2024-03-01,900,800,700,9")
+    assert sizes(found) == {"AA": 1500, "BB": -2000, "CC": 0}
+    found = read(",AA,BB\n2024-03-01,0.5,0.5\n2024-03-04,0.7,0.3")
+    assert (found.unit, sizes(found)) == ("weights", {"AA": 0.7, "BB": 0.3})
+
+
+def test_marks_of_asian_exchanges():
+    names = SeriesNames(["INFY.NS", "000660.KS", "6501.T"])
+    assert names.find_all(["INFY-BE", "A000660", "6501 日立"]) == names.names
+    assert not names.fitting("6501 TT")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesvar.data.reader.positions.across import upright
 from bayesvar.data.reader.positions.fields import Fields
 from bayesvar.data.reader.positions.lots import Context
 from bayesvar.data.reader.positions.sections import find_tables
@@ -41,6 +42,11 @@ class Named(NamedTuple):
         """The series that the table names."""
         return {*self.series} - {None}
 
+    def closes(self, context: Context) -> np.ndarray:
+        """The last close of each row's series, or NaN."""
+        found = [None if name is None else context.last_close(name) for name in self.series]
+        return np.array(found, float)
+
     @property
     def lists_trades(self) -> bool:
         """Whether it has a trade's columns, and nothing at today's prices."""
@@ -68,7 +74,7 @@ def choose_tables(source: Any, context: Context) -> list[Named]:
     for sheet in sheets_of(source, context.choice.sheet):
         tables = [
             name_rows(fields, context, strict=False)
-            for fields in find_tables(sheet, context.series)
+            for fields in find_tables(upright(sheet, context), context.series)
             if len(fields.columns) > 1
         ]
         found += [tables] if tables else []

@@ -16,6 +16,7 @@ from bayesvar.data.reader.positions.money import priced_in
 from bayesvar.data.reader.positions.repeats import repeated_rows
 from bayesvar.data.reader.positions.rows import (
     benchmark_rows,
+    cash_namesakes,
     cash_rows,
     empty_rows,
     footer_rows,
@@ -28,7 +29,7 @@ from bayesvar.data.reader.positions.sides import signed
 from bayesvar.data.reader.positions.sizes import choose_sizes
 from bayesvar.data.reader.positions.totals import total_rows
 from bayesvar.data.reader.positions.valuation import Sizes, Valuation
-from bayesvar.data.reader.positions.words import has_word, is_word, looks_like_ticker
+from bayesvar.data.reader.positions.words import has_word, is_word, looks_like_ticker, names_cash
 from bayesvar.errors import DataWarning, InputError, warn
 from bayesvar.text import counted, listing, option, quote
 
@@ -128,7 +129,7 @@ def _current_rows(table: Named, context: Context) -> tuple[Named, list[str]]:
     if repeated.any():
         words.append(f"left out {counted(int(repeated.sum()), 'summed or closed lot')}")
         table = name_rows(table.fields.only(~repeated), context)
-    return _joined_to_names(table, context), words
+    return _cash_unmatched(_joined_to_names(table, context), context), words
 
 
 def _without_footer(table: Named, context: Context) -> Named:
@@ -142,14 +143,28 @@ def _without_footer(table: Named, context: Context) -> Named:
 def _joined_to_names(table: Named, context: Context) -> Named:
     """One row for each position that has its ticker on one line, and its size on the next."""
     held = np.array([name is not None for name in table.series])
-    closes = [None if name is None else context.last_close(name) for name in table.series]
-    below = rows_below_names(table.fields, held, np.array(closes, float))
+    below = rows_below_names(table.fields, held, table.closes(context))
     if not below.any():
         return table
     kept, named_by = ~np.roll(below, -1), np.arange(len(below)) - below
     fields = table.fields.only(kept)
     column = fields.table.columns[table.column.position]
     return Named(fields, column, table.labels[named_by][kept], table.series[named_by][kept])
+
+
+def _cash_unmatched(table: Named, context: Context) -> Named:
+    """The table in which no line of cash has a series."""
+    held = np.array([name is not None for name in table.series])
+    if not any(map(names_cash, table.labels[held])):
+        return table
+    cash = cash_namesakes(table.fields, table.labels, held, table.closes(context))
+    for row in np.flatnonzero(cash).tolist():
+        warn(
+            f"{table.fields.table.place(row).capitalize()} is taken as cash, and not as the series "
+            f"{quote(table.series[row])}. To hold that series, give it and the row another name.",
+            DataWarning,
+        )
+    return table._replace(series=np.where(cash, np.full(len(cash), None), table.series))
 
 
 def _likely_positions(table: Named) -> np.ndarray:

@@ -172,6 +172,24 @@ def cash_rows(fields: Fields, labels: np.ndarray, held: np.ndarray) -> np.ndarra
     return cash & ~np.array([has_word(label, "total") for label in labels])
 
 
+def cash_namesakes(
+    fields: Fields, labels: np.ndarray, held: np.ndarray, closes: np.ndarray
+) -> np.ndarray:
+    """Cash lines that only share a series' name: CASH is a bank, and USD a fund of chip makers."""
+    named = held & np.array([names_cash(label) for label in labels])
+    others = held & ~named
+    count, price = fields.evidence(*COUNT_ROLES), fields.evidence(*PRICE_ROLES)
+    value = fields.evidence("money", "value")
+    shown = (price == 1) | np.isclose(count, value, rtol=1e-4)
+    shown |= np.isnan(count) & np.isnan(price) & (not np.isnan(count[others]).all())
+    for column in fields.having("class", *NAME_ROLES):
+        cells = fields.text(column)
+        own = (cells != labels) & ~np.isin(cells, cells[others])
+        shown |= own & np.array([has_word(cell, "cash") for cell in cells])
+    at_close = np.isclose(price, closes, rtol=DRIFT) | np.isclose(count * closes, value, rtol=DRIFT)
+    return named & shown & ~at_close
+
+
 def option_rows(fields: Fields) -> Iterator[tuple[Column, np.ndarray]]:
     """The columns that call some rows options, with those rows."""
     for column in fields.having("right", "class"):

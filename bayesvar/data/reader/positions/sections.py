@@ -10,8 +10,6 @@ from bayesvar.data.names import SeriesNames
 from bayesvar.data.reader.positions.fields import AMOUNT, Fields
 from bayesvar.data.reader.positions.sheets import Sheet
 from bayesvar.data.reader.positions.words import (
-    PRICE_ROLES,
-    SIZE_ROLES,
     is_heading,
     is_unit,
     looks_like_ticker,
@@ -36,7 +34,6 @@ class _Section:
 
 def find_tables(sheet: Sheet, series: SeriesNames | None) -> list[Fields]:
     """Every table that has a number. Those under equal headings, as of two accounts, are one."""
-    sheet = _upright(sheet, series)
     cells = sheet.cells
     flat = pa.array(cells.ravel(), pa.string())
     numbers = (matches(flat, AMOUNT) | matches(flat, DATE)).reshape(cells.shape)
@@ -145,30 +142,3 @@ def _may_be_position(cell: str, series: SeriesNames | None, above_header: bool) 
         return True
     fits = series is not None and bool(series.fitting(cell))
     return not above_header and (fits or (looks_like_ticker(cell) and not is_heading(cell)))
-
-
-def _upright(sheet: Sheet, series: SeriesNames | None) -> Sheet:
-    """Names side by side over their numbers, as a column of names beside those."""
-    if series is None or not 2 <= len(sheet.cells) <= _FEW_COLUMNS or sheet.cells.shape[1] < 2:
-        return sheet
-    headings, names = sheet.cells[1:, 0], sheet.cells[0, 1:]
-    if all(
-        meaning(h, True).role in (*SIZE_ROLES, *PRICE_ROLES) and not series.fitting(h)
-        for h in headings
-    ) and all(series.is_named(name) and not is_heading(name) for name in names):
-        count = sheet.cells.shape[1]
-        return Sheet(
-            sheet.cells.T, np.full(count, len(sheet.cells)), np.full(count, sheet.lines[1]), None
-        )
-    if len(sheet.cells) != 2:
-        return sheet
-    names, numbers = sheet.cells
-    held = np.array([bool(series.fitting(name)) for name in names])
-    numeric = matches(pa.array(numbers, pa.string()), AMOUNT)
-    if not held.any() or not numeric[held].all() or is_heading(names[held][0]):
-        return sheet
-    if matches(pa.array(names[~held], pa.string()), AMOUNT).any():
-        return sheet
-    kept = numeric & (held | np.array([name != "" and not is_heading(name) for name in names]))
-    count = int(kept.sum())
-    return Sheet(sheet.cells.T[kept], np.full(count, 2), np.full(count, sheet.lines[1]), None)

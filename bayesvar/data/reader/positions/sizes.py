@@ -25,6 +25,8 @@ from bayesvar.text import choices, listing, option, quote
 
 EXACTLY = 1e-3  # but for rounding
 CASH_SHARE = 0.1  # by which an account's weights may miss a whole
+SERIAL = 1e6  # above which whole numbers may be tickets
+MOST_ALLOCATED = 300  # percent; an "Allocation" that adds up to more is money
 
 
 def choose_sizes(book: Valuation) -> Sizes:
@@ -39,7 +41,7 @@ def choose_sizes(book: Valuation) -> Sizes:
     elif choice.amount is not None:
         column = fields.chosen(choice.amount, "amount_column", book.columns)
         weights = book.context.weights or fields.meaning(column).role == "weight"
-        sizes = book.as_weights(column) if weights else book.as_money(column)
+        sizes = _weights_or_money(book, column) if weights else book.as_money(column)
     else:
         sizes = _by_headings(book)
     return book.in_base(sizes)
@@ -62,6 +64,7 @@ def _by_headings(book: Valuation) -> Sizes:
         return sizes.doubted(_other_reading(sizes.column, "money")) if doubtful else sizes
     priced = bool(book.having(*PRICE_ROLES))
     guessed = [c for c in vague if _is_whole(book, c) and (priced or _is_holding(book, c))]
+    guessed = [c for c in guessed if not _is_serial(book, c)]
     weights = [c for c in weights if not (counts and _several_wholes(book, c))]
     if weights and not (priced and counts + guessed and book.context.notional is None):
         return _as_weights(book, _first(book, weights))
@@ -123,6 +126,15 @@ def _as_weights(book: Valuation, column: Column) -> Sizes:
             "shares of different wholes cannot be added. Keep only one of them, or give amounts. "
             f"If they are shares of one capital, give {option('amount_column', column.name)}."
         )
+    return _weights_or_money(book, column)
+
+
+def _weights_or_money(book: Valuation, column: Column) -> Sizes:
+    """Weights, unless an "Allocation" is too large for them."""
+    vague = "alloc" in key(column.name) and book.fields.meaning(column).scale >= 1
+    large = np.nansum(np.abs(book.numbers(column)[book.held])) > MOST_ALLOCATED
+    if vague and large and not book.context.weights:
+        return book.as_money(column)
     return book.as_weights(column)
 
 
@@ -173,6 +185,14 @@ def _has_currency(book: Valuation, column: Column) -> bool:
 
 def _is_whole(book: Valuation, column: Column) -> bool:
     return not (np.nan_to_num(book.numbers(column)[book.held]) % 1).any()
+
+
+def _is_serial(book: Valuation, column: Column) -> bool:
+    """Whether a column numbers the positions, as a broker's tickets do: long, alike, not round."""
+    numbers = book.numbers(column)[book.held]
+    return bool(
+        (numbers > SERIAL).all() and (numbers % 100).any() and (numbers < 2 * numbers[:1]).all()
+    )
 
 
 def _is_holding(book: Valuation, column: Column) -> bool:

@@ -1,5 +1,6 @@
 """Read one column of positions as money, as weights, or as counts of shares."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from bayesvar.data.reader.positions.money import (
     priced_in,
 )
 from bayesvar.data.reader.positions.rows import class_rows
-from bayesvar.data.reader.positions.words import COUNT_ROLES, PRICE_ROLES
+from bayesvar.data.reader.positions.words import COUNT_ROLES, NAME_ROLES, PRICE_ROLES
 from bayesvar.data.reader.tables.cells import is_date
 from bayesvar.data.reader.tables.table import Column
 from bayesvar.errors import InputError
@@ -26,6 +27,9 @@ MUCH_LEVERAGE, MOST_LEVERAGE, MOST_PERCENT = 5, 20, 2000
 FAR = 5  # a price this many times its last close is of something else
 # An amount in these is hard to tell from one in dollars, unless the prices agree closely.
 NEAR_PARITY = ("EUR", "CHF", "CAD", "AUD", "NZD", "SGD")
+_FUTURE = re.compile(r"^/|(?:=F|\d!| Comdty)$")  # /ES, ES=F, ES1! and CL1 Comdty
+_FACE_VALUE = re.compile(r"(?i)(?:face|par|principal)(?:[ _]?(?:value|amount))?(?: \(.*\))?")
+_COUPON = re.compile(r"\d ?%")
 
 
 @dataclass(frozen=True)
@@ -137,10 +141,11 @@ class Valuation:
         """Counts at their prices. Each must have one, and a contract its multiplier too."""
         fields, sizes, counts = self.fields, self.priced(column), self.numbers(column)
         contracts = class_rows(fields, "future") | (fields.meaning(column).role == "contracts")
-        contracts |= [str(name).endswith("=F") for name in self.series]  # Yahoo's futures
+        for names in (self.series, fields.labels(self.names)):
+            contracts |= [bool(_FUTURE.search(str(name))) for name in names]
         for expiry in fields.having("expiry"):
             contracts |= [is_date(cell) for cell in fields.text(expiry)]
-        contracts &= not any(fields.numbers(c).percent for c in self.having(*PRICE_ROLES)[:1])
+        contracts &= ~self._priced_in_percent(column)
         if (bad := contracts & self.held & np.isnan(fields.evidence("multiplier"))).any():
             raise InputError(
                 f"{fields.table.cite(column, int(bad.argmax()))}, which counts contracts of "
@@ -167,21 +172,39 @@ class Valuation:
             price = np.where(self.numbers(prices) > 0, self.numbers(prices), np.nan)
             own = currency_of(fields, prices, price, self.closes)
             currencies, sources = np.where(np.isnan(price), currencies, own), [quote(prices.name)]
-        doubts = self._doubts_of_prices(price, currencies)
-        if sources and fields.numbers(self.having(*PRICE_ROLES)[0]).percent:  # of a bond's par
-            price = price / 100
+        in_percent = self._priced_in_percent(column)
+        doubts = self._doubts_of_prices(price, currencies, in_percent)
         if not sources or (np.isnan(price) & self.held).any():
             sources.append("the last closes")
         values = counts * np.where(np.isnan(price), self.closes, price)
+        values = np.where(in_percent, values / 100, values)
         values = np.where(~self.held & np.isnan(values), counts, values)  # cash counts itself
         words = f"counts in {quote(column.name)} times {' or '.join(sources)}"
+        if (bonds := in_percent & self.held).any():
+            words += (
+                f" (in percent of face value for {listing(fields.labels(self.names)[bonds], 3)})"
+            )
         for multiplier in self.having("multiplier")[:1]:
             values = values * np.nan_to_num(self.numbers(multiplier), nan=1)
             words += f" times {quote(multiplier.name)}"
         currencies = np.where(currencies == "", self.listed_in, currencies)
         return Sizes(column, values, currencies, "money", words).doubted(*doubts)
 
-    def _doubts_of_prices(self, price: np.ndarray, stated: np.ndarray) -> list[str]:
+    def _priced_in_percent(self, counts: Column) -> np.ndarray:
+        """Bonds: prices with %, or near 100 for a face value or for thousands of a coupon."""
+        fields, price = self.fields, self.fields.evidence(*PRICE_ROLES)
+        if any(fields.numbers(column).percent for column in self.having(*PRICE_ROLES)[:1]):
+            return price > 0
+        bonds = np.full(len(fields), _FACE_VALUE.fullmatch(counts.name) is not None)
+        for column in fields.having(*NAME_ROLES):
+            coupons = np.array([bool(_COUPON.search(name)) for name in fields.text(column)])
+            bonds |= coupons & (self.numbers(counts) % 1000 == 0)
+        quoted = np.where(np.isnan(price), self.closes, price)
+        return bonds & (np.abs(quoted / 100 - 1) < 0.5) & np.isnan(fields.evidence("multiplier"))
+
+    def _doubts_of_prices(
+        self, price: np.ndarray, stated: np.ndarray, in_percent: np.ndarray
+    ) -> list[str]:
         doubts, closes = [], self.closes
         far = self.held & ((price > FAR * closes) | (FAR * price < closes))
         if (far := far & ~((self.listed_in == "GBX") & (stated == "GBP") & (price < closes))).any():
@@ -192,8 +215,7 @@ class Valuation:
                 "is the right one."
             )
         bonds = self.held & class_rows(self.fields, "bond") & (np.abs(price / 100 - 1) < DRIFT)
-        bonds &= self.fields.evidence(*COUNT_ROLES) % 1000 == 0
-        if bonds.any() and not self.fields.numbers(self.having(*PRICE_ROLES)[0]).percent:
+        if (bonds := bonds & ~in_percent & (self.fields.evidence(*COUNT_ROLES) % 1000 == 0)).any():
             doubts.append(
                 f"The prices of {listing(self.series[bonds], 5)} are taken to be for one unit. If "
                 "they are in percent of a bond's face value, write them with %."
