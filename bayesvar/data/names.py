@@ -26,7 +26,7 @@ _EXCHANGES = {
     "PLN": ("WA", "PW WSE XWAR"),
     "JPY": ("T JP", "JP JT TYO XTKS"),
     "HKD": ("HK", "HK HKG HKEX XHKG"),
-    "CNY": ("SS SZ SH", "CH SHA SHE XSHG XSHE"),
+    "CNY": ("SS SZ SH", "CH C1 C2 CG CS SHA SHE XSHG XSHE"),
     "KRW": ("KS KQ", "KS KRX XKRX"),
     "TWD": ("TW TWO", "TT TPE XTAI"),
     "INR": ("NS BO", "IN IS NSE BSE BOM XNSE"),
@@ -70,7 +70,7 @@ _TICKER_WITHIN = re.compile(
     r".+ \(([A-Z\d][A-Z\d.:/-]+)\)|([A-Z\d][A-Z\d.:/]*) - \D+|(\d{3}[A-Z\d]{1,3}) [^ -~].*"
 )
 _NOT_THE_SHARE = re.compile(r"(?i)\b(?:short|inverse|bear|bull|puts?|calls?|warrants?|\dx)\b|%")
-_COUNTRIES_FIRST = ("US", "HK", "SH", "SZ", "JP")  # as in US.AAPL
+_COUNTRIES_FIRST = ("US", "HK", "SH", "SZ", "JP")  # as in US.AAPL and SH600519
 _LONGEST_NAME = 120
 
 
@@ -89,11 +89,11 @@ def split_exchange(name: object) -> Listed:
     before, colon, after = text.partition(":")
     if colon and before in _APART:
         root, exchange, currency = after, before, _APART[before]
-    elif found := re.fullmatch(r"(.+)([. _:])([A-Z]+)", text):
+    elif found := re.fullmatch(r"(.+)([. _:])([A-Z]+\d?)", text):
         marks = _AFTER_POINT if found[2] == "." else _APART
         if found[3] in marks:
             root, exchange, currency = found[1], found[3], marks[found[3]]
-    country, _, rest = text.partition(".")
+    country, _, rest = re.sub(r"^(SH(?=[569])|SZ)(?=\d{6}$)", r"\1.", text).partition(".")
     if not exchange and country in _COUNTRIES_FIRST and len(rest) > 1:
         root, exchange, currency = rest, country, _AFTER_POINT[country]
     root = _letters(root)

@@ -64,6 +64,8 @@ LONG_BOOKS = {
     "short interest": "Ticker,Shares,Value,Shares short\nAA,30,1500,9000\nBB,100,2000,7000",
     "a dash for no cents": "Ticker;Value\nAA;1'500.-\nBB;2'000.-",
     "starred amounts": "Ticker,Value\nAA,1500*\nBB,2000",
+    "an amount beside its cost": "Ticker,Amount,Cost\nAA,1500,1400\nBB,2000,2100",
+    "a cost under unknown headings": "Ticker,Shares,Basis each,Value at basis\nAA,30,41,1230\nBB,100,19,1900",
     "a buying price": "Ticker,Shares,Buy price\nAA,30,41\nBB,100,19",
     "a buying value": "Ticker,Shares,Buy value,Closing value\nAA,30,9,1500\nBB,100,9,2000",
     "a total that is the cost": "Ticker,Shares,Avg price,Total\nAA,30,41,1230\nBB,100,19,1900",
@@ -95,6 +97,7 @@ LONG_BOOKS = {
     "a total by currency": "Ticker,Note,Value\nAA,,1500\nBB,,2000\n,Total,3500\n,USD,1700",
     "summaries between tables": "First,Second\n1500,3\n\nTicker,Qty,Value\nAA,30,1500\n\nFirst,Second\n2000,4\n\nTicker,Qty,Value\nBB,100,2000",
     "accruals and a loan": "Ticker,Value\nAA,1500\nBB,2000\nAccrued dividends,3\nMargin loan,-700",
+    "currencies by name": "Name,Value\nAA,1500\nBB,2000\nSWEDISH KRONA,3\nHong Kong Dollar,-7",
     "a fund of calls": "Ticker,Name,Value\nAA,Index 100 Covered Call,1500\nBB,Put Write 2024,2000",
     "tickers within names": "Holding,Value\nAlpha Inc (NYSE:AA),1500\nBB - Beta Corp,2000",
     "the country first": "Code,Value\nUS.AA,1500\nUS.BB,2000",
@@ -168,6 +171,7 @@ def test_refusals(read, text, words):
     ("text", "words"),
     [
         ("Coin,Balance\nAA,0.25", "--quantity-column Balance"),
+        ("Ticker,Amount,Cost\nAA,300,41.5\nBB,200,23", "--quantity-column Amount"),
         ("Ticker,Class,Quantity,Price\nAA,Bond,5000,98", "face value"),
     ],
 )
@@ -235,6 +239,7 @@ def test_a_chosen_column_of_face_values_is_priced_in_percent(read):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        ("Symbol,Trade id,Qty,Close price\nAA,x1,2,50", "list of trades"),
         ("Symbol,Qty,Mark\n/AA,2,50", "Multiplier"),
         ("Position,Symbol,Volume,Price\n7310442,AA,3,50\n7310977,BB,1,20", "unclear which column"),
         ("Date,AA,BB\n2024-03-01,49,21\n2024-03-04,50,20", "a file of prices"),
@@ -259,6 +264,8 @@ def test_of_dates_down_and_names_across_the_last_day_is_held(read):
 
 
 def test_marks_of_asian_exchanges():
-    names = SeriesNames(["INFY.NS", "000660.KS", "6501.T"])
-    assert names.find_all(["INFY-BE", "A000660", "6501 日立"]) == names.names
+    names = SeriesNames(["INFY.NS", "000660.KS", "6501.T", "600036.SS", "000002.SZ"])
+    labels = ["INFY-BE", "A000660", "6501 日立", "sh600036", "000002 C2"]
+    assert names.find_all(labels) == names.names
+    assert not names.fitting("SH000002")
     assert not names.fitting("6501 TT")

@@ -13,6 +13,7 @@ from bayesvar.data.reader.positions.sections import find_tables
 from bayesvar.data.reader.positions.sheets import sheets_of
 from bayesvar.data.reader.positions.words import NAME_ROLES, PRICE_ROLES, SIZE_ROLES, is_word
 from bayesvar.data.reader.tables.table import Column
+from bayesvar.data.reader.tables.vocabulary import key
 from bayesvar.errors import InputError
 from bayesvar.text import choices, option, quote
 
@@ -49,9 +50,11 @@ class Named(NamedTuple):
 
     @property
     def lists_trades(self) -> bool:
-        """Whether it has a trade's columns, and nothing at today's prices."""
+        """Whether it has a trade's columns and no values. Trades that have ids may be quoted."""
         having = self.fields.having
-        return bool(having("trade")) and not having("money", "quote", "open_result")
+        numbered = any(key(column.name).endswith("id") for column in having("trade"))
+        valued = having("money", "open_result") or (having("quote") and not numbered)
+        return bool(having("trade")) and not valued
 
     @property
     def is_captioned_not_held(self) -> bool:

@@ -10,11 +10,12 @@ from bayesvar.data.currency_codes import whole_unit
 from bayesvar.data.reader.positions.checks import MARGIN, check_amounts
 from bayesvar.data.reader.positions.money import DRIFT, ROUGHLY, proportional
 from bayesvar.data.reader.positions.rows import class_rows
-from bayesvar.data.reader.positions.valuation import Sizes, Valuation
+from bayesvar.data.reader.positions.valuation import FAR, Sizes, Valuation
 from bayesvar.data.reader.positions.words import (
     COUNT_ROLES,
     MONEY_ROLES,
     PRICE_ROLES,
+    Meaning,
     is_cost,
     side_named,
 )
@@ -96,10 +97,21 @@ def _is_no_value(book: Valuation, column: Column) -> bool:
         return False
     if equals(book.closes, DRIFT) and not equals(counts * book.closes, DRIFT):
         return not fields.having(*PRICE_ROLES)
-    for cost in (each for each in book.columns if is_cost(each.name)):
+    # If a value's heading and its price's are both unknown, the last closes are the safer guide.
+    unknown = book.having("") if fields.meaning(column).rank == Meaning().rank else []
+    costs = [c for c in book.columns if is_cost(c.name) or (c in unknown and _per_share(book, c))]
+    for cost in costs:
         with suppress(InputError):
             if equals(counts * fields.numbers(cost).values, EXACTLY):
                 return True
+    return False
+
+
+def _per_share(book: Valuation, column: Column) -> bool:
+    """Whether most of a column's numbers are of the size of the last closes."""
+    with suppress(InputError):
+        ratios = (book.fields.numbers(column).values / book.closes)[book.held]
+        return bool(2 * ((ratios < FAR) & (FAR * ratios > 1)).sum() > len(ratios))
     return False
 
 
@@ -202,7 +214,9 @@ def _is_holding(book: Valuation, column: Column) -> bool:
 
 
 def _looks_counted(book: Valuation, column: Column) -> bool:
-    """Whole numbers beside prices, or fractions far below the price, as of a coin."""
+    """Numbers beside the cost of one share, whole ones beside prices, or a coin's fractions."""
+    if any(is_cost(each.name) and _per_share(book, each) for each in book.columns):
+        return True
     if _is_whole(book, column) and book.having(*PRICE_ROLES):
         return not book.having("unclear")
     return bool((100 * np.abs(book.numbers(column)) < book.closes).any())
