@@ -66,6 +66,7 @@ LONG_BOOKS = {
     "starred amounts": "Ticker,Value\nAA,1500*\nBB,2000",
     "an amount beside its cost": "Ticker,Amount,Cost\nAA,1500,1400\nBB,2000,2100",
     "a cost under unknown headings": "Ticker,Shares,Basis each,Value at basis\nAA,30,41,1230\nBB,100,19,1900",
+    "a mean price": "Titre;Quantité;Prix moyen\nAA;30;41,5\nBB;100;19,5",
     "a buying price": "Ticker,Shares,Buy price\nAA,30,41\nBB,100,19",
     "a buying value": "Ticker,Shares,Buy value,Closing value\nAA,30,9,1500\nBB,100,9,2000",
     "a total that is the cost": "Ticker,Shares,Avg price,Total\nAA,30,41,1230\nBB,100,19,1900",
@@ -171,6 +172,7 @@ def test_refusals(read, text, words):
     ("text", "words"),
     [
         ("Coin,Balance\nAA,0.25", "--quantity-column Balance"),
+        ("Ticker,Qty,Break-even price\nAA,30,41", "today's price"),
         ("Ticker,Amount,Cost\nAA,300,41.5\nBB,200,23", "--quantity-column Amount"),
         ("Ticker,Class,Quantity,Price\nAA,Bond,5000,98", "face value"),
     ],
@@ -240,6 +242,7 @@ def test_a_chosen_column_of_face_values_is_priced_in_percent(read):
     ("text", "words"),
     [
         ("Symbol,Trade id,Qty,Close price\nAA,x1,2,50", "list of trades"),
+        ("Symbol,Qty,Fill price\nAA,2,50", "list of trades"),
         ("Symbol,Qty,Mark\n/AA,2,50", "Multiplier"),
         ("Position,Symbol,Volume,Price\n7310442,AA,3,50\n7310977,BB,1,20", "unclear which column"),
         ("Date,AA,BB\n2024-03-01,49,21\n2024-03-04,50,20", "a file of prices"),

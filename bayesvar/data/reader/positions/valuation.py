@@ -16,7 +16,7 @@ from bayesvar.data.reader.positions.money import (
     priced_in,
 )
 from bayesvar.data.reader.positions.rows import class_rows
-from bayesvar.data.reader.positions.words import COUNT_ROLES, NAME_ROLES, PRICE_ROLES
+from bayesvar.data.reader.positions.words import COUNT_ROLES, NAME_ROLES, PRICE_ROLES, Meaning
 from bayesvar.data.reader.tables.cells import is_date
 from bayesvar.data.reader.tables.table import Column
 from bayesvar.errors import InputError
@@ -25,6 +25,7 @@ from bayesvar.text import listing, quote
 # Weights whose gross sum is above these are doubtful, percentages, and money.
 MUCH_LEVERAGE, MOST_LEVERAGE, MOST_PERCENT = 5, 20, 2000
 FAR = 5  # a price this many times its last close is of something else
+FAR_IF_UNSURE = 1.05
 # An amount in these is hard to tell from one in dollars, unless the prices agree closely.
 NEAR_PARITY = ("EUR", "CHF", "CAD", "AUD", "NZD", "SGD")
 _FUTURE = re.compile(r"^/|(?:=F|\d!| Comdty)$")  # /ES, ES=F, ES1! and CL1 Comdty
@@ -206,13 +207,16 @@ class Valuation:
         self, price: np.ndarray, stated: np.ndarray, in_percent: np.ndarray
     ) -> list[str]:
         doubts, closes = [], self.closes
-        far = self.held & ((price > FAR * closes) | (FAR * price < closes))
+        # Under a heading that is only partly known, it may be the price that was paid.
+        ranks = [self.fields.meaning(column).rank for column in self.having(*PRICE_ROLES)[:1]]
+        most = FAR_IF_UNSURE if ranks == [Meaning().rank] else FAR
+        far = self.held & ((price > most * closes) | (most * price < closes))
         if (far := far & ~((self.listed_in == "GBX") & (stated == "GBP") & (price < closes))).any():
             row = int(far.argmax())
             doubts.append(
                 f"{self.fields.table.cite(self.having(*PRICE_ROLES)[0], row)}, but the last close "
-                f"of {self.series[row]} is {closes[row]:,.6g}. Check its unit, and that the series "
-                "is the right one."
+                f"of {self.series[row]} is {closes[row]:,.6g}. Check that it is today's price, in "
+                "the same unit, and that the series is the right one."
             )
         bonds = self.held & class_rows(self.fields, "bond") & (np.abs(price / 100 - 1) < DRIFT)
         if (bonds := bonds & ~in_percent & (self.fields.evidence(*COUNT_ROLES) % 1000 == 0)).any():
