@@ -243,6 +243,7 @@ def test_a_chosen_column_of_face_values_is_priced_in_percent(read):
     [
         ("Symbol,Trade id,Qty,Close price\nAA,x1,2,50", "list of trades"),
         ("Symbol,Qty,Fill price\nAA,2,50", "list of trades"),
+        ("Date,Type,Symbol,Qty\n2024-03-01,Buy,AA,9\n2024-03-04,Sell,AA,2", "several dates"),
         ("Symbol,Qty,Mark\n/AA,2,50", "Multiplier"),
         ("Position,Symbol,Volume,Price\n7310442,AA,3,50\n7310977,BB,1,20", "unclear which column"),
         ("Date,AA,BB\n2024-03-01,49,21\n2024-03-04,50,20", "a file of prices"),

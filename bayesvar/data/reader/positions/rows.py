@@ -49,7 +49,7 @@ def last_snapshot(fields: Fields, labels: np.ndarray) -> tuple[np.ndarray, list[
         books = [names[stamp] for stamp in order]
         overlaps = [len(a & b) / max(len(a), len(b)) for a, b in pairwise(books)]
         whole = len(books[-1]) > 1 or len(set(pairs["label"])) == 1 or len(books[0]) > 1
-        sides = {cell for side in fields.having("side") for cell in fields.text(side)}
+        sides = {cell for side in fields.having("side", "class") for cell in fields.text(side)}
         traded = any(is_word(c, "short") and not has_word(c, "short_caption") for c in sides)
         if traded or not whole or min(overlaps[-1], np.median(overlaps)) < MIN_OVERLAP:
             raise InputError(

@@ -142,8 +142,8 @@ class Valuation:
         """Counts at their prices. Each must have one, and a contract its multiplier too."""
         fields, sizes, counts = self.fields, self.priced(column), self.numbers(column)
         contracts = class_rows(fields, "future") | (fields.meaning(column).role == "contracts")
-        for names in (self.series, fields.labels(self.names)):
-            contracts |= [bool(_FUTURE.search(str(name))) for name in names]
+        for labels in (self.series, fields.labels(self.names)):
+            contracts |= [bool(_FUTURE.search(str(label))) for label in labels]
         for expiry in fields.having("expiry"):
             contracts |= [is_date(cell) for cell in fields.text(expiry)]
         contracts &= ~self._priced_in_percent(column)
