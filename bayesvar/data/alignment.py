@@ -39,5 +39,5 @@ def matching_labels(markets: Mapping[Any, pd.Series], keep_stamps: bool = False)
         return indexes
     stamps = [index if index.tz is None else index.tz_localize(None) for index in dated]
     # `normalize` would take far longer, to infer a frequency.
-    days = [pd.DatetimeIndex(days_of(x).astype(x.dtype), name=x.name) for x in stamps]
+    days = [pd.DatetimeIndex(days_of(x).astype(str(x.dtype)), name=x.name) for x in stamps]
     return list(days if all(index.is_unique for index in days) else stamps)

@@ -35,7 +35,7 @@ class Percent(NamedTuple):
     value: float
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     headings: list[str]
     numeric: list[bool]
     rows: list[list[Cell]]
@@ -58,7 +58,7 @@ def write_page(page: Callable[[], str], path: str | os.PathLike[str]) -> Path:
     return path
 
 
-def tabulate(frame: pd.DataFrame, columns: Columns) -> Table:
+def tabulate(frame: pd.DataFrame, columns: Columns) -> HtmlTable:
     """Those of `columns` that the frame has a value for."""
     names = [name for name in columns if name in frame and frame[name].notna().any()]
     rows = [
@@ -67,7 +67,7 @@ def tabulate(frame: pd.DataFrame, columns: Columns) -> Table:
     ]
     firsts = (frame[name].dropna().iloc[0] for name in names)
     numeric = [isinstance(value, Real | Percent) for value in firsts]
-    return Table([columns[name][0] for name in names], numeric, rows)
+    return HtmlTable([columns[name][0] for name in names], numeric, rows)
 
 
 def plain(value: Any) -> Cell:

@@ -6,7 +6,7 @@ from bayesvar.backtesting.result import markets_of
 from bayesvar.report import images, provenance, refits, verdicts
 from bayesvar.report.days import horizon_of, level_name, units_in
 from bayesvar.report.league import COLUMNS, League, Standing, leagues
-from bayesvar.report.markup import Table, diagnostics_line, faults, plain, render, tabulate
+from bayesvar.report.markup import HtmlTable, diagnostics_line, faults, plain, render, tabulate
 from bayesvar.text import conjoined, counted, number
 
 if TYPE_CHECKING:
@@ -71,12 +71,12 @@ def _level(league: League) -> dict[str, Any]:
     }
 
 
-def _table(standing: Standing) -> Table:
+def _table(standing: Standing) -> HtmlTable:
     shown = standing.table.drop(columns=["series", "alpha"], errors="ignore")
     return tabulate(shown, COLUMNS)
 
 
-def _status_table(run: "Backtest") -> Table:
+def _status_table(run: "Backtest") -> HtmlTable:
     """Each model's forecasts by status, over all markets and levels."""
     counts = run.forecasts.groupby(["model", "status"], sort=False).size().unstack(fill_value=0)
     table = counts.assign(ok=counts.get("ok", 0), method=counts.index.map(run.settings["method"]))

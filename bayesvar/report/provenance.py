@@ -12,7 +12,7 @@ import pandas as pd
 from bayesvar import __version__
 from bayesvar.backtesting.result import markets_of
 from bayesvar.report.days import day_name, units_in
-from bayesvar.report.markup import Table, plain, tabulate
+from bayesvar.report.markup import HtmlTable, plain, tabulate
 from bayesvar.text import printable
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def checksum(returns: pd.Series) -> str:
     return hashlib.sha256(returns.to_numpy("<f8").tobytes()).hexdigest()[:DIGITS]
 
 
-def data_table(run: "Backtest") -> Table:
+def data_table(run: "Backtest") -> HtmlTable:
     """Each market's returns, or only its test days if the run has kept no others."""
     rows = []
     for series, days in run.forecasts.drop_duplicates(["series", "date"]).groupby(

@@ -14,7 +14,7 @@ from bayesvar.forecasters.registry import get_forecaster
 from bayesvar.inference.registry import METHODS
 from bayesvar.report.days import case_name, day_name, horizon_of, units_in
 from bayesvar.report.league import COLUMNS, League
-from bayesvar.report.markup import LOSS_COLUMNS, STATUS, Table, losses, noting, plain, tabulate
+from bayesvar.report.markup import LOSS_COLUMNS, STATUS, HtmlTable, losses, noting, plain, tabulate
 
 if TYPE_CHECKING:
     from bayesvar.backtesting.result import Backtest
@@ -82,7 +82,7 @@ def inspected(refits: list[Refit]) -> list[Refit]:
     return [refit for refit in refits if refit.problems] + sound[:MAX_INSPECTED]
 
 
-def forecast_table(run: "Backtest", refits: list[Refit]) -> Table:
+def forecast_table(run: "Backtest", refits: list[Refit]) -> HtmlTable:
     """The next forecasts, beside each model's verdict."""
     rows, sign = [], position_sign(run.settings["position"])
     for case, fit, forecast, _ in refits:

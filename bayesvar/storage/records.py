@@ -224,7 +224,7 @@ def _restored_index(saved: Saved) -> pd.Index:
 
 
 @lru_cache(maxsize=8)
-def _dates(instants: bytes, dtype: np.dtype, zone: str | None, freq: str | None) -> pd.Index:
+def _dates(instants: bytes, dtype: np.dtype, zone: str | None, freq: Any) -> pd.Index:
     """Checking a frequency is slow, and a book's series mostly share their dates."""
     index = pd.DatetimeIndex(np.frombuffer(instants, dtype).copy())
     if zone:

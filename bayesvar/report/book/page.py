@@ -16,7 +16,7 @@ from bayesvar.report.book.answers import COLUMNS as ANSWERS
 from bayesvar.report.book.answers import Answer, cell_text
 from bayesvar.report.days import day_name, level_name
 from bayesvar.report.league import COLUMNS, leagues
-from bayesvar.report.markup import STATUS, Cell, Table, formatted, plain, render, tabulate
+from bayesvar.report.markup import STATUS, Cell, HtmlTable, formatted, plain, render, tabulate
 from bayesvar.text import conjoined, counted, printable
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ def _cards(book: "Book") -> list[tuple[str, str, str, str]]:
     return cards
 
 
-def _answer_table(book: "Book", table: pd.DataFrame) -> Table:
+def _answer_table(book: "Book", table: pd.DataFrame) -> HtmlTable:
     def cell(column: str, value: Any) -> Cell:
         return Cell(cell_text(book, column, value), float(value))
 
@@ -167,7 +167,7 @@ def _scaled(
     return [(name, [placed(*bar) for bar in bars]) for name, bars in rows]
 
 
-def _tables(book: "Book", table: pd.DataFrame) -> dict[str, Table]:
+def _tables(book: "Book", table: pd.DataFrame) -> dict[str, HtmlTable]:
     """The portfolio's row comes first here, where a long table cannot hide it."""
     notional = book.settings["notional"]
     table = table.iloc[[-1, *range(len(table) - 1)]].copy()
@@ -230,7 +230,7 @@ def _backtest(book: "Book") -> dict[str, Any]:
     }
 
 
-def _worst_days(book: "Book") -> Table:
+def _worst_days(book: "Book") -> HtmlTable:
     days = book.worst_days
     table = days.assign(
         date=days.index.map(day_name), worst_holding=days["worst_holding"].map(str)
