@@ -28,7 +28,7 @@ from bayesvar.forecasters.har.recursion import (
 from bayesvar.forecasters.har.scale import SEED_DAYS, Averages, Bar, seed_of
 from bayesvar.models.base import Array
 
-CALL_DAYS = 1024  # in one compiled call, so that one program serves every length
+CALL_DAYS = 4096  # in one compiled call, so that one program serves every length
 
 
 class Packing:

@@ -139,9 +139,7 @@ def test_sliding_windows_give_the_fits_to_each(returns, ranges):
         alone = bv.fit(returns[-250 - back : -back], "har", 0.05, ranges=ranges).forecast()
         assert_allclose(run[alone.index].iloc[-back], alone, 0.01)
     later, wider = (x.mul(1 + (x.index >= returns.index[-20]), axis=0) for x in (returns, ranges))
-    changed = bv.backtest(
-        later, "har", 0.05, 40, 250, ranges=wider
-    ).forecasts
+    changed = bv.backtest(later, "har", 0.05, 40, 250, ranges=wider).forecasts
     assert_allclose(changed["var"][:21], run["var"][:21], 0)
     assert not np.isclose(changed["var"][21:], run["var"][21:]).any()
 

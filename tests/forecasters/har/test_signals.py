@@ -11,7 +11,7 @@ from bayesvar.engine.batch import run
 from bayesvar.forecasters.base import Sample
 from bayesvar.forecasters.har import history
 from bayesvar.forecasters.har.ahead import WEIGHTS
-from bayesvar.forecasters.har.history import History
+from bayesvar.forecasters.har.history import CALL_DAYS, History
 from bayesvar.forecasters.har.model import NAMES
 from bayesvar.forecasters.har.recursion import Constants
 from bayesvar.forecasters.har.scale import Averages, Mean
@@ -143,3 +143,12 @@ def test_calm_weekends_are_learnt(bars):
     returns, ranges = (np.where(weekend, 0.5, 1) * x for x in bars)
     habit = signals(returns, ranges, dates).habit[499:-1]
     assert habit[weekend[500:]].mean() - habit[~weekend[500:]].mean() < -0.45
+
+
+def test_the_days_may_be_cut_into_calls_anywhere(bars):
+    returns, ranges = (np.resize(x, CALL_DAYS + 100) for x in bars)
+    dates = np.arange(len(returns))
+    earlier = read(returns[:300], ranges[:300], dates)
+    assert np.array_equal(
+        read(returns, ranges, dates, earlier).rows, read(returns, ranges, dates).rows
+    )
