@@ -71,7 +71,7 @@ def main() -> None:
     arguments.add_argument("--data-sets", type=int, default=400)
     arguments.add_argument("--only", action="append", choices=list(parts))
     options = arguments.parse_args()
-    warnings.simplefilter("ignore", bv.ConvergenceWarning)  # flagged fits are kept in
+    warnings.simplefilter("ignore", bv.BayesvarWarning)  # flagged fits and shocks are kept in
     for name in options.only or parts:
         parts[name](options.data_sets)
 
