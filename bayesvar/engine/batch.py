@@ -44,6 +44,15 @@ async def on_a_core(function: Callable[[], R]) -> R:
     return result
 
 
+_WAITING = Call(None, list, None)  # never made; its answer is whether every call is this one
+
+
+async def in_step() -> None:
+    """Wait for the batch's other problems, or those that fell behind would compile anew."""
+    while not await result_of(_WAITING):
+        pass
+
+
 async def gather(problems: Iterable[Pending[R]]) -> list[R]:
     """The results of coroutines that advance in step. The first error ends them all."""
     running = dict(enumerate(problems))
@@ -89,9 +98,12 @@ def run_each(start: Callable[[T], Pending[R]], items: Sequence[T], together: int
 
 def _made(calls: list[Call]) -> list[Any]:
     """Each call's result, or its error."""
+    if all(call is _WAITING for call in calls):
+        return [True] * len(calls)
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for number, call in enumerate(calls):
-        groups[number if call.group is None else call.group].append(number)
+        if call is not _WAITING:
+            groups[number if call.group is None else call.group].append(number)
     answers: list[Any] = [None] * len(calls)
 
     def make(numbers: list[int]) -> None:

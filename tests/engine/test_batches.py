@@ -10,7 +10,7 @@ import pytest
 from jax import lax
 
 from bayesvar.engine import program as runtime
-from bayesvar.engine.batch import gather, on_a_core, run, run_each
+from bayesvar.engine.batch import gather, in_step, on_a_core, run, run_each
 from bayesvar.engine.devices import placed
 from bayesvar.engine.program import program
 from bayesvar.engine.rows import when
@@ -41,6 +41,18 @@ def test_nested_problems_share_one_batch_and_one_thread(count, forced, calls, mo
         result = run_each(lambda a: gather(count(a + b) for b in range(4)), range(7), 100)
     assert result == [[a + b for b in range(4)] for a in range(7)]
     assert [call.rows for call in calls] == [14]
+
+
+def test_problems_wait_for_one_that_fell_behind(count, forced, calls):
+    async def problem(number):
+        if number == 0:
+            await count(3)
+        await in_step()
+        return await count(number + 1, limit=2)
+
+    with placed(forced):
+        assert run(gather(map(problem, range(8)))) == list(range(8))
+    assert [call.rows for call in calls] == [0, 4]
 
 
 def test_every_device_gets_a_share_of_the_rows(count, forced, calls):

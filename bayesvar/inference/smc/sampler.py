@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesvar.engine.batch import gather
+from bayesvar.engine.batch import gather, in_step
 from bayesvar.inference.method import Chunk, Draws, Method
 from bayesvar.inference.problem import Problem, Windows
 from bayesvar.inference.smc.importance import driver as importance
@@ -26,6 +26,7 @@ class SMC(Method):
         state, tomorrow = await init(problem, window)
         others = [with_seed(problem, run) for run in range(1, runs_needed(problem, tomorrow))]
         more = await gather(_forecast_alone(other, window) for other in others)
+        await in_step()
         tomorrow = DailyDraws(*map(np.concatenate, zip(tomorrow, *more, strict=True)))
         return _checked(problem, state, tomorrow, state.first_rhat)
 
