@@ -17,7 +17,7 @@ from bayesvar.inference.problem import Problem
 from bayesvar.inference.rng import RngCounter
 from bayesvar.models.base import Array, Day, Model
 
-WARMUP, DRAWS = 500, 1000
+WARMUP, DRAWS = 500, 1250
 # Vectorised chains all wait for the longest trajectory, and the loss's kinks would let that grow.
 DEEPEST_TREE = 7
 ACCEPTANCE = 0.9
