@@ -21,6 +21,7 @@ SAME = 1e-3  # of a range
 # A high or low is wild if it lies beyond both closes by this many of the latest days' ranges, and
 # this many times the day's return. The flash crashes of 2010 and 2015 stay under one or the other.
 WILD_RANGES, WILD_RETURNS, MIN_TO_COMPARE = 12, 8, 5
+SHORT_FILE = 50  # days; from here on, the loss of a first range or two no longer matters
 # Evidence that ranges belong to the next return: a point for a day that shows it, and a penalty for
 # one that refutes it. In 120 sound markets the score never passed 6.
 MISDATED_POINTS, REFUTING_POINTS = 12, 1.5
@@ -212,6 +213,8 @@ def _in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     counts = np.cumsum(both)
     powers = np.round(np.cumsum(gaps) / np.maximum(counts, 1) / 2)
     scaled = returns * np.power(100, powers, out=np.ones(len(size)), where=powers != 0)
+    if len(returns) >= SHORT_FILE:
+        return scaled
     # A few days, as in a file of this morning's prices, may just have closed where they began.
     unsure = (counts < MIN_TO_COMPARE) & (powers > 0) & ((scaled < low) | (scaled > high))
     return np.where(unsure & (low <= returns) & (returns <= high), returns, scaled)

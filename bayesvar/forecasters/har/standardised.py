@@ -25,8 +25,8 @@ MAX_RETURN, MAX_LOSS = 5.0, 8.0
 # No recursion is the true one. On simulated GARCH and stochastic volatility, `har` misses the true
 # log VaR by about this much more than its posterior shows, and by 1 / sqrt(days) on top of that.
 MODEL_ERROR = 0.1
-# Until a series has had some hits, little has corrected its level. That adds a variance of the
-# first of these over the second plus the expected hits, which was set by simulation too.
+# Under a prior that was narrowed to what lasts, only hits correct a series' level. That adds a
+# variance of the first of these over the second plus the expected hits, set by simulation too.
 LEVEL_VARIANCE, LEVEL_HITS = 0.04, 2
 # Below this level few days say anything of the tail, which may be heavier than other markets'. The
 # variance of that error then grows with the square root of the rarity.
@@ -55,7 +55,7 @@ class Basis(NamedTuple):
 
         rarity, variation = max(THIN_TAIL / alpha, 1), prior.shortfall[2]
         of_var = (MODEL_ERROR**2 + 1 / days) * rarity**0.5 + prior.passing
-        of_var += LEVEL_VARIANCE / (LEVEL_HITS + alpha * days)
+        of_var += (prior.passing > 0) * LEVEL_VARIANCE / (LEVEL_HITS + alpha * days)
         of_es = of_var + (variation * excess / (1 + excess)) ** 2 / hits
         with np.errstate(all="ignore"):
             band = var / widened(low, of_var), var * widened(high, of_var)
