@@ -64,8 +64,21 @@ def book(state, days):
     return {row["series"]: row for row in json.loads(out)}, err
 
 
+def as_read():
+    """The returns and ranges that the release read from `BARS`, to the last bit.
+
+    A run folder knows its data by a checksum, and processors round a logarithm differently.
+    """
+    options = {"index_col": ["series", "date"], "parse_dates": ["date"]}
+    exactly = dict.fromkeys(["high", "low", "return"], lambda text: float(text or "nan"))
+    table = pd.read_csv(RELEASE / "as-read.csv", converters=exactly, **options)
+    bars = {name: table.loc[name, ["high", "low"]] for name in ("a", "b")}
+    return table["return"].unstack("series"), bars
+
+
 def backtest(out):
-    return bv.backtest(returns(), "har", 0.05, 50, refit_every=50, ranges=ranges(), out=out)
+    markets, bars = as_read()
+    return bv.backtest(markets, "har", 0.05, 50, refit_every=50, ranges=bars, out=out)
 
 
 def tables(folder):

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import bayesvar as bv
 from tests.release import runs, runs_0_2
@@ -91,6 +92,13 @@ def test_a_books_state_goes_on_without_a_refit(tmp_path, day, new, tolerance):
         # The portfolio's figure is now built from the holdings' fits, and is no stored one.
         own = ANOTHER_MODEL if series == "portfolio" else tolerance
         assert rows[series]["var"] == pytest.approx(stored["var"], rel=own)
+
+
+def test_the_files_are_read_as_the_release_read_them():
+    markets, bars = runs_0_2.as_read()
+    assert_allclose(runs_0_2.returns(), markets, 0, 1e-12)
+    for name, own in runs_0_2.ranges().items():
+        assert_allclose(own, bars[name], 0, 1e-12)
 
 
 def test_a_run_folder_with_har_keeps_its_work_and_computes_the_rest(tmp_path):

@@ -90,6 +90,11 @@ with tempfile.TemporaryDirectory() as scratch:
     record("surface", surface.calls() | {"tables": runs_0_2.tables(Path(scratch))})
 
 # The folder becomes that of a run which stopped before market b.
+as_read = {
+    name: own.assign(**{"return": runs_0_2.returns()[name]})
+    for name, own in runs_0_2.ranges().items()
+}
+pd.concat(as_read, names=["series", "date"]).to_csv(RELEASE / "as-read.csv")
 folder = RELEASE / "backtest"
 runs_0_2.backtest(folder).forecasts.to_csv(RELEASE / "backtest.csv", index=False)
 for path in folder.iterdir():
