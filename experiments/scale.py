@@ -61,7 +61,7 @@ def cluster(_: Path) -> None:
         whole = [*command, "--replications", str(replications), *where]
         return seconds(lambda: subprocess.run(whole, check=True, capture_output=True))
 
-    run(1)  # fills the compilation cache
+    run(CLUSTER_REPLICATIONS)  # fills the compilation cache; a few of these fits temper
     local = run(CLUSTER_REPLICATIONS, "--workers", "2")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as workers:
@@ -85,7 +85,7 @@ def many_fits() -> list[float]:
 
 
 def series(_: Path) -> None:
-    in_new_process(many_series, 1)  # so that compiling sets neither peak
+    in_new_process(many_series, 20)  # compiles tempering too, so that it sets neither peak
     (few, few_peak), (many, many_peak) = (in_new_process(many_series, n) for n in (20, 200))
     print(
         f"200 series: {many:.1f} s and {many_peak:.2f} GB, {many / few:.1f} and "
