@@ -397,6 +397,16 @@ def test_a_doubt_that_changes_the_book_is_refused_by_name(read, text, words):
     assert not re.search("--(decimal|separator|header-line|date-order)", str(caught.value))
 
 
+def test_codes_stay_text_and_percentages_are_weights(read):
+    found = read("name,share\n000001,60%\n7203,40%\n", series=SeriesNames(["000001", "7203"]))
+    assert (found.unit, sizes(found)) == ("weights", {"000001": 0.6, "7203": 0.4})
+
+
+def test_counts_without_prices_are_no_amounts(read):
+    with pytest.raises(InputError, match="counts securities"):
+        read("name,shares\nA,10\nB,20\n", last_close=lambda name: None)
+
+
 def test_a_workbook_gives_its_sheet_of_positions_or_asks(tmp_path):
     book = openpyxl.Workbook()
     for day in range(1, 6):
