@@ -75,7 +75,7 @@ class BottomUp(NamedTuple):
         shocks = surprises / (scales[:-1] * np.sqrt(np.maximum(counts, 1)))
 
         # Each holding's last price is news until the rest of the book has traded again.
-        last = np.maximum.accumulate(np.arange(len(rows))[:, None] * traded)[at]
+        last = _latest_rows(traded)[at]
         next_scales, columns = scales[at + 1], np.arange(len(self.held))
         risks = np.abs(self.amounts) * next_scales[0]
         trading = np.cumsum(traded @ risks / risks.sum())
@@ -141,8 +141,13 @@ class BottomUp(NamedTuple):
         reporting = ~missing * risks / risks.sum()
         changes = (reporting * np.diff(np.log(paths)).T).sum(axis=1)
         level = np.cumsum(changes / (reporting.sum(axis=1) + FEW_REPORTING))
-        last = np.maximum.accumulate(np.arange(len(missing))[:, None] * ~missing)[at]
+        last = _latest_rows(~missing)[at]
         return np.asarray(np.clip(np.exp(level[at, None] - level[last]), 1, MAX_GROWTH))
+
+
+def _latest_rows(marked: np.ndarray) -> np.ndarray:
+    """For each (row, holding), the last marked row up to it; zero if there is none."""
+    return np.asarray(np.maximum.accumulate(np.arange(len(marked))[:, None] * marked))
 
 
 def _complex_steps(amounts: np.ndarray, window: Window) -> np.ndarray:

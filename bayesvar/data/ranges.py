@@ -204,10 +204,15 @@ def as_bars(ranges: Any) -> Any:
     return xp.concat([half, -half], axis=1)
 
 
+def _true_range(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """The day's range, stretched to reach the last close."""
+    return np.asarray(np.maximum(high, 0) - np.minimum(low, 0))
+
+
 def _in_percent(returns: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """Ranges are in percent and returns may be decimal. A range is about twice its return."""
     high, low = ranges.T
-    size = np.maximum(high, 0) - np.minimum(low, 0)
+    size = _true_range(high, low)
     both = np.isfinite(size) & (high > low) & (returns != 0)
     gaps = np.log10(np.divide(size, 2 * np.abs(returns), out=np.ones(len(size)), where=both))
     counts = np.cumsum(both)
@@ -224,7 +229,7 @@ def _judged(
     high: np.ndarray, low: np.ndarray, close: np.ndarray
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The true range, which reaches to the last close, and the days with each later fault."""
-    width, size = high - low, np.maximum(high, 0) - np.minimum(low, 0)
+    width, size = high - low, _true_range(high, low)
     room = np.minimum(high - close, close - low)
     repeated = np.abs(np.diff(width, prepend=0)) <= SAME * width
     suspect = (width > 0) & ((np.abs(room) <= SAME * width) | repeated)

@@ -9,7 +9,7 @@ import pytest
 from bayesvar import DataWarning, InputError
 from bayesvar.data.names import SeriesNames
 from bayesvar.data.reader.positions.lots import ColumnChoice, Context
-from bayesvar.data.reader.positions.read import read_positions
+from tests.data.reader.positions_files import reader, sizes
 
 CLOSES = {"AA": 50.0, "BB": 20.0, "CC": 8.0, "GC=F": 2000.0}
 CONTEXT = Context(SeriesNames(CLOSES), CLOSES.get)
@@ -18,15 +18,7 @@ WIDE = "Symbol,Qty,Note,Mark,Desk,Region,Value\nAA,30,x,50,a,b,1500\nBB,100,x,20
 
 @pytest.fixture
 def read(tmp_path):
-    def call(text, **context):
-        (tmp_path / "book.csv").write_text(text, "utf-8")
-        return read_positions(tmp_path / "book.csv", CONTEXT._replace(**context))
-
-    return call
-
-
-def sizes(positions):
-    return pytest.approx(positions.lots.groupby("series")["size"].sum().to_dict())
+    return reader(tmp_path, CONTEXT)
 
 
 @pytest.mark.parametrize(

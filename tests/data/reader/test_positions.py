@@ -13,6 +13,7 @@ from bayesvar import DataWarning, InputError
 from bayesvar.data.names import SeriesNames
 from bayesvar.data.reader.positions.lots import ColumnChoice, Context
 from bayesvar.data.reader.positions.read import read_positions
+from tests.data.reader.positions_files import reader, sizes
 
 CLOSES = {"A": 50.0, "B": 20.0, "C": 8.0, "BRK-B": 400.0, "7203.T": 2500.0, "VOD.L": 70.0}
 CLOSES |= {"0700.HK": 300.0, "^GSPC": 5000.0, "COST": 700.0, "NA": 100.0}
@@ -22,15 +23,7 @@ BOOK = {"A": 1500, "B": -2000}
 
 @pytest.fixture
 def read(tmp_path):
-    def call(text, encoding="utf-8", **context):
-        (tmp_path / "book.csv").write_text(text, encoding)
-        return read_positions(tmp_path / "book.csv", CONTEXT._replace(**context))
-
-    return call
-
-
-def sizes(positions):
-    return pytest.approx(positions.lots.groupby("series")["size"].sum().to_dict())
+    return reader(tmp_path, CONTEXT)
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,11 @@ class Named(NamedTuple):
         """The series that the table names."""
         return {*self.series} - {None}
 
+    @property
+    def matched(self) -> np.ndarray:
+        """Whether each row has a series."""
+        return np.array([name is not None for name in self.series])
+
     def closes(self, context: Context) -> np.ndarray:
         """The last close of each row's series, or NaN."""
         found = [None if name is None else context.last_close(name) for name in self.series]

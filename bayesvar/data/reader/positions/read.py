@@ -133,7 +133,7 @@ def _current_rows(table: Named, context: Context) -> tuple[Named, list[str]]:
 
 
 def _without_footer(table: Named, context: Context) -> Named:
-    held = np.array([name is not None for name in table.series])
+    held = table.matched
     if context.series is None:
         held = np.array([looks_like_ticker(label) for label in table.labels])
     footer = footer_rows(table.fields, table.labels, held)
@@ -142,7 +142,7 @@ def _without_footer(table: Named, context: Context) -> Named:
 
 def _joined_to_names(table: Named, context: Context) -> Named:
     """One row for each position that has its ticker on one line, and its size on the next."""
-    held = np.array([name is not None for name in table.series])
+    held = table.matched
     below = rows_below_names(table.fields, held, table.closes(context))
     if not below.any():
         return table
@@ -154,7 +154,7 @@ def _joined_to_names(table: Named, context: Context) -> Named:
 
 def _cash_unmatched(table: Named, context: Context) -> Named:
     """The table in which no line of cash has a series."""
-    held = np.array([name is not None for name in table.series])
+    held = table.matched
     if not any(map(names_cash, table.labels[held])):
         return table
     cash = cash_namesakes(table.fields, table.labels, held, table.closes(context))
